@@ -1,0 +1,1 @@
+"""Bayesian copula-GARCH: posterior volatility, dependence, VaR and ES."""

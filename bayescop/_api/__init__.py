@@ -1,0 +1,1 @@
+"""The public specifications and results: thin classes that only call downwards."""

@@ -1,0 +1,1 @@
+"""Copula families, their dynamics, mixtures and vines."""

@@ -1,0 +1,1 @@
+"""Backtests, comparison, selection and diagnostics."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood, NUTS, their results and saving."""

@@ -1,0 +1,1 @@
+"""Means, volatility recursions and innovations of a single asset."""

@@ -1,0 +1,1 @@
+"""The joint likelihood, its priors and the PyMC model."""

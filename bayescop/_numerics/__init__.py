@@ -1,0 +1,1 @@
+"""Compiled array programs with gradients, and the special functions that they use."""

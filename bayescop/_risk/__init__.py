@@ -1,0 +1,1 @@
+"""Scenarios in, VaR and ES out; and the baselines."""
