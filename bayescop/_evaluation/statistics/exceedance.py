@@ -1,0 +1,149 @@
+"""Correlations in joint falls and joint rises, and the test of whether they differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayescop._arguments import is_number
+from bayescop._errors import SpecError
+from bayescop._evaluation.statistics.long_run import bandwidth, long_run_covariance
+from bayescop._evaluation.statistics.outcome import chi_square
+from bayescop._evaluation.statistics.samples import as_varying_table
+from bayescop._evaluation.statistics.whitening import standardise
+
+LEAST_EXCEEDANCES = 10
+
+
+class _Corner(NamedTuple):
+    """The dates on which both assets pass a threshold; `terms` carry the correlation's error."""
+
+    days: int
+    correlation: float
+    terms: np.ndarray
+
+
+def hong_tu_zhou(
+    returns: ArrayLike, thresholds: Sequence[float] = (0, 0.5, 1, 1.5), *, lags: int | None = None
+) -> pd.DataFrame:
+    """Test, for each pair of assets, whether they are as correlated in falls as in rises.
+
+    Parameters
+    ----------
+    returns : DataFrame or array
+        One column per asset: returns or standardised residuals.
+    thresholds : sequence of float, default (0, 0.5, 1, 1.5)
+        How many standard deviations both assets must be from their means. A pair leaves out a
+        threshold that it passes on fewer than 10 dates in either direction.
+    lags : int, optional
+        The lags in the Newey–West covariance; by default ⌊4 (T / 100)^(2/9)⌋.
+
+    Returns
+    -------
+    DataFrame
+        By pair of assets: ``statistic``, ``df``, ``p_value``; ``lower`` and ``upper``, the
+        correlations in falls and in rises, averaged over the thresholds; and ``notes``, which
+        lists any threshold that was left out.
+
+    See Also
+    --------
+    exceedance_correlations : The correlations at each threshold.
+    """
+    table, cuts = _read(returns, thresholds)
+    lags = bandwidth(lags, len(table))
+    rows = {names: _test_pair(pair, cuts, lags) for names, pair in _pairs(table)}
+    return _by_pair(rows, ["first", "second"])
+
+
+def exceedance_correlations(
+    returns: ArrayLike, thresholds: Sequence[float] = (0, 0.5, 1, 1.5)
+) -> pd.DataFrame:
+    """Correlate each pair of assets on the dates when both fall, or both rise, past a threshold.
+
+    Parameters
+    ----------
+    returns, thresholds
+        As for `hong_tu_zhou`.
+
+    Returns
+    -------
+    DataFrame
+        By pair and threshold: the correlations ``lower`` and ``upper``, and the numbers of dates
+        behind them, ``lower_days`` and ``upper_days``. Fewer than 10 dates give NaN.
+    """
+    table, cuts = _read(returns, thresholds)
+    rows = {}
+    for names, pair in _pairs(table):
+        for cut in cuts:
+            lower, upper = _corner(-pair, cut), _corner(pair, cut)
+            rows[*names, cut] = {
+                "lower": lower.correlation,
+                "upper": upper.correlation,
+                "lower_days": lower.days,
+                "upper_days": upper.days,
+            }
+    return _by_pair(rows, ["first", "second", "threshold"])
+
+
+def _read(returns: ArrayLike, thresholds: Any) -> tuple[pd.DataFrame, list[float]]:
+    cuts = list(np.ravel(np.array(thresholds, dtype=object)))
+    if not cuts or not all(is_number(cut) and 0 <= cut < math.inf for cut in cuts):
+        raise SpecError(
+            f"thresholds must be numbers of standard deviations, 0 or more, not {thresholds!r}."
+        )
+    table = as_varying_table("returns", returns, least=2 * LEAST_EXCEEDANCES, columns=2)
+    return table, sorted(set(map(float, cuts)))
+
+
+def _pairs(table: pd.DataFrame) -> Iterator[tuple[tuple[Any, Any], np.ndarray]]:
+    standard = standardise(table)
+    for i, j in combinations(range(table.shape[1]), 2):
+        yield (table.columns[i], table.columns[j]), standard[:, [i, j]]
+
+
+def _by_pair(rows: dict[Any, dict[str, Any]], names: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), index=pd.MultiIndex.from_tuples(rows, names=names))
+
+
+def _corner(pair: np.ndarray, cut: float) -> _Corner:
+    inside = (pair > cut).all(axis=1)
+    points, terms = pair[inside], np.zeros(len(pair))
+    if len(points) < LEAST_EXCEEDANCES or not np.ptp(points, axis=0).all():
+        return _Corner(len(points), math.nan, terms)
+    products = standardise(points).prod(axis=1)
+    terms[inside] = (products - products.mean()) / inside.mean()
+    return _Corner(len(points), float(products.mean()), terms)
+
+
+def _test_pair(pair: np.ndarray, cuts: list[float], lags: int) -> dict[str, Any]:
+    used, left_out = [], []
+    for cut in cuts:
+        lower, upper = _corner(-pair, cut), _corner(pair, cut)
+        if math.isnan(lower.correlation + upper.correlation):
+            left_out.append(f"{cut:g}")
+        else:
+            used.append((lower, upper))
+    too_few = f"too few joint exceedances at {', '.join(left_out)}"
+    if not used:
+        numbers = dict.fromkeys(["statistic", "df", "p_value", "lower", "upper"], math.nan)
+        return numbers | {"df": 0, "notes": f"undefined: {too_few}"}
+
+    lows, highs = np.array([[lower.correlation, upper.correlation] for lower, upper in used]).T
+    terms = np.column_stack([upper.terms - lower.terms for lower, upper in used])
+    # Two thresholds that pick the same dates count as one.
+    solved, _, rank, _ = np.linalg.lstsq(long_run_covariance(terms, lags), highs - lows, 1e-10)
+    outcome = chi_square(len(pair) * (highs - lows) @ solved, int(rank))
+    return {
+        "statistic": outcome.statistic,
+        "df": int(rank),
+        "p_value": outcome.p_value,
+        "lower": lows.mean(),
+        "upper": highs.mean(),
+        "notes": f"left out: {too_few}" if left_out else "",
+    }

@@ -1,0 +1,127 @@
+"""Users' series and tables in, finite floats in date order out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._errors import DataError
+
+_NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+
+
+def row_label(label: object) -> str:
+    """Name a row in a message: by its date if it has one."""
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
+    return f"row {label}"
+
+
+def as_series(name: str, data: Any, least: int = 1) -> pd.Series:
+    """Return one series of at least `least` finite numbers, or raise `DataError`."""
+    table = _tabulate(name, data)
+    if table.shape[1] != 1:
+        raise DataError(f"{name} must be one series, but has {table.shape[1]} columns: pick one.")
+    _check_rows(name, table.index, least)
+    return _finite(name, table.iloc[:, 0])
+
+
+def as_table(name: str, data: Any, least: int = 1, columns: int = 1) -> pd.DataFrame:
+    """Return a table of finite numbers with at least `least` rows and `columns` columns."""
+    table = _tabulate(name, data)
+    if table.shape[1] < columns:
+        raise DataError(f"{name} needs at least {columns} columns, but has {table.shape[1]}.")
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise DataError(f"{name} has two columns named {twice!r}: rename one.")
+    _check_rows(name, table.index, least)
+    values = [_finite(f"Column {label!r} of {name}", column) for label, column in table.items()]
+    return pd.DataFrame(np.column_stack(values), index=table.index, columns=table.columns)
+
+
+def as_varying_table(name: str, data: Any, least: int, columns: int = 1) -> pd.DataFrame:
+    """Return a table as `as_table` does, and refuse a constant column."""
+    table = as_table(name, data, least, columns)
+    constant = table.columns[np.ptp(table.to_numpy(), axis=0) == 0]
+    if len(constant):
+        raise DataError(f"Column {constant[0]!r} of {name} is constant: leave it out.")
+    return table
+
+
+def aligned(**given: Any) -> pd.DataFrame:
+    """Put series side by side, refusing any that do not cover the same dates.
+
+    Series are matched by index and plain arrays by position. After the first, a single number
+    stands for a constant series.
+    """
+    (lead, first), *others = given.items()
+    checked = {lead: as_series(lead, first)}
+    days = len(checked[lead])
+    for name, data in others:
+        checked[name] = as_series(name, np.full(days, data) if np.isscalar(data) else data)
+
+    labelled = [name for name, data in given.items() if isinstance(data, pd.Series | pd.DataFrame)]
+    reference = labelled[0] if labelled else lead
+    index = checked[reference].index
+    for name in labelled[1:]:
+        _check_same_dates(reference, index, name, checked[name].index)
+    for name, series in checked.items():
+        if len(series) != days:
+            raise DataError(
+                f"{lead} has {days} values but {name} has {len(series)}: give one per date."
+            )
+    return pd.DataFrame({name: series.to_numpy() for name, series in checked.items()}, index=index)
+
+
+def _tabulate(name: str, data: Any) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{name} must be a Series, a DataFrame or an array of one or two dimensions, "
+            f"not this {type(data).__name__}."
+        ) from None
+    if table.empty:
+        raise DataError(f"{name} is empty.")
+    return table
+
+
+def _check_rows(name: str, index: pd.Index, least: int) -> None:
+    if len(index) < least:
+        raise DataError(f"{name} needs at least {least} rows, but has {len(index)}.")
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        out_of_order = index[1:][~(index[1:] > index[:-1])]
+        if len(out_of_order):
+            raise DataError(
+                f"The dates of {name} repeat or go backwards at {row_label(out_of_order[0])}: "
+                "sort them, and keep one row per date."
+            )
+
+
+def _finite(name: str, column: pd.Series) -> pd.Series:
+    kind = pd.api.types.infer_dtype(column)
+    if kind not in _NUMERIC:
+        raise DataError(f"{name} holds {kind} values: give numbers.")
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    bad = column.index[~np.isfinite(values)]
+    if len(bad):
+        raise DataError(
+            f"{name} has {len(bad)} missing or infinite value(s), the first at "
+            f"{row_label(bad[0])}: drop those dates from every input."
+        )
+    return pd.Series(values, index=column.index)
+
+
+def _check_same_dates(name: str, index: pd.Index, other_name: str, other: pd.Index) -> None:
+    if index.equals(other):
+        return
+    problem = "they list the same rows in different ways"
+    for owner, own, rest in ((other_name, other, index), (name, index, other)):
+        extra = own[~own.isin(rest)]
+        if len(extra):
+            problem = f"{row_label(extra[0])} is only in {owner}"
+    raise DataError(
+        f"{name} and {other_name} are not aligned: {problem}. Give both the same index."
+    )
