@@ -65,15 +65,11 @@ def nominal(runs):
         (engle_sheppard, lambda rng: elliptical(rng, 1000, 5, nu=5)),
         (engle_sheppard, lambda rng: clayton(rng, 1000, 5, theta=2)),
         (hong_tu_zhou, lambda rng: elliptical(rng, 1000, rho=0.2)),
+        (hong_tu_zhou, lambda rng: elliptical(rng, 1000, rho=0.8, nu=5)),
     ],
 )
 def test_size_is_nominal(rng, test, draw, runs):
     assert rejection_rate(test, lambda: draw(rng), runs) == nominal(runs)
-
-
-@pytest.mark.parametrize("runs", RUNS)
-def test_hong_tu_zhou_errs_towards_caution_under_strong_dependence(rng, runs):
-    assert rejection_rate(hong_tu_zhou, lambda: elliptical(rng, 1000, rho=0.8, nu=5), runs) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -136,12 +132,31 @@ def test_hong_tu_zhou_equals_a_plain_loop(rng):
     gap = correlations[:, 1] - correlations[:, 0]
     statistic = 400 * gap @ linalg.inv(xi.T @ bartlett @ xi / 400) @ gap
 
-    table = hong_tu_zhou(data, [0, 0.5], lags=3)
+    table = hong_tu_zhou(data, [0, 0.5], lags=3, robust=False)
     assert table.index.tolist() == [("A", "B"), ("A", "C"), ("B", "C")]
     expected = [statistic, 2, stats.chi2.sf(statistic, 2), *correlations.mean(axis=0), ""]
     assert table.loc["A", "C"].tolist() == pytest.approx(expected)
     by_threshold = exceedance_correlations(data, [0, 0.5]).loc["A", "C"]
     assert np.allclose(by_threshold[["lower", "upper"]], correlations)
+
+
+def test_the_robust_hong_tu_zhou_equals_a_plain_jackknife(rng):
+    data = stats.zscore(clayton(rng, 200))
+    gap, variance, counts = 0, 0, []
+    for sign in (-1, 1):
+        points = data[(sign * data > 0.5).all(axis=1)]
+        n = len(points)
+        without = [np.corrcoef(np.delete(points, i, axis=0).T)[0, 1] for i in range(n)]
+        gap += sign * np.arctanh(np.corrcoef(points.T)[0, 1])
+        variance += (n - 1) ** 2 / n * np.arctanh(without).var()
+        counts.append(n)
+    expected = 2 * stats.t.sf(abs(gap) / np.sqrt(variance), min(counts))
+    assert hong_tu_zhou(data, [0.5], lags=0)["p_value"].item() == pytest.approx(expected)
+
+
+def test_an_asset_and_its_copy_are_symmetric(rng):
+    copies = rng.standard_normal((300, 1)) * [1, 2]
+    assert hong_tu_zhou(copies)["p_value"].item() == pytest.approx(1)
 
 
 def test_thresholds_that_add_nothing_are_left_out(rng):

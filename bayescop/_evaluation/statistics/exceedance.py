@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayescop._arguments import is_number
 from bayescop._errors import SpecError
 from bayescop._evaluation.statistics.long_run import bandwidth, long_run_covariance
-from bayescop._evaluation.statistics.outcome import chi_square
 from bayescop._evaluation.statistics.samples import as_varying_table
 from bayescop._evaluation.statistics.whitening import standardise
 
 LEAST_EXCEEDANCES = 10
+_MARGIN = 1e-12  # keeps perfectly correlated or tied exceedances finite
 
 
 class _Corner(NamedTuple):
-    """The dates on which both assets pass a threshold; `terms` carry the correlation's error."""
+    """The dates on which both assets pass a threshold, and their standardised returns."""
 
-    days: int
+    inside: np.ndarray
+    points: np.ndarray
     correlation: float
-    terms: np.ndarray
 
 
 def hong_tu_zhou(
-    returns: ArrayLike, thresholds: Sequence[float] = (0, 0.5, 1, 1.5), *, lags: int | None = None
+    returns: ArrayLike,
+    thresholds: Sequence[float] = (0, 0.5, 1, 1.5),
+    *,
+    lags: int | None = None,
+    robust: bool = True,
 ) -> pd.DataFrame:
     """Test, for each pair of assets, whether they are as correlated in falls as in rises.
 
@@ -43,6 +48,10 @@ def hong_tu_zhou(
         threshold that it passes on fewer than 10 dates in either direction.
     lags : int, optional
         The lags in the Newey–West covariance; by default ⌊4 (T / 100)^(2/9)⌋.
+    robust : bool, default True
+        Compare Fisher's transforms of the correlations, with a jackknife covariance and an F
+        law. False gives Hong, Tu and Zhou's own χ² statistic, which rejects far too seldom
+        when a pair is strongly correlated.
 
     Returns
     -------
@@ -57,7 +66,7 @@ def hong_tu_zhou(
     """
     table, cuts = _read(returns, thresholds)
     lags = bandwidth(lags, len(table))
-    rows = {names: _test_pair(pair, cuts, lags) for names, pair in _pairs(table)}
+    rows = {names: _test_pair(pair, cuts, lags, robust) for names, pair in _pairs(table)}
     return _by_pair(rows, ["first", "second"])
 
 
@@ -85,8 +94,8 @@ def exceedance_correlations(
             rows[*names, cut] = {
                 "lower": lower.correlation,
                 "upper": upper.correlation,
-                "lower_days": lower.days,
-                "upper_days": upper.days,
+                "lower_days": len(lower.points),
+                "upper_days": len(upper.points),
             }
     return _by_pair(rows, ["first", "second", "threshold"])
 
@@ -112,16 +121,15 @@ def _by_pair(rows: dict[Any, dict[str, Any]], names: list[str]) -> pd.DataFrame:
 
 
 def _corner(pair: np.ndarray, cut: float) -> _Corner:
-    inside = (pair > cut).all(axis=1)
-    points, terms = pair[inside], np.zeros(len(pair))
+    inside = pair.min(axis=1) > cut
+    points = pair[inside]
     if len(points) < LEAST_EXCEEDANCES or not np.ptp(points, axis=0).all():
-        return _Corner(len(points), math.nan, terms)
-    products = standardise(points).prod(axis=1)
-    terms[inside] = (products - products.mean()) / inside.mean()
-    return _Corner(len(points), float(products.mean()), terms)
+        return _Corner(inside, points, math.nan)
+    points = standardise(points)
+    return _Corner(inside, points, float(points.prod(axis=1).mean()))
 
 
-def _test_pair(pair: np.ndarray, cuts: list[float], lags: int) -> dict[str, Any]:
+def _test_pair(pair: np.ndarray, cuts: list[float], lags: int, robust: bool) -> dict[str, Any]:
     used, left_out = [], []
     for cut in cuts:
         lower, upper = _corner(-pair, cut), _corner(pair, cut)
@@ -134,16 +142,51 @@ def _test_pair(pair: np.ndarray, cuts: list[float], lags: int) -> dict[str, Any]
         numbers = dict.fromkeys(["statistic", "df", "p_value", "lower", "upper"], math.nan)
         return numbers | {"df": 0, "notes": f"undefined: {too_few}"}
 
-    lows, highs = np.array([[lower.correlation, upper.correlation] for lower, upper in used]).T
-    terms = np.column_stack([upper.terms - lower.terms for lower, upper in used])
-    # Two thresholds that pick the same dates count as one.
-    solved, _, rank, _ = np.linalg.lstsq(long_run_covariance(terms, lags), highs - lows, 1e-10)
-    outcome = chi_square(len(pair) * (highs - lows) @ solved, int(rank))
+    statistic, df = _wald(used, _jackknife if robust else _mean_product, lags)
+    # The sparsest corner limits how well the covariance is known.
+    fewest = min(len(corner.points) for corner in used[-1])
+    p_value = special.fdtrc(df, fewest, statistic / df) if robust else special.chdtrc(df, statistic)
     return {
-        "statistic": outcome.statistic,
-        "df": int(rank),
-        "p_value": outcome.p_value,
-        "lower": lows.mean(),
-        "upper": highs.mean(),
+        "statistic": statistic,
+        "df": df,
+        "p_value": p_value,
+        "lower": np.mean([lower.correlation for lower, _ in used]),
+        "upper": np.mean([upper.correlation for _, upper in used]),
         "notes": f"left out: {too_few}" if left_out else "",
     }
+
+
+def _wald(
+    corners: list[tuple[_Corner, _Corner]],
+    estimator: Callable[[_Corner], tuple[float, np.ndarray]],
+    lags: int,
+) -> tuple[float, int]:
+    """Return the statistic for equal estimates on both sides, and its degrees of freedom."""
+    days = len(corners[0][0].inside)
+    gaps, terms = np.zeros(len(corners)), np.zeros((days, len(corners)))
+    for column, sides in enumerate(corners):
+        for sign, corner in zip((-1, 1), sides, strict=True):
+            estimate, influence = estimator(corner)
+            gaps[column] += sign * estimate
+            terms[corner.inside, column] = sign * influence / corner.inside.mean()
+    # Two thresholds that pick the same dates count as one.
+    solved, _, rank, _ = np.linalg.lstsq(long_run_covariance(terms, lags), gaps, rcond=1e-10)
+    return float(days * gaps @ solved), max(int(rank), 1)
+
+
+def _mean_product(corner: _Corner) -> tuple[float, np.ndarray]:
+    """Return the correlation and each date's influence, were the means and variances known."""
+    return corner.correlation, corner.points.prod(axis=1) - corner.correlation
+
+
+def _jackknife(corner: _Corner) -> tuple[float, np.ndarray]:
+    """Return Fisher's transform of the correlation, and the effect of leaving out each date."""
+    others = len(corner.points) - 1
+    covariances = corner.correlation - corner.points.prod(axis=1) / others
+    variances = np.maximum(1 - corner.points**2 / others, _MARGIN)
+    without = _fisher(covariances / np.sqrt(variances.prod(axis=1)))
+    return float(_fisher(corner.correlation)), others * (without.mean() - without)
+
+
+def _fisher(correlation: float | np.ndarray) -> np.ndarray:
+    return np.arctanh(np.clip(correlation, _MARGIN - 1, 1 - _MARGIN))
