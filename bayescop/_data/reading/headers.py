@@ -1,0 +1,166 @@
+"""Naming a table's columns from the rows above its data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from bayescop._data.reading.numbers import Figures, spread
+from bayescop._data.reading.options import option
+from bayescop._data.reading.tables import Table
+from bayescop._data.reading.vocabulary import PRICE_FIELDS, field_of, names_dates, names_tickers
+from bayescop._errors import DataError
+
+_MOST_HEADER_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column beside the dates."""
+
+    position: int
+    header: str  # empty if the file gives none
+    content: str  # "numbers", "text" or "empty"
+    remarks: str = ""  # what other header rows say, such as a unit
+    ticker: str | None = None  # the asset, where the header is one of its fields
+    field: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.header or f"column {self.position + 1}"
+
+
+def read_columns(table: Table) -> list[Column]:
+    """Describe each column that has a name or a value."""
+    contents = {position: _content(table, position) for position in table.block.positions}
+    used = [position for position, content in contents.items() if content != "empty"]
+    rows = _header_rows(table, used)
+    names = _name_row(table, rows, used)
+    if names:
+        _check_row_lengths(table, names, used)
+    others = [row for row in rows if row is not names]
+    columns = [
+        Column(
+            position,
+            header := _cell(names, position),
+            content,
+            " ".join(_cell(row, position) for row in others),
+            field=field_of(header),
+        )
+        for position, content in contents.items()
+        if content != "empty" or _cell(names, position)
+    ]
+    corner = (table.block.date_positions or [0])[0]
+    return _with_tickers_from_rows(columns, others, corner) or _with_tickers_from_names(columns)
+
+
+def _cell(row: list[str], position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def _content(table: Table, position: int) -> str:
+    for rows in (spread(table.rows, 50), table.rows):
+        figures = Figures(table.grid.column(position, rows))
+        if figures.mostly_numeric:
+            return "numbers"
+    return "empty" if figures.missing.all() else "text"
+
+
+def _header_rows(table: Table, used: list[int]) -> list[list[str]]:
+    """Return the unbroken run of rows above the data that have text over the values."""
+    grid = table.grid
+    rows: list[list[str]] = []
+    below = None
+    for index in table.above[::-1][:_MOST_HEADER_ROWS]:
+        row = grid.row(index)[: grid.lengths[index]]
+        if rows and below != index + 1 and not any(map(names_dates, row)):
+            break
+        below = index
+        # R leaves out the header of its row names.
+        if table.block.date_positions == [0] and len(row) == grid.lengths[table.rows[0]] - 1:
+            is_short = not rows and row[0] and not names_dates(row[0]) and grid.separator
+            row = ["", *row] if is_short and len(row) in used else row
+        if any(_cell(row, position).strip("-=_: ") for position in used):
+            rows.insert(0, row)
+    return rows
+
+
+def _name_row(table: Table, rows: list[list[str]], used: list[int]) -> list[str]:
+    """Choose the row of names from among rows of groups, descriptions and units."""
+
+    def merit(index: int) -> tuple[object, ...]:
+        row = rows[index]
+        corner = "".join(_cell(row, position) for position in table.block.date_positions[:1])
+        names = [_cell(row, position) for position in used]
+        fields = [field for name in names if (field := field_of(name))]
+        quotes = 2 * len(fields) > len(names) and bool(set(fields) & set(PRICE_FIELDS))
+        return (
+            quotes and len(set(fields)) > 1,
+            names_dates(corner) and all(names),
+            len(set(names) - {""}),
+            names_tickers(corner),
+            (1, -index) if table.times is not None and not corner else (0, index),
+        )
+
+    return rows[max(range(len(rows)), key=merit)] if rows else []
+
+
+def _check_row_lengths(table: Table, names: list[str], used: list[int]) -> None:
+    """Refuse values beyond the header, which mean that a number was cut at its comma."""
+    for position in used:
+        if position >= len(names):
+            figures = Figures(table.grid.column(position, table.rows))
+            raise DataError(
+                f"{table.grid.place(table.rows[figures.missing.argmin()])} has more cells than the "
+                "header. Name every column, and quote numbers that contain the separator; for a "
+                f"single column with decimal commas, pass {option('decimal', ',')}."
+            )
+
+
+def _with_tickers_from_rows(
+    columns: list[Column], rows: list[list[str]], corner: int
+) -> list[Column] | None:
+    """Read headers in which one row gives the field and another the asset."""
+    fields = Counter(column.field for column in columns if column.field)
+    if not fields.keys() & {*PRICE_FIELDS, "return"}:
+        return None
+    repeated = len({column.header for column in columns}) < len(columns)
+    for row in sorted(rows[::-1], key=lambda each: not names_tickers(_cell(each, corner))):
+        cells = [_cell(row, column.position) for column in columns]
+        if not cells[0] and corner and not names_tickers(_cell(row, corner)):
+            cells[0] = _cell(row, corner)
+        tickers = list(accumulate(cells, lambda left, cell: cell or left))  # merged cells
+        pairs = set(zip(tickers, (column.header for column in columns), strict=True))
+        labelled = names_tickers(_cell(row, corner))
+        if all(tickers) and len(pairs) == len(columns) and (repeated or labelled):
+            return [replace(each, ticker=name) for each, name in zip(columns, tickers, strict=True)]
+    return None
+
+
+def _with_tickers_from_names(columns: list[Column]) -> list[Column]:
+    """Read headers such as 'AAPL.Close' or 'Open_AAPL', where an asset has several."""
+    splits = [None if column.field else _split_name(column.header) for column in columns]
+    fields: dict[str, set[str]] = {}
+    for ticker, field in filter(None, splits):
+        fields.setdefault(ticker, set()).add(field)
+    quoted = {name for name, own in fields.items() if len(own) > 1 and own & set(PRICE_FIELDS)}
+    return [
+        replace(column, ticker=split[0], field=split[1]) if split and split[0] in quoted else column
+        for column, split in zip(columns, splits, strict=True)
+    ]
+
+
+def _split_name(header: str) -> tuple[str, str] | None:
+    """Find the longest field at either end of a name."""
+    if pair := re.fullmatch(r"\('(.+)', '(.+)'\)", header):
+        header = f"{pair[1]}|{pair[2]}"
+    splits = []
+    for gap in re.finditer(r"[ ._:|/-]+", header[:100]):
+        left, right = header[: gap.start()], header[gap.end() :]
+        splits += [(left, right), (right, left)]
+    for ticker, words in sorted(splits, key=lambda split: len(split[0])):
+        if ticker and (field := field_of(words)):
+            return ticker, field
+    return None

@@ -1,0 +1,135 @@
+"""Deciding whether numbers are prices, returns or yields."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayescop._data.reading.assets import Asset, when
+from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
+from bayescop._errors import DataError, unknown
+
+_YIELD_NAME = re.compile(
+    r"(?<![a-z])(yields?|yld|ytm|zcb|spread|oas|libor|euribor|sofr|sonia|estr|eonia|fedfunds|"
+    r"effr|dff|interest|t-?bill|tnx|d?gs\d+|dtb\d+|tb\d+ms|sveny\d+|t10y\w+|"
+    r"\d{1,2} ?-?(y|yr|years?|mo))(?![a-z])",
+    re.IGNORECASE,
+)
+_RETURN_NAME = re.compile(r"(?<![a-z])(log)?(ret|rets|returns?)(?![a-z])", re.IGNORECASE)
+_FUND_NAME = re.compile(r"(?<![a-z])(fund|etf|nav|price|index|close)(?![a-z])", re.IGNORECASE)
+_HIGHEST_USUAL_YIELD = 25.0
+
+_AS_PRICES = option("kind", "prices")
+_AS_RETURNS = f"{option('kind', 'log')} or {option('kind', 'simple')}"
+_AS_YIELDS = f"{option('kind', 'yields')} with {option('duration', 7)}"
+
+
+def durations(assets: list[Asset], options: Options) -> dict[str, float]:
+    """Return the duration of each asset that is a yield."""
+    names = [asset.name for asset in assets]
+    if not isinstance(options.duration, Mapping):
+        return dict.fromkeys(names, float(options.duration)) if options.duration else {}
+    given = {str(name): float(years) for name, years in options.duration.items()}
+    for name in given:
+        if name not in names:
+            raise DataError(unknown("asset in duration", name, names))
+    if options.kind == "yields" and (lacking := [name for name in names if name not in given]):
+        raise DataError(f"duration has no entry for {quoted(lacking)}: give one for each yield.")
+    return given
+
+
+def find_kind(assets: list[Asset], options: Options) -> str:
+    """Return 'prices' or 'returns' for the assets of one file."""
+    looks = {asset.name: _look(asset) for asset in assets}
+    file = assets[0].file
+
+    def having(look: str) -> list[str]:
+        return [name for name, own in looks.items() if own == look]
+
+    if options.kind == "prices":
+        return "prices"
+    if options.kind in RETURN_KINDS:
+        large = [each.name for each in assets if each.values.median() > 5]
+        if levels := [name for name in having("prices") if name in large]:
+            raise DataError(
+                f"{file}: {quoted(levels)} must be prices, not returns. Pass {_AS_PRICES}, or "
+                "leave them out with columns (--columns)."
+            )
+        return "returns"
+    if having("returns"):
+        # A cash rate beside other returns is as smooth as a price, but it is small.
+        size = max(
+            each.values.abs().quantile(0.9) for each in assets if looks[each.name] == "returns"
+        )
+        levels = [
+            each.name
+            for each in assets
+            if looks[each.name] != "returns" and each.values.abs().median() > size / 2
+        ]
+        if levels:
+            raise DataError(
+                f"{file} seems to mix returns ({quoted(having('returns'))}) with prices or yields "
+                f"({quoted(levels)}). Choose with {option('columns', levels[0])}, or pass kind (--kind)."
+            )
+        return "returns"
+    if having("yields"):
+        raise DataError(
+            f"{file}: {quoted(having('yields'))} may be yields and not prices. Pass {_AS_YIELDS}, "
+            f"or {_AS_PRICES}; in Python, duration={{name: years}} marks yields among prices."
+        )
+    if having("unclear"):
+        raise DataError(
+            f"{file}: cannot tell whether {quoted(having('unclear'))} holds prices or returns. "
+            f"Pass {_AS_PRICES}, {_AS_RETURNS}; from gross returns such as 1.01, subtract 1 first."
+        )
+    if options.units not in (None, "decimal"):
+        raise DataError(
+            f"{file} seems to hold prices, but units is for returns and yields. Pass {_AS_PRICES}, "
+            f"or {_AS_YIELDS}."
+        )
+    return "prices"
+
+
+def _look(asset: Asset) -> str:
+    """Judge one series: prices are positive and move little, and returns forget their past."""
+    values = asset.values.to_numpy()
+    positive = values[values > 0]
+    size = np.median(np.abs(values))
+    steps = np.abs(np.diff(np.log(positive)))
+    smooth = len(positive) >= 0.75 * len(values) and (not len(steps) or np.median(steps) < 0.25)
+    # This ratio is √2 for independent draws, and falls towards zero for a random walk.
+    scatter = np.abs(values - np.median(values)).sum()
+    churn = np.abs(np.diff(values)).sum() / scatter if scatter else 0.0
+    persistent = len(values) >= 30 and churn < 0.4
+    called_returns = asset.field == "return" or _RETURN_NAME.search(asset.remarks)
+    called_yields = _YIELD_NAME.search(asset.remarks) and not _FUND_NAME.search(asset.remarks)
+
+    if called_returns and size < (0.5 if smooth else np.inf):
+        return "returns"
+    if smooth:
+        if asset.percent_signs or (called_yields and size < _HIGHEST_USUAL_YIELD):
+            return "yields"
+        if (values < 0).sum() > 2 and size < _HIGHEST_USUAL_YIELD:
+            return "yields"
+        gross_returns = abs(size - 1) < 0.03 and len(values) >= 20 and churn > 1.1
+        few_small_gains = len(values) < 10 and size < 0.2 and np.max(steps, initial=0) > 0.05
+        return "unclear" if gross_returns or few_small_gains else "prices"
+    if (values < 0).any():
+        return "yields" if persistent or (called_yields and churn < 0.8) else "returns"
+    if asset.field in ("adjusted", "close", "last") or size > _HIGHEST_USUAL_YIELD:
+        return "prices"
+    return "returns" if asset.percent_signs and not persistent else "unclear"
+
+
+def check_prices(asset: Asset) -> None:
+    """Name the first price that is zero or less."""
+    faults = asset.values[asset.values <= 0]
+    if len(faults):
+        more = f", and {len(faults) - 1:,} more like it" if len(faults) > 1 else ""
+        raise DataError(
+            f"{asset.file}: {asset.name!r} has a price of {faults.iloc[0]:g} on "
+            f"{when(faults.index[0])}{more}. Prices must be above zero: correct it or leave the "
+            "cell empty, or pass kind (--kind) if these are returns or yields."
+        )

@@ -1,0 +1,105 @@
+"""From an asset's numbers to a series that can be joined and differenced."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescop._data.reading.assets import Asset, when
+from bayescop._data.reading.kinds import check_prices, durations, find_kind
+from bayescop._data.reading.options import PER_UNIT, Options, option, quoted
+from bayescop._data.reading.units import compounding, return_units, yield_units
+from bayescop._errors import DataError
+
+
+@dataclass(frozen=True)
+class History:
+    """An asset's log returns, or levels whose differences are its log returns."""
+
+    name: str
+    kind: str  # "prices", "yields" or "returns"
+    values: pd.Series
+    description: str
+
+
+def interpret(assets: list[Asset], options: Options, notes: list[str]) -> list[History]:
+    """Give each asset its meaning; the assets of one file are judged together."""
+    years = durations(assets, options)
+    groups = defaultdict(list)
+    for asset in assets:
+        groups[asset.file, asset.name in years].append(asset)
+    histories = {}
+    for (_, are_yields), group in groups.items():
+        kind = "yields" if are_yields else find_kind(group, options)
+        for asset in group:
+            # A factor of 1,000 in all of an asset's prices leaves its returns as they are.
+            if asset.doubt and kind != "prices":
+                raise DataError(asset.doubt)
+        if kind == "prices":
+            found = [_from_prices(asset, notes) for asset in group]
+        elif kind == "yields":
+            units = yield_units(group, options)
+            found = [
+                _from_yields(each, units[each.name], years[each.name], notes) for each in group
+            ]
+        else:
+            units = return_units(group, options)
+            found = [_from_returns(asset, units[asset.name], options) for asset in group]
+        histories |= {history.name: history for history in found}
+    return [histories[asset.name] for asset in assets]
+
+
+def _source(asset: Asset) -> str:
+    return asset.file if asset.header == asset.name else f"{asset.file}, column {asset.header!r}"
+
+
+def _from_prices(asset: Asset, notes: list[str]) -> History:
+    check_prices(asset)
+    levels = np.log(_last_of_each_day(asset, notes))
+    return History(asset.name, "prices", levels, f"prices ({_source(asset)})")
+
+
+def _from_yields(asset: Asset, units: str, years: float, notes: list[str]) -> History:
+    levels = -years * _last_of_each_day(asset, notes) / PER_UNIT[units]
+    description = f"yields in {units} with duration {years:g} ({_source(asset)})"
+    return History(asset.name, "yields", levels, description)
+
+
+def _from_returns(asset: Asset, units: str, options: Options) -> History:
+    returns = _by_day(asset) / PER_UNIT[units]
+    for day in returns.index[returns.index.duplicated()][:1]:
+        raise DataError(
+            f"{asset.file}: {asset.name!r} has several returns on {when(day)}. "
+            "Give one for each date, or give prices."
+        )
+    kind, assumed = compounding(asset, units, options)
+    if kind == "simple":
+        for day in returns.index[returns <= -1][:1]:
+            raise DataError(
+                f"{asset.file}: {asset.name!r} has a simple return of {returns[day]:.0%} on "
+                f"{when(day)}, which leaves a price of zero or less. Correct it or leave the cell "
+                "empty, or check units (--units)."
+            )
+        returns = np.log1p(returns)
+    description = f"{kind} returns in {units} ({_source(asset)})"
+    if assumed:
+        other = "simple" if kind == "log" else "log"
+        description += f"; pass {option('kind', other)} if they are {other} returns"
+    return History(asset.name, "returns", returns, description)
+
+
+def _by_day(asset: Asset) -> pd.Series:
+    if not asset.dated:
+        return asset.values
+    return asset.values.set_axis(asset.values.index.to_numpy().astype("datetime64[D]"))
+
+
+def _last_of_each_day(asset: Asset, notes: list[str]) -> pd.Series:
+    values = _by_day(asset)
+    if values.index.is_unique:
+        return values
+    notes.append(f"Took the last of several times on one date in {quoted([asset.file])}.")
+    return values[~values.index.duplicated(keep="last")]

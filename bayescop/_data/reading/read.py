@@ -1,0 +1,126 @@
+"""The way in: from files to a table of log returns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from bayescop._data.reading.anomalies import warn_of_anomalies
+from bayescop._data.reading.assets import read_assets, when
+from bayescop._data.reading.joining import join
+from bayescop._data.reading.meanings import History, interpret
+from bayescop._data.reading.options import Options, column_names, listed
+from bayescop._data.reading.sources import Location, find_sources
+
+
+def read_returns(
+    paths: Location | Iterable[Location],
+    kind: str = "auto",
+    columns: str | Iterable[str] | None = None,
+    *,
+    units: str | None = None,
+    duration: float | Mapping[str, float] | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    timezone: str | None = None,
+) -> pd.DataFrame:
+    """Read prices, returns or yields from files, as decimal log returns.
+
+    A table may be wide, long (date, ticker, price), or open-high-low-close for one or more
+    tickers. Assets are joined on the local dates that all of them have, and returns are taken
+    afterwards. The options are needed only where a file is ambiguous, and the error then names
+    the one to pass.
+
+    Parameters
+    ----------
+    paths : path, open file, or list of them
+        CSV, TSV, Excel or Parquet files, compressed or not. A path may be a pattern such as
+        ``"prices/*.csv"``.
+    kind : {"auto", "prices", "log", "simple", "returns", "yields"}
+        What the numbers are. "auto" tells prices from returns. Under "auto" and "returns",
+        returns are log or simple as the header, title or file name says, and otherwise log if in
+        decimals and simple if in percent.
+    columns : str or list of str, optional
+        The assets to keep, in order. For long tables and quotes it may also name the field to
+        read, in place of the adjusted close, else the close or last price.
+    units : {"decimal", "percent", "bp"}, optional
+        The units of returns or yields in the file.
+    duration : float or mapping of str to float, optional
+        The modified duration in years, by which a change in yield becomes the log return
+        ``-duration * change``. A mapping marks only the assets that it names as yields.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of text files, such as "cp1250".
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0.
+    timezone : str, optional
+        The market's time zone, such as "Asia/Tokyo", to which times with an offset are converted
+        before their date is taken. By default the date is taken as written.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One column for each asset, with no missing values. The index, named "date", is ascending
+        and has no time zone; a file without dates gives a `RangeIndex`. ``attrs["note"]`` says
+        which columns were used, what they were taken to be and which dates were dropped, and
+        ``attrs["units"]`` is "decimal".
+
+    Raises
+    ------
+    DataError
+        If a file is unreadable, ambiguous or too large, or has a price of zero or less.
+    SpecError
+        If an option is invalid.
+
+    Warns
+    -----
+    DataWarning
+        For bad ticks, unadjusted splits, stale runs and long gaps, none of which is repaired.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO('''date,Acme
+    ... 2024-01-02,100
+    ... 2024-01-03,101''')
+    >>> read_returns(file)["Acme"].round(5).tolist()
+    [0.00995]
+    """
+    options = Options(
+        kind, column_names(columns), units, duration, dayfirst, decimal, encoding, sheet, timezone
+    )
+    notes: list[str] = []
+    assets = read_assets(find_sources(paths), options, notes)
+    histories = interpret(assets, options, notes)
+    returns = join(histories, notes)
+    warn_of_anomalies(histories, returns)
+    summary = _summary(histories, returns)
+    if assets[0].dated:
+        returns.index = pd.DatetimeIndex(returns.index, name="date").as_unit(_usual_time_unit())
+    else:
+        returns = returns.reset_index(drop=True)
+    returns.attrs.update(note=" ".join([summary, *dict.fromkeys(notes)]), units="decimal")
+    return returns
+
+
+def _summary(histories: list[History], returns: pd.DataFrame) -> str:
+    names = defaultdict(list)
+    for history in histories:
+        names[history.description].append(history.name)
+    readings = [f"Read {listed(own, 12)} as {what}." for what, own in names.items()]
+    if len(readings) > 12:
+        readings[12:] = [f"{len(readings) - 12:,} more readings are not listed."]
+    span = f"from {when(returns.index[0])} to {when(returns.index[-1])}"
+    return " ".join([*readings, f"Log returns: {len(returns):,}, {span}."])
+
+
+def _usual_time_unit() -> str:
+    """Return the resolution in which this version of pandas reads dates."""
+    return pd.to_datetime(["2000-01-01"]).unit
