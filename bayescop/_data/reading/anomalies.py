@@ -14,7 +14,10 @@ from bayescop._errors import DataWarning, warn
 
 _STALE_RUN = 10
 _MOST_WARNINGS = 10
-_SPLITS = {3 / 2: "3-for-2", **{n: f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50)}}
+_SPLITS: dict[float, str] = {
+    3 / 2: "3-for-2",
+    **{n: f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50)},
+}
 
 
 def warn_of_anomalies(histories: list[History], returns: pd.DataFrame) -> None:
@@ -50,9 +53,9 @@ def _jumps(returns: pd.Series, kind: str) -> Iterator[str]:
     undone = -1
     for index in np.flatnonzero(sizes > min(max(8 * usual, 0.37), np.log(4.5))):
         reverts = index + 1 < len(moves) and abs(moves[index] + moves[index + 1]) < sizes[index] / 5
-        if index != undone and (cause := _cause(moves[index], reverts)):
+        if index != undone and (cause := _cause(moves[index], bool(reverts))):
             dates.setdefault(cause, []).append(when(returns.index[index]))
-            undone = index + 1 if reverts else -1
+            undone = int(index) + 1 if reverts else -1
     for cause, days in dates.items():
         yield cause.format(listed(days, 5))
 
@@ -63,9 +66,8 @@ def _cause(move: float, reverts: bool) -> str | None:
     verb = "rises" if move > 0 else "falls"
     if factor > 1.8 and (reverts or factor > 60):
         back = " and comes back" if reverts else ""
-        return (
-            f"{verb} {float(f'{factor:.1g}'):g}-fold on {{}}{back}: a bad tick or a change of unit?"
-        )
+        rounded = round(factor, 1 if factor < 8 else -int(np.log10(1.25 * factor)))
+        return f"{verb} {rounded:g}-fold on {{}}{back}: a bad tick or a change of unit?"
     ratio = min(_SPLITS, key=lambda each: abs(np.log(factor / each)))
     if abs(np.log(factor / ratio)) < (0.06 if ratio >= 2 else 0.03):
         split = f"{_SPLITS[ratio]} {'reverse ' * bool(move > 0)}split"

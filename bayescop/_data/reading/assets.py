@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -60,12 +61,17 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
     if len(layouts) > 1 and any(layout.table.times is None for layout in layouts):
         name = next(each.table.grid.name for each in layouts if each.table.times is None)
         raise DataError(f"{name} has no dates, so it cannot be joined to other files: add them.")
+    check_shape(everything, 0, len({listing.name for _, listing in found}))
+    _report_guessed_encodings(found, notes)
     by_name = defaultdict(list)
     for layout, listing in found:
-        by_name[listing.name].append((layout, listing))
-    check_shape(everything, 0, len(by_name) + 1)
-    _report_guessed_encodings(found, notes)
-    assets = [_merge(parts) for parts in by_name.values()]
+        by_name[listing.name].append(_read(layout, listing))
+    stems = [layout.stem for layout, _ in found]
+    if len(by_name) == 1 and len(set(stems)) == len(found) and _disagree(*by_name.values()):
+        # Each file has one asset under the same header, so only the files' names tell them apart.
+        pieces = by_name.popitem()[1]
+        by_name.update({x: [replace(each, name=x)] for x, each in zip(stems, pieces, strict=True)})
+    assets = [_merge(pieces) for pieces in by_name.values()]
     empty = [asset.name for asset in assets if asset.values.empty]
     if empty and (options.columns or len(empty) == len(assets)):
         raise DataError(f"{everything} has no numbers for {quoted(empty)}: choose other columns.")
@@ -107,15 +113,18 @@ def _select(
     for pair in found:
         exact[pair[1].name].append(pair)
         loose[pair[1].name.casefold()].append(pair)
-    fields = {listing.column.label.casefold() for _, listing in found}
+    by_field = defaultdict(list)
+    for pair in found:
+        by_field[pair[1].column.label.casefold()].append(pair)
+    named = {name: exact.get(name) or loose.get(name.casefold(), []) for name in wanted}
+    fields_in_use = {pair[1].column.label.casefold() for pairs in named.values() for pair in pairs}
     chosen = []
-    for name in wanted:
-        matches = exact.get(name) or loose.get(name.casefold(), [])
-        if not matches and name.casefold() not in fields:
+    for name, pairs in named.items():
+        if not pairs and name.casefold() not in by_field:
             raise DataError(unknown("column", name, dict.fromkeys([*exact, *headers])))
-        chosen += matches
-    folded = {name.casefold() for name in wanted}
-    return chosen or [pair for pair in found if pair[1].column.label.casefold() in folded]
+        # A field stands for every asset that has it, unless some of them are named.
+        chosen += pairs or ([] if name.casefold() in fields_in_use else by_field[name.casefold()])
+    return chosen
 
 
 def _report_guessed_encodings(found: list[tuple[Layout, Listing]], notes: list[str]) -> None:
@@ -133,9 +142,17 @@ def _report_guessed_encodings(found: list[tuple[Layout, Listing]], notes: list[s
         )
 
 
-def _merge(parts: list[tuple[Layout, Listing]]) -> Asset:
+def _disagree(pieces: list[Asset]) -> bool:
+    """Tell whether series under one header differ on most of the dates that they share."""
+    if len(pieces) < 2 or any(piece.name != piece.header for piece in pieces):
+        return False
+    first, second = (piece.values.groupby(level=0).last() for piece in pieces[:2])
+    differences = (first - second).dropna()
+    return 2 * (differences != 0).sum() > len(differences)
+
+
+def _merge(pieces: list[Asset]) -> Asset:
     """Put together the pieces of one name, such as a file for each year."""
-    pieces = [_read(layout, listing) for layout, listing in parts]
     asset, files = pieces[0], ", ".join(dict.fromkeys(piece.file for piece in pieces))
     if len({piece.percent_signs for piece in pieces}) > 1:
         raise DataError(f"{files}: {asset.name!r} has percent signs only in part. Use one style.")
@@ -154,15 +171,22 @@ def _merge(parts: list[tuple[Layout, Listing]]) -> Asset:
     return replace(asset, values=values[~values.index.duplicated()], file=files)
 
 
+def _missing_codes(title: str) -> list[float]:
+    """Return the numbers that a title such as 'Missing data are -99.99 or -999' declares."""
+    declared = re.search(r"\bmissing\b.{0,80}", title, re.IGNORECASE)
+    codes = re.findall(r"-99+(?:\.\d+)?", declared[0]) if declared else []
+    return [float(code) for code in codes]
+
+
 def _read(layout: Layout, listing: Listing) -> Asset:
     table, column = layout.table, listing.column
     rows = table.rows[listing.members]
     numbers = layout.reader.read(column.position, column.label, rows)
-    layout.reader.check_one_currency(column.position, listing.name, rows)
     index = np.arange(1, len(rows) + 1) if table.times is None else table.times[listing.members]
+    values = pd.Series(numbers.values, index)
     return Asset(
         name=listing.name,
-        values=pd.Series(numbers.values, index).dropna(),
+        values=values[values.notna() & ~values.isin(_missing_codes(layout.title))],
         file=table.grid.name,
         header=column.label,
         field=column.field,

@@ -18,7 +18,8 @@ from bayescop._errors import DataError
 _SEPARATORS = "\t;|,"
 _NOT_TABLES = (
     (
-        r"<(!doctype html|!--|html|head|body|meta|table|div|script[^>]*>[^,;\t]*(\n|</script>\s*<))",
+        r"<(!doctype html|html|head|body|meta|table|div)\b|<!--"
+        r"|<script[^>]*>[^,;\t]*(\n|</script>\s*<)",
         "a web page, not a table: the download probably returned a login or error page. "
         "Download the data again",
     ),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 from bayescop._data.reading.numbers import Figures, spread
 from bayescop._data.reading.options import option
@@ -52,6 +51,8 @@ def read_columns(table: Table) -> list[Column]:
         for position, content in contents.items()
         if content != "empty" or _cell(names, position)
     ]
+    if table.block.beside_others and (ticker := _ticker_above_block(table, columns)):
+        return [replace(column, ticker=ticker) for column in columns]
     corner = (table.block.date_positions or [0])[0]
     return _with_tickers_from_rows(columns, others, corner) or _with_tickers_from_names(columns)
 
@@ -63,7 +64,8 @@ def _cell(row: list[str], position: int) -> str:
 def _content(table: Table, position: int) -> str:
     for rows in (spread(table.rows, 50), table.rows):
         figures = Figures(table.grid.column(position, rows))
-        if figures.mostly_numeric:
+        # A column of faulty numbers must be reported, and not passed over as text.
+        if figures.mostly_numeric or figures.has_fractions:
             return "numbers"
     return "empty" if figures.missing.all() else "text"
 
@@ -119,6 +121,17 @@ def _check_row_lengths(table: Table, names: list[str], used: list[int]) -> None:
             )
 
 
+def _ticker_above_block(table: Table, columns: list[Column]) -> str | None:
+    """Read the name over a pair of columns such as 'Date, PX_LAST'."""
+    if not columns or not all(column.field for column in columns):
+        return None
+    for index in table.above[-2::-1]:
+        row = table.grid.row(index)
+        if ticker := row[table.block.date_positions[0]] or row[columns[0].position]:
+            return ticker
+    return None
+
+
 def _with_tickers_from_rows(
     columns: list[Column], rows: list[list[str]], corner: int
 ) -> list[Column] | None:
@@ -127,14 +140,13 @@ def _with_tickers_from_rows(
     if not fields.keys() & {*PRICE_FIELDS, "return"}:
         return None
     repeated = len({column.header for column in columns}) < len(columns)
-    for row in sorted(rows[::-1], key=lambda each: not names_tickers(_cell(each, corner))):
-        cells = [_cell(row, column.position) for column in columns]
-        if not cells[0] and corner and not names_tickers(_cell(row, corner)):
-            cells[0] = _cell(row, corner)
-        tickers = list(accumulate(cells, lambda left, cell: cell or left))  # merged cells
+    labelled = [row for row in rows if names_tickers(_cell(row, corner))]
+    for row in labelled + (rows[::-1] if repeated else []):
+        tickers: list[str] = []
+        for column in columns:  # a merged cell has its text in its first column only
+            tickers.append(_cell(row, column.position) or "".join(tickers[-1:]))
         pairs = set(zip(tickers, (column.header for column in columns), strict=True))
-        labelled = names_tickers(_cell(row, corner))
-        if all(tickers) and len(pairs) == len(columns) and (repeated or labelled):
+        if all(tickers) and len(pairs) == len(columns):
             return [replace(each, ticker=name) for each, name in zip(columns, tickers, strict=True)]
     return None
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
-from bayescop._data.reading.options import listed, quoted
+from bayescop._data.reading.options import listed
 from bayescop._errors import DataError, DataWarning, warn
 
 _MOST_DATES_LOST_AT_THE_END = 10
@@ -90,7 +90,7 @@ def _warn_of_losses(histories: list[History], shared: pd.Index, dropped: pd.Inde
         earliest = min(histories, key=lambda history: history.values.index[-1])
         warn(
             f"The returns end on {when(shared[-1])}, although the data run to {when(latest)}, "
-            f"because {quoted([earliest.name])} ends early: {lost_at_end:,} dates are lost. {remedy}",
+            f"because {earliest.name!r} ends early: {lost_at_end:,} dates are lost. {remedy}",
             DataWarning,
         )
     elif len(dropped) > len(shared):

@@ -13,12 +13,12 @@ from bayescop._errors import DataError, unknown
 
 _YIELD_NAME = re.compile(
     r"(?<![a-z])(yields?|yld|ytm|zcb|spread|oas|libor|euribor|sofr|sonia|estr|eonia|fedfunds|"
-    r"effr|dff|interest|t-?bill|tnx|d?gs\d+|dtb\d+|tb\d+ms|sveny\d+|t10y\w+|"
-    r"\d{1,2} ?-?(y|yr|years?|mo))(?![a-z])",
+    r"effr|dff|interest|t-?bill|tnx|d?gs\d+|dtb\d+|tb\d+ms|sveny\d+|t10y\w+)(?![a-z])",
     re.IGNORECASE,
 )
+_MATURITY = re.compile(r"(?<!\d)\d{1,2} ?-?(y|yr|years?|mo)(?![a-z])", re.IGNORECASE)
 _RETURN_NAME = re.compile(r"(?<![a-z])(log)?(ret|rets|returns?)(?![a-z])", re.IGNORECASE)
-_FUND_NAME = re.compile(r"(?<![a-z])(fund|etf|nav|price|index|close)(?![a-z])", re.IGNORECASE)
+_FUND_NAME = re.compile(r"(?<![a-z])(fund|etf|nav|price|index)(?![a-z])", re.IGNORECASE)
 _HIGHEST_USUAL_YIELD = 25.0
 
 _AS_PRICES = option("kind", "prices")
@@ -71,7 +71,8 @@ def find_kind(assets: list[Asset], options: Options) -> str:
         if levels:
             raise DataError(
                 f"{file} seems to mix returns ({quoted(having('returns'))}) with prices or yields "
-                f"({quoted(levels)}). Choose with {option('columns', levels[0])}, or pass kind (--kind)."
+                f"({quoted(levels)}). Choose, as in {option('columns', levels[0])}, "
+                "or pass kind (--kind)."
             )
         return "returns"
     if having("yields"):
@@ -83,11 +84,6 @@ def find_kind(assets: list[Asset], options: Options) -> str:
         raise DataError(
             f"{file}: cannot tell whether {quoted(having('unclear'))} holds prices or returns. "
             f"Pass {_AS_PRICES}, {_AS_RETURNS}; from gross returns such as 1.01, subtract 1 first."
-        )
-    if options.units not in (None, "decimal"):
-        raise DataError(
-            f"{file} seems to hold prices, but units is for returns and yields. Pass {_AS_PRICES}, "
-            f"or {_AS_YIELDS}."
         )
     return "prices"
 
@@ -104,7 +100,7 @@ def _look(asset: Asset) -> str:
     churn = np.abs(np.diff(values)).sum() / scatter if scatter else 0.0
     persistent = len(values) >= 30 and churn < 0.4
     called_returns = asset.field == "return" or _RETURN_NAME.search(asset.remarks)
-    called_yields = _YIELD_NAME.search(asset.remarks) and not _FUND_NAME.search(asset.remarks)
+    called_yields = _is_called_a_yield(asset)
 
     if called_returns and size < (0.5 if smooth else np.inf):
         return "returns"
@@ -121,6 +117,15 @@ def _look(asset: Asset) -> str:
     if asset.field in ("adjusted", "close", "last") or size > _HIGHEST_USUAL_YIELD:
         return "prices"
     return "returns" if asset.percent_signs and not persistent else "unclear"
+
+
+def _is_called_a_yield(asset: Asset) -> bool:
+    if _FUND_NAME.search(asset.name):
+        return False
+    # In a file's name, '5y' is more often the length of the history than a maturity.
+    from_file = asset.name != asset.header and asset.file.startswith(asset.name)
+    maturity = not from_file and _MATURITY.search(asset.name)
+    return bool(maturity or _YIELD_NAME.search(f"{asset.name} {asset.remarks}"))
 
 
 def check_prices(asset: Asset) -> None:

@@ -14,7 +14,7 @@ from bayescop._data.reading.headers import Column, read_columns
 from bayescop._data.reading.numbers import Figures, NumberReader, spread
 from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
 from bayescop._data.reading.tables import Table
-from bayescop._data.reading.vocabulary import PRICE_FIELDS, RANGE_FIELDS, names_tickers
+from bayescop._data.reading.vocabulary import PRICE_FIELDS, RANGE_FIELDS, names_dates, names_tickers
 from bayescop._errors import DataError
 
 
@@ -37,7 +37,7 @@ class Layout:
         self.table, self.options = table, options
         self.reader = NumberReader(table.grid, table.rows, options.decimal)
         self.notes = list(table.notes)
-        self._stem, self._alone = stem, alone
+        self.stem, self._alone = stem, alone
         self._columns = read_columns(table)
         self._ticker_column = self._find_ticker_column()
         self._values = [each for each in self._columns if each is not self._ticker_column]
@@ -75,12 +75,12 @@ class Layout:
         if requested := self._requested(columns):
             renamed = len(requested) == 1 and not self._alone and requested[0].field
             return [
-                Listing(self._stem if renamed else column.label, column, slice(None))
+                Listing(self.stem if renamed else column.label, column, slice(None))
                 for column in requested
             ]
         usable = self._usable(columns)
         if _are_quotes(usable):
-            return [Listing(self._stem, self._best_field(usable), slice(None))]
+            return [Listing(self.stem, self._best_field(usable), slice(None))]
         self._leave_out([each.label for each in usable if each.field == "activity"], "not prices")
         assets = [column for column in usable if column.field != "activity"]
         if not self._wanted:
@@ -89,7 +89,7 @@ class Layout:
             not assets[0].header or (assets[0].field is not None and not self._alone)
         )
         return [
-            Listing(self._stem if nameless else each.label, each, slice(None)) for each in assets
+            Listing(self.stem if nameless else each.label, each, slice(None)) for each in assets
         ]
 
     def _usable(self, columns: list[Column]) -> list[Column]:
@@ -109,7 +109,9 @@ class Layout:
         texts, codes = distinct(grid.column(column.position, rows))
         if set(texts) == {"0", "1"}:
             return "a flag"
-        if all(text.isdecimal() and len(text) < 10 for text in texts):
+        if all(text.isdecimal() and len(text) < 19 for text in texts):
+            if names_dates(column.header):
+                return "a count of time"
             numbers = np.array(texts, dtype=int)[codes]
             steps = np.diff(numbers)
             counts = len(steps) and max((steps == 1).mean(), (steps == -1).mean()) > 0.95
@@ -125,7 +127,8 @@ class Layout:
             returns_first = self.options.kind in RETURN_KINDS
             order = ("return", *PRICE_FIELDS) if returns_first else (*PRICE_FIELDS, "return")
             ranked = ([each for each in usable if each.field == field] for field in order)
-            candidates = next(filter(None, ranked), [x for x in usable if x.field != "activity"])
+            unranked = [each for each in usable if each.field != "activity"]
+            candidates = next(filter(None, ranked), unranked)
         if len(candidates) != 1:
             raise self._unknown_price(candidates or columns)
         return candidates[0]
@@ -141,7 +144,8 @@ class Layout:
 
     def _refuse_unknown_quotes(self, columns: list[Column]) -> None:
         """Refuse one asset's open, high, low and close, which would pass for four assets."""
-        if len({column.field for column in columns} & set(RANGE_FIELDS)) > 1 and len(columns) < 12:
+        # In a long list of shares, OPEN and LOW may be tickers.
+        if len({each.field for each in columns} & set(RANGE_FIELDS)) > 1 + (len(columns) >= 12):
             raise self._unknown_price(columns)
         rows = spread(self.table.rows, 100)
         if not 4 <= len(columns) < 12 or len(rows) < 8:
@@ -160,23 +164,26 @@ class Layout:
     def _find_ticker_column(self) -> Column | None:
         """Find the column that tells apart the rows of one date, or that names the one asset."""
         grid, rows, times = self.table.grid, self.table.rows, self.table.times
-        if times is None:
-            times = np.zeros(len(rows))
-        repeats = pd.Index(times).duplicated().sum()
+        repeats = 0 if times is None else pd.Index(times).duplicated().sum()
+        numeric = [column for column in self._columns if column.content == "numbers"]
+        values = [column for column in numeric if not names_tickers(column.header)]
+        one_price = len(values) == 1 or any(column.field in PRICE_FIELDS for column in values)
         merits = {}
         for column in self._columns:
-            named = names_tickers(column.header)
-            if column.content == "numbers" and named:
-                texts = grid.column(column.position, spread(rows, 50)).to_pylist()
-                named = repeats > 0 and all(map(str.isdecimal, texts))
-            if named or (column.content == "text" and self.table.times is not None):
-                names, codes = distinct(grid.column(column.position, rows))
-                left = pd.MultiIndex.from_arrays([times, codes]).duplicated().sum()
-                separates = left < repeats / 2 or (named and len(names) > 1 and repeats > 0)
-                if (separates and len(names) < len(rows) - 1) or (
-                    named and len(names) == 1 and names[0]
-                ):
-                    merits[column] = (-left, named, column.content == "text")
+            named, text = names_tickers(column.header), column.content == "text"
+            if not (named or (text and repeats)):
+                continue
+            names, codes = distinct(grid.column(column.position, rows))
+            is_code = column.content != "numbers" or not any("." in name for name in names)
+            if not is_code or names == [""] or 2 * len(names) > max(len(rows), 2):
+                continue
+            left = repeats and pd.MultiIndex.from_arrays([times, codes]).duplicated().sum()
+            one_after_another = text and 0 < np.count_nonzero(np.diff(codes)) == len(names) - 1
+            only_asset = len(names) == 1 and one_price
+            if left < repeats / 2 or (
+                named and (left < repeats or one_after_another or only_asset)
+            ):
+                merits[column] = (-left, named, text)
         return max(merits, key=merits.__getitem__, default=None)
 
     def _rows_by_ticker(self) -> dict[str, np.ndarray]:

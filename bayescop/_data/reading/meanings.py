@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._data.reading.assets import Asset, when
 from bayescop._data.reading.kinds import check_prices, durations, find_kind
-from bayescop._data.reading.options import PER_UNIT, Options, option, quoted
+from bayescop._data.reading.options import PER_UNIT, Options, option
 from bayescop._data.reading.units import compounding, return_units, yield_units
 from bayescop._errors import DataError
 
@@ -31,7 +31,7 @@ def interpret(assets: list[Asset], options: Options, notes: list[str]) -> list[H
     groups = defaultdict(list)
     for asset in assets:
         groups[asset.file, asset.name in years].append(asset)
-    histories = {}
+    histories: dict[str, History] = {}
     for (_, are_yields), group in groups.items():
         kind = "yields" if are_yields else find_kind(group, options)
         for asset in group:
@@ -49,6 +49,12 @@ def interpret(assets: list[Asset], options: Options, notes: list[str]) -> list[H
             units = return_units(group, options)
             found = [_from_returns(asset, units[asset.name], options) for asset in group]
         histories |= {history.name: history for history in found}
+    only_prices = all(history.kind == "prices" for history in histories.values())
+    if only_prices and options.kind == "auto" and options.units not in (None, "decimal"):
+        raise DataError(
+            f"{assets[0].file} seems to hold prices, but units is for returns and yields. Leave "
+            f"units out, or pass {option('kind', 'yields')} with {option('duration', 7)}."
+        )
     return [histories[asset.name] for asset in assets]
 
 
@@ -101,5 +107,5 @@ def _last_of_each_day(asset: Asset, notes: list[str]) -> pd.Series:
     values = _by_day(asset)
     if values.index.is_unique:
         return values
-    notes.append(f"Took the last of several times on one date in {quoted([asset.file])}.")
+    notes.append(f"Took the last of several times on one date in {asset.file}.")
     return values[~values.index.duplicated(keep="last")]

@@ -32,6 +32,7 @@ _TIDYING = (
     (r"^([^-+].*)-$", r"-\1"),
     (r"^(?:\+|(-)) *", r"\1"),
 )
+_LARGEST = 1e30  # beyond it lie infinity and the codes that stand for it
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
@@ -70,6 +71,12 @@ class Figures:
     @property
     def mostly_numeric(self) -> bool:
         return bool(2 * self.numeric.sum() > (~self.missing).sum())
+
+    @property
+    def has_fractions(self) -> bool:
+        """Whether many cells are a number with a decimal part, and at most a short word."""
+        found = _matches(self.digits, r"^(\D{1,6} )?-?[\d ,.']*\d[.,]\d+ ?\D{0,8}$")
+        return bool(10 * found.sum() > (~self.missing).sum())
 
     def evident_marks(self, among: np.ndarray) -> dict[str, int]:
         """Count the cells that can be read with one decimal mark and not the other."""
@@ -115,7 +122,7 @@ class NumberReader:
         values[stored] = figures.values(".", stored)
         readable = written & figures.fits[decimal]
         values[readable] = figures.values(decimal, readable)
-        for index in np.flatnonzero(~figures.missing & ~np.isfinite(values))[:1]:
+        for index in np.flatnonzero(~figures.missing & ~(np.abs(values) < _LARGEST))[:1]:
             clash = figures.numeric[index] and not figures.fits[decimal][index]
             what = f"a number with the decimal mark {decimal!r}" if clash else "a finite number"
             raise DataError(
@@ -124,6 +131,7 @@ class NumberReader:
             )
         if figures.plain:
             return Numbers(values, False, doubt)
+        self._check_one_currency(figures.cells, header)
         signed = _matches(figures.cells, "[%％]")
         for index in np.flatnonzero(signed.any() & ~signed & (np.abs(values) > 0))[:1]:
             raise DataError(
@@ -132,13 +140,11 @@ class NumberReader:
             )
         return Numbers(values, bool(signed.any()), doubt)
 
-    def check_one_currency(self, position: int, name: str, rows: np.ndarray) -> None:
-        """Refuse an asset whose prices change currency."""
-        cells = self.grid.column(position, rows)
+    def _check_one_currency(self, cells: pa.Array, header: str) -> None:
         signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").drop_null().field(0).unique()
         if len(signs) > 1:
             raise DataError(
-                f"{self.grid.name}: {name!r} is in several currencies "
+                f"{self.grid.name}: one asset in column {header!r} is in several currencies "
                 f"({quoted(signs.to_pylist())}). Convert it to one."
             )
 

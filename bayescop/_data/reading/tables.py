@@ -77,6 +77,8 @@ def _dated_table(grid: Grid, block: Block, options: Options) -> Table:
     chosen = first + np.flatnonzero(column.dated[first : last + 1])
     times = column.times(chosen, options, lambda index: grid.place(filled[index]))
     table = Table(grid, block, filled[chosen], times, filled[:first][-_MOST_ROWS_ABOVE:])
+    if len(totals := last + 1 + np.flatnonzero(numeric[last + 1 :])) and not block.beside_others:
+        table.notes.append(f"Ignored undated numbers from {grid.place(filled[totals[0]])} on.")
     undated = first + np.flatnonzero(~column.dated[first:last])
     return _across_interruptions(table, filled[undated], numeric[undated])
 
@@ -99,7 +101,7 @@ def _across_interruptions(table: Table, undated: np.ndarray, numeric: np.ndarray
     grid, block, times = table.grid, table.block, table.times
     assert times is not None
     headers = [grid.row(row) for row in table.above[-5:]]
-    remarks = []
+    remarks: list[int] = []
     for row, has_numbers in zip(undated, numeric, strict=True):
         cells = grid.row(row)
         date_text = cells[block.date_positions[0]]

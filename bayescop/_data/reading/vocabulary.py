@@ -81,7 +81,8 @@ _MONTH_NAMES = [_words(names) for names in _MONTHS]
 DATE_FILLERS = _words(
     "monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri "
     "sat sun montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so "
-    "lundi mardi mercredi jeudi vendredi samedi dimanche st nd rd th er of de г r m 年 月 日 년 월 일"
+    "lundi mardi mercredi jeudi vendredi samedi dimanche "
+    "st nd rd th er of de г r m 年 月 日 년 월 일"
 )
 
 
