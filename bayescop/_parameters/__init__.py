@@ -1,0 +1,1 @@
+"""Named parameters: their priors, their region, and the coordinates that cover it."""

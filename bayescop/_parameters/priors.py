@@ -1,0 +1,157 @@
+"""Priors on single parameters."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayescop._arguments import is_number
+from bayescop._errors import SpecError, choose, unknown
+from bayescop._numerics.graph import Array, is_traced
+from bayescop._parameters.densities import DENSITIES, FROM_MOMENTS, REAL
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior distribution for one parameter, in the units of the data.
+
+    It replaces that parameter's default, and is truncated to the model's valid region.
+
+    Parameters
+    ----------
+    distribution : str
+        A PyMC name: ``Beta``, ``Cauchy``, ``ChiSquared``, ``Exponential``, ``Flat``, ``Gamma``,
+        ``HalfCauchy``, ``HalfFlat``, ``HalfNormal``, ``HalfStudentT``, ``InverseGamma``,
+        ``Laplace``, ``LogNormal``, ``Logistic``, ``LogitNormal``, ``Normal``, ``StudentT``,
+        ``TruncatedNormal``, ``Uniform`` or ``Weibull``.
+    **arguments : float
+        Its arguments, under PyMC's names. `lower` and `upper` truncate any distribution.
+
+    Examples
+    --------
+    >>> Prior("Gamma", alpha=2, beta=0.1)
+    Prior('Gamma', alpha=2, beta=0.1)
+    """
+
+    distribution: str
+    _arguments: tuple[tuple[str, Any], ...]
+
+    def __init__(self, distribution: str, **arguments: Any) -> None:
+        choose("prior distribution", distribution, DENSITIES)
+        for name, value in arguments.items():
+            bound = name in ("lower", "upper") and is_number(value) and np.isinf(value)
+            if not (is_traced(value) or bound or (is_number(value) and np.isfinite(value))):
+                raise SpecError(f"{name} of a {distribution} prior must be a number: {value!r}.")
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in arguments.items()}
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "_arguments", tuple(sorted(plain.items())))
+        self._check()
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The distribution's arguments, as given."""
+        return dict(self._arguments)
+
+    def __repr__(self) -> str:
+        listed = "".join(f", {name}={value!r}" for name, value in self._arguments)
+        return f"Prior({self.distribution!r}{listed})"
+
+    def __str__(self) -> str:
+        shown = (f"{k}={v:.4g}" if is_number(v) else f"{k}=…" for k, v in self._arguments)
+        return f"{self.distribution}({', '.join(shown)})"
+
+    def _support(self) -> tuple[float, float]:
+        given = self.arguments
+        lowest, highest = DENSITIES[self.distribution].support
+        lower, upper = given.get("lower", lowest), given.get("upper", highest)
+        if self.distribution == "Uniform":
+            return lower, upper
+        return max(lower, lowest), min(upper, highest)
+
+    def _is_proper(self) -> bool:
+        return DENSITIES[self.distribution].proper and self.distribution != "Uniform"
+
+    def _log_density(self, x: Array) -> Array:
+        return DENSITIES[self.distribution].log_density(x, **self._shape())
+
+    def _shape(self) -> dict[str, Any]:
+        shape = {name: value for name, value in self._arguments if name not in ("lower", "upper")}
+        if self.distribution in FROM_MOMENTS and set(shape) == {"mu", "sigma"}:
+            if not (shape["mu"] > 0 and shape["sigma"] > 0):
+                raise SpecError(f"mu and sigma of a {self.distribution} prior must be positive.")
+            alpha, beta = FROM_MOMENTS[self.distribution](shape["mu"], shape["sigma"])
+            return {"alpha": alpha, "beta": beta}
+        return shape
+
+    def _check(self) -> None:
+        what, shape = f"a {self.distribution} prior", self._shape()
+        accepted, required = _signature(self.distribution)
+        for name, value in shape.items():
+            if name not in accepted:
+                raise SpecError(unknown(f"argument of {what}", name, accepted))
+            if name in DENSITIES[self.distribution].positive and is_number(value) and value <= 0:
+                raise SpecError(f"{name} of {what} must be positive, not {value!r}.")
+        if missing := [name for name in required if name not in shape]:
+            raise SpecError(f"A {self.distribution} prior needs {' and '.join(missing)}.")
+        lower, upper = self._support()
+        if not lower < upper:
+            raise SpecError(f"{self!r} allows no value: lower must be below upper.")
+
+
+@cache
+def _signature(distribution: str) -> tuple[list[str], list[str]]:
+    _, *arguments = inspect.signature(DENSITIES[distribution].log_density).parameters.values()
+    accepted = list(dict.fromkeys([*(each.name for each in arguments), "lower", "upper"]))
+    return accepted, [each.name for each in arguments if each.default is each.empty]
+
+
+@dataclass(frozen=True)
+class Relative:
+    """A default prior on (x − origin) / unit, where both may depend on earlier parameters.
+
+    `meaning` says what that ratio is, for reports.
+    """
+
+    prior: Prior
+    meaning: str
+    unit: Array = 1.0
+    origin: Array = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.meaning} ~ {self.prior}"
+
+    def _support(self) -> tuple[float, float]:
+        return REAL  # the declared region must keep the ratio inside its prior's support
+
+    def _is_proper(self) -> bool:
+        return True
+
+    def _log_density(self, x: Array) -> Array:
+        return self.prior._log_density((x - self.origin) / self.unit) - np.log(self.unit)
+
+
+FLAT = Prior("Flat")
+
+Setting = Prior | float
+"""What a user may say about a parameter: a prior, or a number that fixes it."""
+
+Settings = tuple[tuple[str, Setting], ...]
+
+
+def freeze_priors(priors: Mapping[str, Any] | None) -> Settings:
+    """Check a user's `priors` argument, and return it in a form that cannot change."""
+    if priors is None:
+        return ()
+    if not isinstance(priors, Mapping):
+        raise SpecError(f"priors must map parameter names to priors or numbers, not {priors!r}.")
+    for name, setting in priors.items():
+        if not isinstance(name, str):
+            raise SpecError(f"The keys of priors are parameter names, not {name!r}.")
+        if not (isinstance(setting, Prior) or (is_number(setting) and np.isfinite(setting))):
+            raise SpecError(f"priors[{name!r}] must be a Prior or a finite number: {setting!r}.")
+    return tuple(sorted((k, v if isinstance(v, Prior) else float(v)) for k, v in priors.items()))

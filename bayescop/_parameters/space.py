@@ -1,0 +1,168 @@
+"""How a part of a model declares its parameters.
+
+A part asks a `Space` for each parameter in turn, giving bounds that may depend on the ones before
+it. What it gets back depends on the `Resolver`: a start, a function of the sampler's coordinates,
+or a saved draw. One declaration thus gives the names, region, priors, Jacobian and checks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescop._numerics import matrices
+from bayescop._numerics.graph import Array
+from bayescop._parameters.bijections import Bijection, Correlations
+from bayescop._parameters.names import full_name, label_of, pair_labels
+from bayescop._parameters.parameter import Parameter, Stage
+from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings
+from bayescop._parameters.resolvers import Resolver
+
+
+class _Level(NamedTuple):
+    """The `priors` of one specification, with the prefix and label that its names may omit."""
+
+    settings: dict[str, Setting]
+    identity: Settings
+    prefix: str
+    label: str | None
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where one part of a model declares its parameters.
+
+    Attributes
+    ----------
+    sample
+        The part's estimation sample, assets by dates, for starts and for the scale of priors.
+        A dependence part gets approximate normal scores.
+    assets
+        The names of its rows.
+    """
+
+    resolver: Resolver
+    sample: np.ndarray
+    assets: tuple[str, ...]
+    prefix: str = ""
+    label: str | None = None
+    stage: Stage = ()
+    levels: tuple[_Level, ...] = ()
+
+    def within(self, *, prefix: str = "", stage: str | None = None, **changes: Any) -> Space:
+        """Return the space of a smaller part: with a longer prefix, or other data or label.
+
+        A `stage` names a piece of the likelihood that can be estimated after those before it.
+        """
+        stages = self.stage if stage is None else (*self.stage, stage)
+        return replace(self, prefix=self.prefix + prefix, stage=stages, **changes)
+
+    def with_priors(self, priors: Settings) -> Space:
+        """Return the space with a specification's `priors`. Outer ones take precedence."""
+        if not priors:
+            return self
+        self.resolver.offered.update(dict.fromkeys((priors, name) for name, _ in priors))
+        level = _Level(dict(priors), priors, self.prefix, self.label)
+        return replace(self, levels=(*self.levels, level))
+
+    def scalar(
+        self,
+        stem: str,
+        *,
+        start: Any,
+        prior: Prior | Relative = FLAT,
+        label: str | None = None,
+        **region: Any,
+    ) -> Array:
+        """Declare one parameter. `Parameter` describes `start` and the region's arguments."""
+        return self.resolver.scalar(self._parameter(stem, label, start, prior, **region))
+
+    def joint(
+        self,
+        names: Sequence[tuple[str, str | None]],
+        bijection: Bijection,
+        starts: Sequence[Any],
+        prior: Prior = FLAT,
+    ) -> Array:
+        """Declare a column of parameters, by stem and label, that share a region."""
+        parameters = []
+        for index, ((stem, label), start) in enumerate(zip(names, starts, strict=True)):
+            lower, upper = bijection.bounds(index)
+            parameters.append(self._parameter(stem, label, start, prior, lower=lower, upper=upper))
+        return self.resolver.joint(parameters, bijection)
+
+    def correlation(self, stem: str, start: np.ndarray | None = None) -> Array:
+        """Declare a packed correlation matrix of the assets, with a uniform (LKJ(1)) prior."""
+        order = len(self.assets)
+        square = np.corrcoef(self.sample) if start is None else start
+        labels = [self.label] if self.label and order == 2 else pair_labels(self.assets)
+        # Shrinking keeps the start positive definite, even with more assets than dates.
+        starts = 0.99 * square[np.triu_indices(order, 1)]
+        names = [(stem, label) for label in labels]
+        return matrices.from_pairs(self.joint(names, Correlations(order), starts.tolist()))
+
+    def derived(self, stem: str, value: Array, *, instead: str, label: str | None = None) -> Array:
+        """Report a function of other parameters. To fix it, users are told to fix `instead`."""
+        self.resolver.derived(self._parameter(stem, label, np.nan, FLAT), value, instead)
+        return value
+
+    def require(self, condition: Array, message: str) -> None:
+        """Exclude the points where `condition` is 0. Prefer bounds: a wall makes NUTS diverge."""
+        self.resolver.require(condition, message, self.stage)
+
+    def doubt(self, condition: Callable[[], Any], message: str) -> None:
+        """Warn the user if `condition()` holds at the estimate. It sees plain numbers only."""
+        self.resolver.doubt(condition, message)
+
+    def add_log_prior(self, term: Array) -> None:
+        """Multiply the prior by a factor that belongs to no single parameter."""
+        self.resolver.add_log_prior(term, self.stage)
+
+    def count_targets(self, count: int) -> None:
+        """Note quantities taken from the sample in place of parameters, for AIC and BIC."""
+        self.resolver.targets += count
+
+    def allowed(self, stem: str, label: str | None = None) -> tuple[float, float]:
+        """Return the least and greatest value that the user allows a parameter.
+
+        An earlier parameter's bounds use this to leave room for a later one that is fixed.
+        """
+        setting = self._setting(stem, self.label if label is None else label)
+        if isinstance(setting, Prior):
+            return setting._support()
+        return (-np.inf, np.inf) if setting is None else (setting, setting)
+
+    def asset_labels(self) -> list[str]:
+        """Return a label for each asset."""
+        return [label_of(asset) for asset in self.assets]
+
+    def _parameter(
+        self, stem: str, label: str | None, start: Any, default: Prior | Relative, **region: Any
+    ) -> Parameter:
+        label = self.label if label is None else label
+        setting = self._setting(stem, label)
+        return Parameter(
+            name=full_name(self.prefix + stem, label),
+            stage=self.stage,
+            start=start,
+            prior=setting if isinstance(setting, Prior) else default,
+            fixed=setting if isinstance(setting, float) else None,
+            custom=setting is not None,
+            **region,
+        )
+
+    def _setting(self, stem: str, label: str | None) -> Setting | None:
+        """Find what the user said: a name with its label beats a bare stem, which covers all."""
+        found = []
+        for with_label in (True, False):
+            for level in self.levels:
+                local = self.prefix.removeprefix(level.prefix) + stem
+                name = full_name(local, label) if with_label else local
+                self.resolver.understood.setdefault(level.identity, {})[name] = None
+                if name in level.settings:
+                    found.append(level.settings[name])
+        usable = [each for each in found[:1] if self.resolver.bayesian or isinstance(each, float)]
+        return usable[0] if usable else None
