@@ -1,0 +1,8 @@
+"""The recursions for time-varying dependence, one to a file."""
+
+from bayescop._dependence.dynamics.base import Dynamics
+from bayescop._dependence.dynamics.dcc import DCC
+
+DYNAMICS: dict[str, Dynamics] = {
+    "dcc": DCC(),
+}

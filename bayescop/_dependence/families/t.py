@@ -1,0 +1,124 @@
+"""The t copula."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import expit, gammaln, ndtr, softmax
+
+from bayescop._dependence.families.base import CorrelationLink
+from bayescop._dependence.families.elliptical import Elliptical, EllipticalLaw
+from bayescop._numerics import matrices, ops, student
+from bayescop._numerics.graph import Array
+from bayescop._parameters.common import degrees_of_freedom
+from bayescop._parameters.space import Space
+from bayescop._process import Noise
+
+
+@dataclass(frozen=True)
+class TLaw(EllipticalLaw):
+    """x = t_ν⁻¹(u) is multivariate t, with ν degrees of freedom and scale matrix R."""
+
+    nu: Array
+
+    def log_density(self, data: Array) -> Array:
+        nu, d = self.nu, matrices.order_of(self.q)
+        x = student.from_score(data, nu)
+        log_determinant, distance = self._log_determinant_and_distance(x)
+        constant = gammaln((nu + d) / 2) + (d - 1) * gammaln(nu / 2) - d * gammaln((nu + 1) / 2)
+        joint = log_determinant + (nu + d) * np.log1p(distance / nu)
+        return constant + 0.5 * ((nu + 1) * ops.sum_rows(student.log_kernel(x, nu)) - joint)
+
+    def sample(self, noise: Noise) -> Array:
+        # Given the first k of them, an uncorrelated coordinate is a scaled t with ν + k.
+        rows, squares = [], self.nu
+        for k, score in enumerate(noise.normal(matrices.order_of(self.q))):
+            rows.append(student.from_score(score, self.nu + k) * np.sqrt(squares / (self.nu + k)))
+            squares = squares + np.square(rows[-1])
+        return student.to_score(matrices.lower_multiply(self._root(), ops.stack(rows)), self.nu)
+
+    def rosenblatt(self, data: Array) -> Array:
+        rows, squares = [], self.nu
+        for k, x in enumerate(
+            matrices.lower_solve(self._root(), student.from_score(data, self.nu))
+        ):
+            rows.append(student.to_score(x * np.sqrt((self.nu + k) / squares), self.nu + k))
+            squares = squares + np.square(x)
+        return ops.stack(rows)
+
+    def h(self, first: Array, second: Array) -> tuple[Array, Array]:
+        x, y = student.from_score(ops.stack([first, second]), self.nu)
+        rho, nu = self.correlation(), self.nu
+        given_first, given_second = (_standardise(a, b, rho, nu) for a, b in ((x, y), (y, x)))
+        return student.to_score(given_first, nu + 1), student.to_score(given_second, nu + 1)
+
+    def h_inverse(self, first: Array, conditional: Array) -> Array:
+        rho, nu, x = self.correlation(), self.nu, student.from_score(first, self.nu)
+        y = rho * x + _conditional_scale(x, rho, nu) * student.from_score(conditional, nu + 1)
+        return student.to_score(y, nu)
+
+    def spearman(self) -> Array:
+        return _spearman(self.tau(), self.nu)
+
+    def lower_tail(self) -> Array:
+        rho, nu = self.correlation(), self.nu + 1
+        return 2 * ndtr(student.to_score(-np.sqrt(nu * (1 - rho) / (1 + rho)), nu))
+
+    def upper_tail(self) -> Array:
+        return self.lower_tail()
+
+
+def _conditional_scale(x: Array, rho: Array, nu: Array) -> Array:
+    return np.sqrt((nu + x**2) * (1 - rho**2) / (nu + 1))
+
+
+@ops.fused
+def _standardise(x: Array, y: Array, rho: Array, nu: Array) -> Array:
+    """Return y given x as a t with ν + 1 degrees of freedom."""
+    return (y - rho * x) / _conditional_scale(x, rho, nu)
+
+
+@cache
+def _spearman_table() -> np.ndarray:
+    """Tabulate Spearman's ρ in Chebyshev terms of 1/ν and powers of (2/π) asin ρ.
+
+    It is (6/π) E asin(ρ V), with V² = G₂ G₃ / ((G₁ + G₂)(G₁ + G₃)) for independent gamma
+    variables of shape ν/2. The trapezoid rule in log(G₁/G₂) and log(G₁/G₃) gives the mean.
+    """
+    nu_nodes, tau_nodes = chebyshev.chebpts1(10), chebyshev.chebpts1(18)
+    rho = np.sin(np.pi / 4 * (tau_nodes + 1))[:, None]
+    values = []
+    for shape in 2 / (nu_nodes + 1):
+        grid = np.linspace(-1, 1, 61) * (10 / np.sqrt(shape) + 8 / shape)
+        a, b = (each.ravel() for each in np.meshgrid(grid, grid))
+        weights = softmax(-shape * (a + b + 3 * np.log1p(np.exp(-a) + np.exp(-b))))
+        values.append(6 / np.pi * np.arcsin(rho * np.sqrt(expit(-a) * expit(-b))) @ weights)
+    by_nu = chebyshev.chebfit(tau_nodes, np.transpose(values), len(tau_nodes) - 1)
+    table = chebyshev.chebfit(nu_nodes, by_nu.T, len(nu_nodes) - 1)
+    return np.array([chebyshev.cheb2poly(row) for row in table])
+
+
+def _spearman(tau: Array, nu: Array) -> Array:
+    table, y = _spearman_table(), 4 / nu - 1
+    terms = [1.0, y]
+    while len(terms) < len(table):
+        terms.append(2 * y * terms[-1] - terms[-2])
+    x, total = 2 * np.abs(tau) - 1, 0.0
+    for coefficient in list(ops.matmul(table.T, ops.stack(terms)))[::-1]:
+        total = total * x + coefficient
+    return np.sign(tau) * total
+
+
+@dataclass(frozen=True)
+class T(Elliptical):
+    """The t copula, with `copula_nu` degrees of freedom and equal dependence in both tails."""
+
+    def declare_link(self, space: Space) -> CorrelationLink:
+        nu = degrees_of_freedom(space, "copula_nu")
+        return CorrelationLink(
+            shocks=lambda scores: student.from_score(scores, nu) * np.sqrt((nu - 2) / nu),
+            law=lambda q: TLaw(q, nu),
+        )

@@ -1,0 +1,25 @@
+"""Constant volatility."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._errors import SpecError
+from bayescop._margins.innovations.base import Standardised
+from bayescop._margins.volatility.base import Volatility, VolatilityFilter, variance_intercept
+from bayescop._parameters.space import Space
+
+
+@dataclass(frozen=True)
+class ConstantVolatility(Volatility):
+    """h = omega."""
+
+    def declare(
+        self, space: Space, shocks: Standardised, initial_variance: float | None
+    ) -> VolatilityFilter:
+        if initial_variance is not None:
+            raise SpecError("Constant volatility has no initial_variance: fix omega instead.")
+        omega = variance_intercept(space)
+        return lambda residuals, time: np.sqrt(omega)

@@ -1,0 +1,100 @@
+"""Margins joined by a copula: log p_t = Σ_i log f_i + log c_t(u_t)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bayescop._dependence.law import CopulaLaw, DependenceProcess
+from bayescop._margins.margin import MarginLaw, MarginProcess
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Array
+from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.parameter import Stage
+from bayescop._parameters.priors import Settings
+from bayescop._parameters.space import Space
+from bayescop._process import Filter, Law, Noise, Process, rank_scores
+
+DEPENDENCE = "dependence"
+"""The stage that follows the margins' stages."""
+
+
+def margin_stage(index: int) -> str:
+    """Name the stage of one asset's margin."""
+    return f"margin {index}"
+
+
+@dataclass(frozen=True)
+class JointLaw(Law):
+    """Each asset's law, and the copula of their normal scores."""
+
+    margins: Sequence[MarginLaw]
+    copula: CopulaLaw
+
+    def log_density(self, data: Array) -> Array:
+        return ops.add_all(self.pieces(data).values())
+
+    def pieces(self, data: Array) -> Mapping[Stage, Array]:
+        own = {(margin_stage(i),): law.log_density(data[i]) for i, law in enumerate(self.margins)}
+        shared = self.copula.pieces(self.scores(data))
+        return {**own, **{(DEPENDENCE, *stage): terms for stage, terms in shared.items()}}
+
+    def sample(self, noise: Noise) -> Array:
+        scores = self.copula.sample(noise)
+        return ops.stack(law.from_scores(scores[i]) for i, law in enumerate(self.margins))
+
+    def rosenblatt(self, data: Array) -> Array:
+        return self.copula.rosenblatt(self.scores(data))
+
+    def scores(self, data: Array) -> Array:
+        return _scores(self.margins, data)
+
+    def residuals(self, data: Array) -> Array:
+        return ops.stack(law.residuals(data[i]) for i, law in enumerate(self.margins))
+
+    def volatility(self) -> Array:
+        return ops.stack(law.volatility() for law in self.margins)
+
+    def dependence(self, measure: str) -> Array:
+        return self.copula.dependence(measure)
+
+
+def _scores(margins: Sequence[MarginLaw], data: Array) -> Array:
+    return ops.stack(law.scores(data[i]) for i, law in enumerate(margins))
+
+
+@dataclass(frozen=True)
+class JointProcess(Process):
+    """A margin for each asset, and their dependence."""
+
+    margins: tuple[MarginProcess, ...]
+    dependence: DependenceProcess
+    priors: Settings = ()
+
+    def declare(self, space: Space) -> Filter:
+        space = space.with_priors(self.priors)
+        margins = [
+            margin.declare(
+                space.within(
+                    stage=margin_stage(i),
+                    sample=space.sample[i : i + 1],
+                    assets=space.assets[i : i + 1],
+                )
+            )
+            for i, margin in enumerate(self.margins)
+        ]
+        scores = rank_scores(space.sample)
+        dependence = self.dependence.declare(space.within(stage=DEPENDENCE, sample=scores))
+
+        def law(returns: Array, time: Timeline) -> JointLaw:
+            laws = [margin(returns[i], time) for i, margin in enumerate(margins)]
+            return JointLaw(laws, dependence(_scores(laws, returns), time))
+
+        return law
+
+    def check_method(self, method: str) -> None:
+        for part in (*self.margins, self.dependence):
+            part.check_method(method)
+
+    def incomparable(self) -> str | None:
+        return next(filter(None, (margin.incomparable() for margin in self.margins)), None)

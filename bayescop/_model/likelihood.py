@@ -1,0 +1,129 @@
+"""A model bound to its data: the one likelihood behind ML, NUTS, filtering and PyMC."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayescop._errors import SpecError
+from bayescop._numerics.graph import Array, Traced
+from bayescop._numerics.program import Program
+from bayescop._numerics.timeline import History
+from bayescop._parameters.names import display_rank
+from bayescop._parameters.resolvers import FromValues, Resolver, ToCoordinates
+from bayescop._parameters.space import Space
+from bayescop._process import Filter, Law, Process
+
+Quantity = Callable[[Law, Array], Array]
+"""Something to know about each date, given its law and the data."""
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A process and its data, with a row for each asset.
+
+    Priors' scales, start-up values and targets come from the first `estimation_length` dates.
+    """
+
+    process: Process
+    assets: tuple[str, ...]
+    data: np.ndarray
+    estimation_length: int
+
+    @property
+    def length(self) -> int:
+        """The number of dates."""
+        return self.data.shape[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Caches hold closures and addresses, which mean nothing to another process.
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def on_estimation_sample(self) -> Likelihood:
+        """Return the likelihood without any dates that were added after estimation."""
+        if self.length == self.estimation_length:
+            return self
+        return replace(self, data=self.data[:, : self.estimation_length])
+
+    @cached_property
+    def outline(self) -> ToCoordinates:
+        """The parameters as declared, with their priors, at their starts."""
+        located = self.locate({}, bayesian=True, margin=0.02)
+        located.check_names()
+        return located
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The parameters' names, in the order of every vector of values."""
+        parameters = self.outline.parameters
+        stages = {stage: i for i, stage in enumerate({p.stage: 0 for p in parameters.values()})}
+        return sorted(parameters, key=lambda n: (stages[parameters[n].stage], display_rank(n)))
+
+    def declare(self, resolver: Resolver) -> Filter:
+        """Declare the parameters to a resolver, and return the filter at its values."""
+        sample = self.data[:, : self.estimation_length]
+        return self.process.declare(Space(resolver, sample, self.assets))
+
+    def locate(
+        self, given: Mapping[str, float], bayesian: bool, margin: float | None, attempt: int = 0
+    ) -> ToCoordinates:
+        """Find the coordinates of some values; see `ToCoordinates`."""
+        resolver = ToCoordinates(given, bayesian, margin, attempt)
+        with np.errstate(all="ignore"):
+            self.declare(resolver)
+        return resolver
+
+    def starts(self, bayesian: bool) -> list[ToCoordinates]:
+        """Return the alternative starting points that are valid, or say why none is."""
+        attempts = range(self.outline.attempts)
+        starts = [self.locate({}, bayesian, 0.01, attempt) for attempt in attempts]
+        if all(start.violations for start in starts):
+            # Fixed values can rule out the usual starts of the parameters they share a region with.
+            for level in (0.0, 0.5, 0.9):
+                loose = {p.name: level for p in starts[0].free if p.lower == -p.upper != -np.inf}
+                starts.append(self.locate(loose, bayesian, 0.01))
+        if valid := [start for start in starts if not start.violations]:
+            return valid
+        raise SpecError(starts[0].violations[0])
+
+    def declare_values(self, values: Traced) -> Filter:
+        """Return the filter at a column of values, in the order of `names`."""
+        return self.declare(FromValues(dict(zip(self.names, values, strict=True))))
+
+    def history(self, length: int | None = None) -> History:
+        """Return a fresh timeline over the dates."""
+        return History(length or self.length, self.estimation_length)
+
+    def program(self, *quantities: Quantity, forecast: bool = False) -> Program:
+        """Link a program from a vector of values to some quantities at every date.
+
+        With `forecast` they get one more column, for the date after the last.
+        """
+
+        def outputs(law: Law, data: Traced, time: History) -> Sequence[Array]:
+            return [quantity(law, data) for quantity in quantities]
+
+        return self._link(outputs, forecast)
+
+    def states_program(self) -> Program:
+        """Link a program from values to the recursions' states, up to the date after the last."""
+        return self._link(lambda law, data, time: time.states, forecast=True)
+
+    def _link(
+        self, outputs: Callable[[Law, Traced, History], Sequence[Array]], forecast: bool
+    ) -> Program:
+        # A date's law ignores that date's data, so any placeholder yields the forecast.
+        observed = np.pad(self.data, ((0, 0), (0, int(forecast))))
+        values, data = Traced(len(self.names)), Traced(*observed.shape)
+        time = self.history(observed.shape[1])
+        law = self.declare_values(values)(data, time)
+        return Program([values], outputs(law, data, time), {data: observed})
+
+
+def log_density(law: Law, data: Array) -> Array:
+    """Return each date's term of the log-likelihood, as a `Quantity`."""
+    return law.log_density(data)

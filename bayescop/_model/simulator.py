@@ -1,0 +1,86 @@
+"""Simulated futures, by running a model's own filter one date at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from bayescop._model.likelihood import Likelihood
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Traced, depends_on
+from bayescop._numerics.program import Program
+from bayescop._numerics.timeline import OneStep
+from bayescop._process import Noise
+
+State = Sequence[np.ndarray]
+"""Every recursion's state, each with one column, or one for each path."""
+
+
+class Simulator:
+    """Steps `paths` futures forward at one vector of parameter values. It serves one thread."""
+
+    def __init__(self, likelihood: Likelihood, paths: int) -> None:
+        self.paths = paths
+        self._likelihood = likelihood
+        self._states = likelihood.states_program()
+        self._steps: dict[tuple[tuple[int, ...], bool], Program] = {}
+        self._rows = [len(state) for state in self._states.outputs]
+        self.noise_rows = len(self._step((1,) * len(self._rows), last=True).arguments[2])
+
+    def states(self, values: np.ndarray, dates: int | np.ndarray = -1) -> State:
+        """Return the state on entering a date: by default the one after the data.
+
+        An array of dates, one for each path, starts each path from its own.
+        """
+        columns = np.atleast_1d(dates)
+        return [s[:, columns] if s.shape[1] > 1 else s.copy() for s in self._states(values)]
+
+    def run(
+        self,
+        values: np.ndarray,
+        state: State,
+        noise: Iterable[np.ndarray],
+        steps: int,
+        limits: np.ndarray,
+    ) -> Iterator[np.ndarray]:
+        """Yield each step's data, assets by paths, as a view that the next step overwrites.
+
+        `noise` gives `noise_rows` by `paths` standard normals for each step. `limits` holds each
+        asset's least and greatest value, which keeps the recursions from exploding.
+        """
+        for left, normals in zip(range(steps, 0, -1), noise, strict=False):
+            program = self._step(tuple(each.shape[1] for each in state), last=left == 1)
+            inputs = values[:, None], limits.T.reshape(-1, 1), normals, *state
+            for argument, array in zip(program.arguments, inputs, strict=True):
+                argument[...] = array
+            data, *state = program()
+            # A state can be an argument passed straight on, which the next call would overwrite.
+            state = [each.copy() for each in state]
+            yield data
+
+    def _step(self, widths: tuple[int, ...], last: bool) -> Program:
+        if (widths, last) not in self._steps:
+            self._steps[widths, last] = self._link(widths, last)
+        return self._steps[widths, last]
+
+    def _link(self, widths: tuple[int, ...], last: bool) -> Program:
+        assets = len(self._likelihood.assets)
+        values, limits = Traced(len(self._likelihood.names)), Traced(2 * assets)
+        state = [Traced(*shape) for shape in zip(self._rows, widths, strict=True)]
+        model = self._likelihood.declare_values(values)
+
+        # Today's law is known before today's data, so a placeholder can stand in for it.
+        placeholder = Traced(assets, self.paths)
+        law = model(placeholder, OneStep(state))
+        counted = Noise(self.paths)
+        law.sample(counted)
+        noise = Noise(self.paths, Traced(counted.used, self.paths))
+        data = ops.clip(law.sample(noise), limits[:assets], limits[assets:])
+        if depends_on([data], placeholder):
+            raise ValueError("The model looks ahead: a date's law uses that date's own data.")
+
+        tomorrow = OneStep(state)
+        if not last:
+            model(data, tomorrow)
+        return Program([values, limits, noise.source, *state], [data, *tomorrow.next_states])
