@@ -1,0 +1,184 @@
+"""What is checked before any data reaches a model. Nothing here repairs anything."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
+
+from bayescop._errors import DataError, DataWarning, warn
+
+if TYPE_CHECKING:
+    from bayescop._data.table import Table
+
+FEWEST_DATES = 30
+
+
+def show_date(date: Any) -> str:
+    """Write a date or a row number for a message."""
+    if isinstance(date, pd.Timestamp):
+        return str(date).removesuffix(" 00:00:00")
+    return f"row {date}"
+
+
+def _column(asset: str) -> str:
+    return f"Column {asset!r}" if asset else "The series"
+
+
+def unpack(data: Any) -> tuple[np.ndarray, tuple[str, ...], pd.Index]:
+    """Split a table into a copy of its values (assets by dates), its names and its dates."""
+    if isinstance(data, (np.ndarray, list, tuple)) and np.ndim(data) in (1, 2):
+        data = pd.Series(data) if np.ndim(data) == 1 else pd.DataFrame(data)
+    if isinstance(data, pd.Series):
+        columns = [("" if data.name is None else str(data.name), data)]
+    elif isinstance(data, pd.DataFrame):
+        columns = [(str(name), column) for name, column in data.items()]
+    else:
+        hint = " Read a file with bayescop.read_returns." if isinstance(data, str) else ""
+        raise DataError(f"Expected a DataFrame or Series, not {type(data).__name__}.{hint}")
+    assets = tuple(name for name, _ in columns)
+    if not assets:
+        raise DataError("The data has no columns.")
+    if len(set(assets)) < len(assets):
+        repeated = next(name for name in assets if assets.count(name) > 1)
+        raise DataError(f"The column name {repeated!r} is duplicated: rename or drop one.")
+    return np.array([_numbers(*each) for each in columns]), assets, _dates(data.index)
+
+
+def _numbers(asset: str, column: pd.Series) -> np.ndarray:
+    kind = (column := column.infer_objects() if column.dtype == object else column).dtype
+    if len(column) and (
+        not is_numeric_dtype(kind) or is_bool_dtype(kind) or is_complex_dtype(kind)
+    ):
+        raise DataError(f"{_column(asset)} holds {kind}, not numbers: dates belong in the index.")
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _dates(index: pd.Index) -> pd.Index:
+    if is_integer_dtype(index.dtype):
+        return index.rename("date")
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    if not isinstance(index, pd.DatetimeIndex):
+        try:
+            index = pd.DatetimeIndex(pd.to_datetime(index.astype(str), format="ISO8601"))
+        except (ValueError, TypeError):
+            message = f"The index must hold dates or row numbers, not {index[0]!r}."
+            raise DataError(f"{message} Convert it with pandas.to_datetime.") from None
+    return (index.tz_localize(None) if index.tz else index).rename("date")
+
+
+def check_dates(dates: pd.Index) -> None:
+    """Require dates that exist, ascend and do not repeat."""
+    if dates.hasnans:
+        raise DataError(f"The date of row {int(np.argmax(dates.isna()))} is missing.")
+    if not dates.is_unique:
+        raise DataError(f"The date {show_date(dates[dates.duplicated()][0])} is repeated.")
+    if not dates.is_monotonic_increasing:
+        at = int(np.argmax(dates[1:] < dates[:-1]))
+        raise DataError(
+            f"Dates are not sorted in ascending order: {show_date(dates[at + 1])} follows "
+            f"{show_date(dates[at])}. Use returns.sort_index()."
+        )
+
+
+def check_cells(table: Table, bad: np.ndarray, fault: str, remedy: str) -> None:
+    """Name the first of the cells marked `bad`, if there is one."""
+    if bad.any():
+        date, row = np.argwhere(bad.T)[0]
+        others = f", as are {bad.sum() - 1} more values" if bad.sum() > 1 else ""
+        raise DataError(
+            f"{_column(table.assets[row])} {fault} ({table.values[row, date]:g}) at "
+            f"{show_date(table.dates[date])}{others}: {remedy}."
+        )
+
+
+def check_varying(values: np.ndarray, assets: Sequence[str]) -> None:
+    """Refuse a constant column."""
+    for asset, row in zip(assets, values, strict=True):
+        if np.ptp(row) <= 1e-12 * np.abs(row).max():
+            raise DataError(f"{_column(asset)} is constant, so it has no risk to model: drop it.")
+
+
+def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
+    """Refuse levels, and gross returns, given as returns."""
+    for asset, row in zip(assets, values, strict=True):
+        centred = row - row.mean()
+        memory = centred[1:] @ centred[:-1] / (centred @ centred)
+        if len(row) >= 20 and row.min() > 0 and (memory > 0.7 or row.mean() > 10 * row.std()):
+            raise DataError(
+                f"{_column(asset)} looks like prices, not returns: it is always positive and "
+                "stays near its last value. Use np.log(prices).diff().dropna() or read_returns."
+            )
+        if memory > 0.97:
+            warn(f"{_column(asset)} moves like a level, not like returns.", DataWarning)
+
+
+def check_length(dates: int, assets: int) -> None:
+    """Require enough dates to estimate anything."""
+    if dates < (needed := max(FEWEST_DATES, assets + 10)):
+        raise DataError(f"Too few rows: the data has {dates}, and a fit needs at least {needed}.")
+
+
+def check_distinct(values: np.ndarray, assets: Sequence[str]) -> None:
+    """Refuse a column that repeats another, or a combination of others."""
+    check_varying(values, assets)
+    if len(assets) < 2:
+        return
+    correlation = np.corrcoef(values)
+    for i, j in np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-10, 1))[:1]:
+        raise DataError(
+            f"Columns {assets[i]!r} and {assets[j]!r} are duplicates, up to scale: drop one."
+        )
+    spreads, directions = np.linalg.eigh(correlation)
+    if spreads[0] < 1e-11:
+        involved = [repr(a) for a, w in zip(assets, directions[:, 0], strict=True) if abs(w) > 1e-4]
+        raise DataError(f"Columns {', '.join(involved)} are exactly collinear: drop one.")
+
+
+def match_columns(found: Sequence[str], wanted: Sequence[str], labelled: bool) -> list[int]:
+    """Return where each fitted asset is among the columns of new data."""
+    if len(found) == len(wanted) and (not labelled or wanted == ("",)):
+        return list(range(len(wanted)))
+    if missing := [asset for asset in wanted if asset not in found]:
+        raise DataError(f"The new returns lack the column {missing[0]!r}; they have {list(found)}.")
+    return [found.index(asset) for asset in wanted]
+
+
+def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
+    """Require new data to agree with the dates that a fit holds already."""
+    earlier = repeated.index < held.index[0]
+    if earlier.any() and earlier.all():
+        raise DataError(f"The new returns start before the fit, at {show_date(repeated.index[0])}.")
+    repeated = repeated[~earlier]
+    agrees = ((repeated - held.reindex(repeated.index)).abs() <= 1e-3 * held.std()).to_numpy()
+    for date, column in np.argwhere(~agrees)[:1]:
+        raise DataError(
+            f"{_column(held.columns[column])} at {show_date(repeated.index[date])} differs from the "
+            f"data that the fit holds, which ends at {show_date(held.index[-1])}. "
+            "Give later dates only, or refit."
+        )
+
+
+def check_continuation(held: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Require new returns on the scale of the old ones, and point out a gap between them."""
+    ratios = np.sqrt((new**2).median() / (held**2).mean())
+    for asset, ratio in ratios.items():
+        message = f"{_column(str(asset))} has new values {ratio:.3g} times the usual size"
+        advice = "are they prices, or in other units?"
+        # One day can be a crash; several days in a row cannot.
+        if ratio > (20 if len(new) >= 5 else 200):
+            raise DataError(f"{message}: {advice}")
+        if ratio > 20 or (0 < ratio < 0.02 and len(new) >= 5):
+            warn(f"{message}: {advice}", DataWarning)
+    if isinstance(held.index, pd.DatetimeIndex):
+        longest = (held.index[1:] - held.index[:-1]).max()
+        if new.index[0] - held.index[-1] > max(1.5 * longest, pd.Timedelta(days=5)):
+            warn(
+                f"The fit ends at {show_date(held.index[-1])} and the new returns start at "
+                f"{show_date(new.index[0])}: the dates between them are missing.",
+                DataWarning,
+            )

@@ -1,0 +1,128 @@
+"""A checked table of returns or uniforms, as every fit holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._data import checks
+from bayescop._data.units import SCALES, infer_units
+from bayescop._errors import DataError, choose
+
+KINDS = dict.fromkeys(("log", "simple"))
+UNIFORM = "uniform"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Finite values, assets by dates, with ascending dates.
+
+    `kind` is ``log``, ``simple`` or ``uniform``. `units` is what the user stated, if anything.
+    An unnamed series has the asset name ``""``.
+    """
+
+    values: np.ndarray
+    assets: tuple[str, ...]
+    dates: pd.Index
+    kind: str = "log"
+    units: str | None = None
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def frame(self) -> pd.DataFrame:
+        """Return a copy, as dates by assets."""
+        return pd.DataFrame(self.values.T.copy(), index=self.dates, columns=list(self.assets))
+
+    def window(self, start: int, stop: int) -> Table:
+        """Return some consecutive dates."""
+        return replace(self, values=self.values[:, start:stop], dates=self.dates[start:stop])
+
+    def resolved_units(self) -> str:
+        """Return the stated units, or those that are evident; raise `DataError` if in doubt."""
+        return self.units or infer_units(self.values, self.dates)
+
+    def same_as(self, other: Table) -> bool:
+        """Tell whether two tables hold the same numbers, in any order of columns."""
+        if len(self.assets) != len(other.assets) or not self.dates.equals(other.dates):
+            return False
+        if len(self.assets) > 1 and set(self.assets) != set(other.assets):
+            return False
+        order = [other.assets.index(a) for a in self.assets] if len(self.assets) > 1 else [0]
+        return self.kind == other.kind and np.array_equal(self.values, other.values[order])
+
+    def extended(self, data: Any) -> Table:
+        """Return the table with later dates added. Dates that it holds already must agree."""
+        if isinstance(data, pd.Series) and len(self.assets) > 1:
+            data = data.to_frame().T  # one date, as `frame.iloc[t]` gives it
+        values, assets, dates = checks.unpack(data)
+        if len(self.assets) > 1 or isinstance(data, pd.DataFrame):
+            values = values[checks.match_columns(assets, self.assets, labelled=_has_labels(data))]
+        if not _has_labels(data) and not isinstance(self.dates, pd.DatetimeIndex):
+            dates = dates + self.dates[-1] + 1
+        if isinstance(dates, pd.DatetimeIndex) != isinstance(self.dates, pd.DatetimeIndex):
+            raise DataError(
+                "The new returns must be indexed as the fitted ones are, by date or not."
+            )
+        new = Table(values, self.assets, dates, self.kind, self.units)
+        new._check_values()
+        known = int(dates.searchsorted(self.dates[-1], side="right"))
+        checks.check_overlap(self.frame(), new.window(0, known).frame())
+        new = new.window(known, len(new))
+        if self.kind != UNIFORM and len(new):
+            checks.check_continuation(self.frame(), new.frame())
+        joined = np.hstack([self.values, new.values])
+        return replace(self, values=joined, dates=self.dates.append(new.dates).rename("date"))
+
+    def check_estimable(self) -> None:
+        """Raise `DataError` unless parameters can be estimated from the table."""
+        checks.check_length(len(self), len(self.assets))
+        checks.check_distinct(self.values, self.assets)
+
+    def _check_values(self) -> None:
+        checks.check_dates(self.dates)
+        checks.check_cells(self, ~np.isfinite(self.values), "is missing or infinite", _DROP)
+        if self.kind == UNIFORM:
+            outside = (self.values <= 0) | (self.values >= 1)
+            checks.check_cells(self, outside, "is not strictly between 0 and 1", _UNIFORMS)
+        elif self.kind == "simple" and self.units:
+            ruin = self.values < -SCALES[self.units]
+            checks.check_cells(self, ruin, "is a loss of more than 100%", "check units and kind")
+
+
+_DROP = "drop such dates, for example with returns.dropna()"
+_UNIFORMS = "a copula on its own takes uniforms; for returns, put it in a Model"
+
+
+def returns_table(data: Any, units: str | None = None, kind: str = "log") -> Table:
+    """Check a DataFrame, Series or array of returns."""
+    choose("kind", kind, KINDS)
+    if units is not None:
+        choose("units", units, SCALES)
+    table = _table(data, kind, units)
+    checks.check_not_prices(table.values, table.assets)
+    return table
+
+
+def uniforms_table(data: Any) -> Table:
+    """Check a DataFrame or array of uniforms."""
+    return _table(data, UNIFORM, None)
+
+
+def _table(data: Any, kind: str, units: str | None) -> Table:
+    table = Table(*checks.unpack(data), kind, units)
+    if len(table) < 2:
+        raise DataError(f"Too few rows: the data has {len(table)}.")
+    table._check_values()
+    checks.check_varying(table.values, table.assets)
+    return table
+
+
+def _has_labels(data: Any) -> bool:
+    return isinstance(data, (pd.DataFrame, pd.Series))
