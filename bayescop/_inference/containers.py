@@ -1,0 +1,45 @@
+"""Draws as labelled arrays, and as ArviZ's own container."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayescop._data.table import Table
+from bayescop._inference.estimate import Estimate
+from bayescop._inference.paths import pointwise_log_likelihood
+from bayescop._model.variables import group_parameters, observed_name
+from bayescop._stack import container
+
+
+def inference_data(estimate: Estimate, table: Table) -> Any:
+    """Return the posterior, sampler statistics, pointwise log-likelihood and observed data."""
+    chains, draws = estimate.draws.shape[:2]
+    sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    fitted = table.window(0, estimate.likelihood.estimation_length)
+    name, dims = observed_name(estimate.likelihood), ("chain", "draw")
+    terms = np.array(pointwise_log_likelihood(estimate).reshape(chains, draws, -1), copy=None)
+    observed = {name: (("date", "asset"), fitted.values.T.copy())}
+    groups = {
+        "posterior": _posterior(estimate.draws, estimate.likelihood.names, table.assets),
+        "sample_stats": xr.Dataset({k: (dims, v.copy()) for k, v in estimate.sampler.items()}),
+        "log_likelihood": xr.Dataset({name: ((*dims, "date"), terms)}, {"date": fitted.dates}),
+    }
+    groups = {group: dataset.assign_coords(sample) for group, dataset in groups.items()}
+    groups["observed_data"] = xr.Dataset(
+        observed, {"date": fitted.dates, "asset": list(table.assets)}
+    )
+    return container(groups)
+
+
+def _posterior(draws: np.ndarray, names: Sequence[str], assets: Sequence[str]) -> xr.Dataset:
+    variables, coords = {}, {}
+    for stem, (dim, labels, positions) in group_parameters(names, assets).items():
+        if dim is None:
+            variables[stem] = ("chain", "draw"), draws[..., positions[0]].copy()
+        else:
+            variables[stem], coords[dim] = (("chain", "draw", dim), draws[..., positions]), labels
+    return xr.Dataset(variables, coords)

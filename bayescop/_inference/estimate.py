@@ -1,0 +1,127 @@
+"""The outcome of any estimation method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescop._data.table import UNIFORM, Table
+from bayescop._model.likelihood import Likelihood, log_density
+from bayescop._process import Process
+
+BAYESIAN_METHODS = ("nuts", "two-stage")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to estimate. None leaves a choice to the method."""
+
+    seed: int
+    draws: int | None = None
+    chains: int = 4
+    tune: int | None = None
+    target_accept: float | None = None
+    cores: int | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Values of a likelihood's parameters.
+
+    Attributes
+    ----------
+    draws
+        Chains by draws by `likelihood.names`. A point estimate is one draw of one chain.
+    problems
+        Why the estimate has not converged, if it has not.
+    sampler
+        The sampler's statistics, each chains by draws.
+    record
+        Facts about the run, such as its seed, as plain numbers and text.
+    """
+
+    likelihood: Likelihood
+    method: str
+    draws: np.ndarray
+    problems: tuple[str, ...] = ()
+    sampler: Mapping[str, np.ndarray] = field(default_factory=dict)
+    record: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.draws.flags.writeable = False
+
+    @property
+    def bayesian(self) -> bool:
+        """Whether the draws are from a posterior."""
+        return self.method in BAYESIAN_METHODS
+
+    @property
+    def pooled(self) -> np.ndarray:
+        """All draws, one to a row."""
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    @property
+    def values(self) -> np.ndarray:
+        """The posterior mean, or the point estimate."""
+        pooled = self.pooled
+        return pooled[0] + (pooled - pooled[0]).mean(axis=0)  # exact for a fixed parameter
+
+    @property
+    def named_values(self) -> dict[str, float]:
+        """`values` by name."""
+        return dict(zip(self.likelihood.names, self.values.tolist(), strict=True))
+
+    @property
+    def parameter_count(self) -> int:
+        """How many quantities were taken from the data, targets included."""
+        outline = self.likelihood.outline
+        return len(outline.free) + outline.targets
+
+    def thinned(self, count: int) -> np.ndarray:
+        """Return at most `count` draws, evenly spread over the chains."""
+        pooled = self.pooled
+        count = min(count, len(pooled))
+        return pooled[np.arange(count) * len(pooled) // count]
+
+    def terms(self) -> np.ndarray:
+        """Return each date's log-likelihood at `values`."""
+        terms = self.likelihood.program(log_density)(self.values)[0][0]
+        return np.broadcast_to(terms, self.likelihood.length).copy()
+
+    def verdict(self) -> str:
+        """Say in a sentence whether the estimate converged, and if not, why and what to try."""
+        if not self.problems:
+            return "The fit converged."
+        remedy = "more draws, a higher target_accept, firmer priors" if self.bayesian else "NUTS"
+        return f"The fit has not converged: {'; '.join(self.problems)}. Try {remedy} or a simpler model."
+
+    def doubts(self) -> list[str]:
+        """List what the model's parts want the user to know about these values."""
+        located = self.likelihood.locate(self.named_values, bayesian=False, margin=None)
+        return [message for condition, message in located.doubts if condition()]
+
+    def continued(self, table: Table) -> Estimate:
+        """Return the same draws over a table that goes on beyond the estimation sample."""
+        return replace(self, likelihood=replace(self.likelihood, data=model_data(table)))
+
+
+def model_data(table: Table) -> np.ndarray:
+    """Return a table as a process sees it: uniforms become normal scores."""
+    return ndtri(table.values) if table.kind == UNIFORM else table.values
+
+
+def bind(process: Process, table: Table, estimation_length: int | None = None) -> Likelihood:
+    """Bind a process to a table, whose first dates, or all, are the estimation sample."""
+    return Likelihood(process, table.assets, model_data(table), estimation_length or len(table))
+
+
+def point_estimate(
+    likelihood: Likelihood, method: str, values: np.ndarray, problems: tuple[str, ...] = ()
+) -> Estimate:
+    """Wrap one vector of values."""
+    return Estimate(likelihood, method, np.array(values, ndmin=3), problems)

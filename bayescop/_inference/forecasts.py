@@ -1,0 +1,114 @@
+"""From an estimate to its scenarios and risk."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from bayescop._arguments import resolve_seed, tail_levels, whole_number
+from bayescop._data.checks import show_date
+from bayescop._data.table import UNIFORM, Table
+from bayescop._errors import DataWarning, SpecError, warn
+from bayescop._inference.estimate import Estimate
+from bayescop._risk import predictive, scenarios
+from bayescop._risk.portfolio import Portfolio, portfolio
+
+_MOST_VALUES = 2**29
+_LONGEST_HORIZON = 2600
+_NOTABLE_SHARE = 0.01
+
+
+class Request(NamedTuple):
+    """A checked request for risk."""
+
+    portfolio: Portfolio
+    levels: Sequence[float]
+    horizon: int
+    units: str
+    paths: int | None
+    seed: int
+
+
+def risk_request(
+    table: Table,
+    weights: Any = None,
+    levels: Any = (0.01, 0.05),
+    horizon: int = 1,
+    value: float | None = None,
+    positions: Any = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> Request:
+    """Check the arguments of `Fit.risk`."""
+    if table.kind == UNIFORM:
+        raise SpecError("A dependence model on its own has no risk: put it in a Model.")
+    if whole_number("horizon", horizon) > _LONGEST_HORIZON:
+        raise SpecError(f"horizon may be at most {_LONGEST_HORIZON} steps: use less frequent data.")
+    units = table.resolved_units()
+    return Request(
+        portfolio(table.assets, units, weights, value, positions),
+        tail_levels(levels),
+        int(horizon),
+        units,
+        None if paths is None else whole_number("paths", paths),
+        resolve_seed(seed),
+    )
+
+
+def predict(estimate: Estimate, table: Table, request: Request) -> predictive.Predictive:
+    """Simulate the portfolio's loss."""
+    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
+    sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
+    draws = estimate.thinned(sizes.blocks)
+    return predictive.predict(
+        forecaster, draws, request.portfolio, request.levels, request.horizon, sizes, request.seed
+    )
+
+
+def risk_table(
+    losses: predictive.Predictive, table: Table, request: Request, interval: float
+) -> pd.DataFrame:
+    """Tabulate risk, saying in `attrs` what it is of, and warning if the limits mattered."""
+    result, share = losses.table(interval), losses.limited_share()
+    how = "as stated" if table.units else "inferred from their size"
+    result.attrs.update(
+        units="money" if request.portfolio.in_money else request.units,
+        horizon=request.horizon,
+        seed=request.seed,
+        limited_share=share,
+        note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
+        f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
+    )
+    if share > _NOTABLE_SHARE:
+        warn(
+            f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that were "
+            f"held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations in a "
+            f"step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be unbounded.",
+            DataWarning,
+        )
+    return result
+
+
+def simulate(
+    estimate: Estimate, table: Table, horizon: int, paths: int, seed: int | None
+) -> xr.DataArray:
+    """Return simulated data with the dims path, step and asset."""
+    horizon, paths = whole_number("horizon", horizon), whole_number("paths", paths)
+    if horizon * paths * len(table.assets) > _MOST_VALUES:
+        raise SpecError("That simulation needs over 4 GB: ask for fewer paths, or use risk.")
+    units = table.resolved_units() if table.kind == "simple" else None
+    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, units)
+    data = scenarios.simulate(forecaster, estimate.pooled, horizon, paths, resolve_seed(seed))
+    coords = {
+        "path": np.arange(paths),
+        "step": np.arange(1, horizon + 1),
+        "asset": list(table.assets),
+    }
+    if table.kind == UNIFORM:
+        return xr.DataArray(ndtr(data), coords, name="uniforms")
+    return xr.DataArray(data, coords, name="returns")

@@ -1,0 +1,62 @@
+"""Finding the maximum of a likelihood or posterior: stage by stage, and then jointly."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayescop._errors import DataError
+from bayescop._inference.optimiser import Optimum, maximise
+from bayescop._model.objective import Objective
+from bayescop._parameters.parameter import Stage
+
+
+def stagewise_mode(objective: Objective) -> tuple[np.ndarray, list[Stage]]:
+    """Maximise each stage's terms given the stages before it. Also list the stages that failed."""
+    point, failed = objective.starts[0], []
+    for stage, indices in objective.stages.items():
+        best = stage_mode(objective, stage, point)
+        point[indices] = best.point
+        failed += [] if best.success else [stage]
+    return point, failed
+
+
+def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum:
+    """Maximise one stage from its best start, and from its others unless the top is clear."""
+    indices = objective.stages[stage]
+    function = objective.program([stage], indices, point).value_and_gradient
+    box = objective.box[0][indices], objective.box[1][indices]
+    starts = list({start[indices].tobytes(): start[indices] for start in objective.starts}.values())
+    heights = np.nan_to_num([function(start)[0] for start in starts], nan=-np.inf)
+    best = None
+    for attempt in np.argsort(-heights, kind="stable"):
+        found = maximise(function, starts[attempt], box)
+        if best is None or found.value > best.value + (1e-6 if best.success else -1e-6):
+            best = found
+        if best.success and _is_sharp(best, objective, indices):
+            break
+    if best is None or best.value == -np.inf:
+        names = ", ".join(objective.free[i].name for i in indices[:6])
+        raise DataError(
+            f"The likelihood is not finite at any start for {names}. Look for a return that is "
+            "absurdly large, or for fixed values that the data rules out."
+        )
+    return best
+
+
+def joint_mode(objective: Objective) -> Optimum:
+    """Maximise the whole objective, starting from the stage-wise maximum."""
+    if len(objective.stages) == 1 and objective.is_one_piece:
+        return stage_mode(objective, next(iter(objective.stages)), objective.starts[0])
+    start, _ = stagewise_mode(objective)
+    if not len(start):
+        return Optimum(start, np.nan, True, np.eye(0))
+    return maximise(objective.program().value_and_gradient, start, objective.box)
+
+
+def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:
+    """Tell whether the data pins down every parameter that was given alternative starts."""
+    varied = np.ptp([start[indices] for start in objective.starts], axis=0) > 0
+    alternatives = varied & [isinstance(objective.free[i].start, tuple) for i in indices]
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(optimum.curvature, hermitian=True))))
+    enough = np.where(objective.bounded[indices] & (not objective.bayesian), 0.15, 0.5)
+    return bool(np.all(errors[alternatives] < enough[alternatives]))

@@ -1,0 +1,40 @@
+"""VaR and ES of a sample of losses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def largest(losses: np.ndarray, count: int) -> np.ndarray:
+    """Return the `count` largest losses along the last axis, in descending order."""
+    count = min(count, losses.shape[-1])
+    return np.sort(np.partition(losses, -count, axis=-1)[..., -count:], axis=-1)[..., ::-1]
+
+
+def var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Return the upper quantile and the mean beyond it, as 2 by levels by any leading axes."""
+    size = losses.shape[-1]
+    tail = largest(losses, int(max(levels) * size) + 2)
+    results = []
+    for level in levels:
+        # The k-th largest loss stands for the tail probability (k − ½)/size.
+        below, share = divmod(max(level * size - 0.5, 0.0), 1)
+        pair = tail[..., int(below)], tail[..., min(int(below) + 1, size - 1)]
+        weights = np.clip(level * size - np.arange(tail.shape[-1]), 0, 1)
+        results.append([pair[0] + share * (pair[1] - pair[0]), tail @ weights / weights.sum()])
+    return np.swapaxes(results, 0, 1)
+
+
+def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Like `var_and_es` for one sample, but averaging the order statistics around the quantile.
+
+    That is a little biased, but it responds smoothly when the losses move.
+    """
+    tail = largest(losses, int(1.5 * max(levels) * len(losses)) + 2)
+    ranks = np.arange(len(tail)) + 0.5
+    expected = np.array(levels)[:, None] * len(losses)
+    around = np.maximum(np.maximum(expected / 2, 1) - np.abs(ranks - expected), 0)
+    beyond = np.clip(expected - ranks + 0.5, 0, 1)
+    return np.array([weights @ tail / weights.sum(axis=1) for weights in (around, beyond)])
