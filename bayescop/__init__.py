@@ -1,1 +1,134 @@
-"""Bayesian copula-GARCH: posterior volatility, dependence, VaR and ES."""
+"""Bayesian copula-GARCH: posterior volatility, dependence, VaR and ES.
+
+The names in ``__all__`` are the public interface. Every module whose name starts with an
+underscore is internal. Names are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_MODULES = ("applications", "baselines", "datasets", "distributions", "parts", "plot")
+_HOMES = {
+    "_api.backtest": ("Backtest", "backtest"),
+    "_api.comparison": ("compare",),
+    "_api.copula": ("Copula",),
+    "_api.copula_selection": ("select_copula",),
+    "_api.fit": ("Fit",),
+    "_api.loading": ("load",),
+    "_api.margin": ("Margin",),
+    "_api.margin_selection": ("select_margins",),
+    "_api.mgarch": ("MGARCH",),
+    "_api.mixture": ("Mixture",),
+    "_api.model": ("Model",),
+    "_api.moving_window": ("moving_window",),
+    "_api.stacking": ("stack",),
+    "_api.vine": ("Vine",),
+    "_data.reading": ("read_returns",),
+    "_errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
+    "_evaluation.statistics": (
+        "breaches_by_period",
+        "coverage_score",
+        "describe",
+        "diebold_mariano",
+        "doornik_hansen",
+        "engle_sheppard",
+        "exceedance_correlations",
+        "hong_tu_zhou",
+        "mahalanobis",
+        "model_confidence_set",
+        "var_losses",
+        "var_tests",
+    ),
+    "_parameters.priors": ("Prior",),
+}
+
+__all__ = [
+    "MGARCH",
+    "Backtest",
+    "ConvergenceWarning",
+    "Copula",
+    "DataError",
+    "DataWarning",
+    "Fit",
+    "Margin",
+    "Mixture",
+    "Model",
+    "Prior",
+    "SpecError",
+    "Vine",
+    "applications",
+    "backtest",
+    "baselines",
+    "breaches_by_period",
+    "compare",
+    "coverage_score",
+    "datasets",
+    "describe",
+    "diebold_mariano",
+    "distributions",
+    "doornik_hansen",
+    "engle_sheppard",
+    "exceedance_correlations",
+    "hong_tu_zhou",
+    "load",
+    "mahalanobis",
+    "model_confidence_set",
+    "moving_window",
+    "parts",
+    "plot",
+    "read_returns",
+    "select_copula",
+    "select_margins",
+    "stack",
+    "var_losses",
+    "var_tests",
+]
+
+if _TYPE_CHECKING:
+    from bayescop import applications, baselines, datasets, distributions, parts, plot
+    from bayescop._api.backtest import Backtest, backtest
+    from bayescop._api.comparison import compare
+    from bayescop._api.copula import Copula
+    from bayescop._api.copula_selection import select_copula
+    from bayescop._api.fit import Fit
+    from bayescop._api.loading import load
+    from bayescop._api.margin import Margin
+    from bayescop._api.margin_selection import select_margins
+    from bayescop._api.mgarch import MGARCH
+    from bayescop._api.mixture import Mixture
+    from bayescop._api.model import Model
+    from bayescop._api.moving_window import moving_window
+    from bayescop._api.stacking import stack
+    from bayescop._api.vine import Vine
+    from bayescop._data.reading import read_returns
+    from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
+    from bayescop._evaluation.statistics import (
+        breaches_by_period,
+        coverage_score,
+        describe,
+        diebold_mariano,
+        doornik_hansen,
+        engle_sheppard,
+        exceedance_correlations,
+        hong_tu_zhou,
+        mahalanobis,
+        model_confidence_set,
+        var_losses,
+        var_tests,
+    )
+    from bayescop._parameters.priors import Prior
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _import_module(f"bayescop.{name}")
+        for home, names in _HOMES.items():
+            if name in names:
+                value = globals()[name] = getattr(_import_module(f"bayescop.{home}"), name)
+                return value
+        raise AttributeError(f"module 'bayescop' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

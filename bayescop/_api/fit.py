@@ -1,0 +1,304 @@
+"""The result of any estimation."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayescop._api import codec
+from bayescop._api.forecasting import Forecasting
+from bayescop._arguments import probability
+from bayescop._data.table import Table
+from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
+from bayescop._inference import convergence, paths, standard_errors, storage, summary
+from bayescop._inference.containers import inference_data
+from bayescop._inference.estimate import Estimate
+
+if TYPE_CHECKING:
+    import numpy as np
+    import xarray as xr
+
+    from bayescop._api.specification import Specification
+
+
+class Fit(Forecasting):
+    """A model with its data and estimated parameters. It never changes.
+
+    It comes from `fit`, `fix`, `update` or `load`, and has the same methods however it was
+    estimated. Intervals are equal-tailed. A point estimate has none for risk and paths, and
+    gives NaN there.
+    """
+
+    _specification: Specification
+
+    def __init__(self, specification: Specification, table: Table, estimate: Estimate) -> None:
+        vars(self).update(_specification=specification, _table=table, _estimate=estimate)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A fit cannot be changed: update returns a new one.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (self._specification, self._table, self._estimate)
+
+    def __repr__(self) -> str:
+        from bayescop._report.display import fit_text
+
+        return fit_text(self)
+
+    def _repr_html_(self) -> str:
+        from bayescop._report.display import fit_html
+
+        return fit_html(self)
+
+    @property
+    def model(self) -> Specification:
+        """The specification, with any automatic choices made."""
+        return self._specification
+
+    @property
+    def method(self) -> str:
+        """How the parameters were estimated; ``"fixed"`` if they were given."""
+        return self._estimate.method
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the data, with any dates that `update` added."""
+        return self._table.frame()
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior mean or the estimate, by parameter name."""
+        return pd.Series(self._estimate.named_values, dtype=float).rename_axis("parameter")
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The posterior draws, a column for each parameter. A point estimate has one row."""
+        chains, draws = self._estimate.draws.shape[:2]
+        index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
+        return pd.DataFrame(self._estimate.pooled.copy(), index, self._estimate.likelihood.names)
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each parameter's prior in words, before truncation to the valid region."""
+        return summary.priors_in_words(self._estimate.likelihood)
+
+    @property
+    def log_likelihood(self) -> pd.Series:
+        """Each date's log-density given the dates before it, at `params`, in the data's units."""
+        return pd.Series(self._estimate.terms(), self._table.dates, name="log_likelihood")
+
+    @property
+    def aic(self) -> float:
+        """−2ℓ + 2k on the estimation sample, at `params`."""
+        return self._deviance + 2 * self._estimate.parameter_count
+
+    @property
+    def bic(self) -> float:
+        """−2ℓ + k ln T on the estimation sample, at `params`."""
+        dates = self._estimate.likelihood.estimation_length
+        return self._deviance + math.log(dates) * self._estimate.parameter_count
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat ≤ 1.01, ESS ≥ 400 and nothing diverged; or the optimiser succeeded."""
+        return not self._estimate.problems
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ's own container of the posterior, with the pointwise log-likelihood."""
+        if not self._estimate.bayesian:
+            raise SpecError(f'A fit by {self.method!r} has no posterior: use method="nuts".')
+        return inference_data(self._estimate, self._table)
+
+    def summary(self, interval: float = 0.9) -> pd.DataFrame:
+        """Tabulate the parameters.
+
+        Parameters
+        ----------
+        interval : float
+            The probability between `lower` and `upper`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By name: ``mean sd lower upper ess_bulk ess_tail r_hat`` for a posterior, or
+            ``estimate std_error lower upper`` with sandwich or Godambe standard errors.
+        """
+        interval = probability("interval", interval)
+        if self._estimate.bayesian:
+            return summary.posterior_summary(self._estimate, self._chain_diagnostics, interval)
+        return summary.point_summary(self._estimate, self._parameter_covariance, interval)
+
+    def residuals(self) -> pd.DataFrame:
+        """Return the standardised residuals at `params`, by date and asset."""
+        return paths.at_estimate(self._estimate, self._table, lambda law, y: law.residuals(y))
+
+    def uniforms(self) -> pd.DataFrame:
+        """Return each asset's probability transforms F_t(y_t) at `params`, by date and asset."""
+        return paths.uniforms(self._estimate, self._table)
+
+    def volatility(self, interval: float = 0.9) -> xr.Dataset:
+        """Return the conditional standard deviations, per step and in the data's units.
+
+        Parameters
+        ----------
+        interval : float
+            The probability between `lower` and `upper`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, ``lower`` and ``upper``, with dims (date, asset).
+        """
+        interval = probability("interval", interval)
+        return paths.volatility_paths(self._estimate, self._table, interval)
+
+    def dependence(
+        self, measure: str = "correlation", interval: float = 0.9, *, average: bool = False
+    ) -> xr.Dataset:
+        """Return the path of a measure of dependence.
+
+        Parameters
+        ----------
+        measure : {"correlation", "tau", "spearman", "lower_tail", "upper_tail", "weights"}
+            The measure; ``weights`` are those of a mixture's components.
+        interval : float
+            The probability between `lower` and `upper`.
+        average : bool
+            Whether to average over the pairs, draw by draw.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, ``lower`` and ``upper``, with dims (date, pair), (date, component) or (date).
+        """
+        interval = probability("interval", interval)
+        return paths.dependence_paths(self._estimate, self._table, measure, average, interval)
+
+    def covariance(
+        self, horizon: int = 1, interval: float = 0.9, *, seed: int | None = None
+    ) -> xr.Dataset:
+        """Return the path of an MGARCH's conditional covariance matrix H, and its forecast.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps to forecast.
+        interval : float
+            The probability between the lower and upper ends.
+        seed : int, optional
+            For the simulation that a forecast beyond one step needs.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``mean``, ``lower`` and ``upper``, with dims (date, asset, other_asset), and
+            ``forecast``, ``forecast_lower`` and ``forecast_upper``, with `step` for `date`.
+        """
+        from bayescop._inference.covariance import covariance_paths
+
+        return covariance_paths(self._estimate, self._table, horizon, interval, seed)
+
+    def diagnostics(self, *, lags: int = 10, seed: int | None = None) -> Any:
+        """Check each margin against its data.
+
+        Parameters
+        ----------
+        lags : int
+            The number of lags in the tests and correlograms.
+        seed : int, optional
+            For the posterior-predictive checks.
+
+        Returns
+        -------
+        Diagnostics
+            Residual tests, distances, correlograms and posterior-predictive checks.
+        """
+        from bayescop._evaluation.diagnostics import diagnose
+
+        return diagnose(self._estimate, self._table, lags, seed)
+
+    def goodness_of_fit(self, *, seed: int | None = None) -> pd.DataFrame:
+        """Measure how far the data's dependence is from the model's.
+
+        Parameters
+        ----------
+        seed : int, optional
+            For the sample that stands for the model's copula.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The distances ``ks``, ``aks``, ``ad`` and ``aad``, for the Rosenblatt transform and
+            for the empirical copula.
+        """
+        from bayescop._evaluation.goodness_of_fit import goodness_of_fit
+
+        return goodness_of_fit(self._estimate, self._table, seed)
+
+    def update(self, new_returns: Any) -> Fit:
+        """Filter on through later dates, without sampling again.
+
+        Parameters
+        ----------
+        new_returns : pandas.DataFrame or pandas.Series
+            Returns in the fit's units and kind. Dates that the fit holds may be repeated, if
+            their values agree.
+
+        Returns
+        -------
+        Fit
+            A new fit, whose forecasts start after the last new date.
+        """
+        table = self._table.extended(new_returns)
+        return Fit(self._specification, table, self._estimate.continued(table))
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the specification, data and draws to one netCDF file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            If saving fails, a file that is there already stays whole.
+        """
+        specification = codec.encode(self._specification)
+        storage.write_file(
+            path, "fit", *storage.pack_fit(specification, self._table, self._estimate)
+        )
+
+    def report(self, path: storage.PathLike, **risk: Any) -> None:
+        """Write a report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        **risk
+            The arguments of `risk`, such as `weights`, `value`, `levels` and `horizon`.
+        """
+        from bayescop._report.fit_report import write_fit_report
+
+        write_fit_report(self, path, **risk)
+
+    @cached_property
+    def _deviance(self) -> float:
+        return -2 * float(
+            self._estimate.terms()[: self._estimate.likelihood.estimation_length].sum()
+        )
+
+    @cached_property
+    def _chain_diagnostics(self) -> pd.DataFrame:
+        return convergence.diagnose(self._estimate.draws, self._estimate.likelihood.names)
+
+    @cached_property
+    def _parameter_covariance(self) -> np.ndarray:
+        return standard_errors.covariance(self._estimate)
+
+    def _warn(self) -> None:
+        for doubt in self._estimate.doubts():
+            warn(doubt, DataWarning)
+        if not self.converged:
+            warn(self._estimate.verdict(), ConvergenceWarning)
