@@ -26,6 +26,35 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
 _ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
+# With log Φ(−x) = −t²/2, t (t − x) is this ratio of polynomials in u = log(t / √(2 log 2)).
+# They are a weighted least-squares fit in 50-digit arithmetic, good to 5e-16 in x.
+_QUANTILE_ABOVE = (
+    1.3862943611198906,
+    0.30009959451481494,
+    0.39405311160374407,
+    0.1814700348337027,
+    0.07402579005217345,
+    0.028645188937010437,
+    0.009242659854075802,
+    0.0024493299576188315,
+    0.0005250694660577055,
+    8.691927132904872e-05,
+    1.1134990479642778e-05,
+    1.597165740691326e-06,
+)
+_QUANTILE_BELOW = (
+    1.0,
+    -0.3078592749747749,
+    0.3741472207354282,
+    -0.03276644825599404,
+    0.04231620252446582,
+    0.0032075412393576704,
+    0.002468718271641048,
+    0.0003989044988182568,
+    7.915486369929338e-05,
+    9.327427467369872e-06,
+    1.598311599801113e-06,
+)
 
 
 def _mills_series() -> tuple[float, ...]:
@@ -159,26 +188,13 @@ def log_ndtr(x: float) -> float:
 
 
 @inlined
-def _refine_score(x: float, log_tail: float) -> float:
-    """Take one step of Halley's method towards log Φ(−x) = `log_tail`."""
-    scaled = _scaled_tail(x)
-    hazard = 1.0 / (math.sqrt(2 * math.pi) * scaled)
-    newton = (log(scaled) - 0.5 * x * x - log_tail) / hazard
-    return x + newton / (1.0 + 0.5 * newton * (hazard - x if x < 1e4 else 0.0))
-
-
-@inlined
 def ndtri_exp(log_p: float) -> float:
     """Return Φ⁻¹(exp(log_p))."""
     lower = log_p < -LOG_2
     complement = log(-expm1(log_p))
     log_tail = log_p if lower else complement
-    t = math.sqrt(-2.0 * log_tail)
-    # Hastings' approximation, good to 5e-4.
-    x = t - polynomial(t, (2.515517, 0.802853, 0.010328)) / polynomial(
-        t, (1.0, 1.432788, 0.189269, 0.001308)
-    )
-    x = _refine_score(_refine_score(x, log_tail), log_tail)
+    t, u = math.sqrt(-2.0 * log_tail), 0.5 * log(log_tail * (-1 / LOG_2))
+    x = t - polynomial(u, _QUANTILE_ABOVE) / (polynomial(u, _QUANTILE_BELOW) * t)
     x = t if t > 1e50 else x
     return -x if lower else x
 
