@@ -128,6 +128,7 @@ def _find_class(name: Any) -> type:
 
 
 def _descendants(cls: type) -> Iterator[type]:
+    child: type
     for child in cls.__subclasses__():
         if not getattr(child, "__abstractmethods__", None):
             yield child

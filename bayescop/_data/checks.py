@@ -157,8 +157,8 @@ def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     agrees = ((repeated - held.reindex(repeated.index)).abs() <= 1e-3 * held.std()).to_numpy()
     for date, column in np.argwhere(~agrees)[:1]:
         raise DataError(
-            f"{_column(held.columns[column])} at {show_date(repeated.index[date])} differs from the "
-            f"data that the fit holds, which ends at {show_date(held.index[-1])}. "
+            f"{_column(held.columns[column])} at {show_date(repeated.index[date])} differs from "
+            f"the data that the fit holds, which ends at {show_date(held.index[-1])}. "
             "Give later dates only, or refit."
         )
 

@@ -50,7 +50,9 @@ def run_chains(
 
     An interruption stops every chain and propagates: no partial result is ever returned.
     """
-    waiting, running, finished = list(enumerate(seeds)), {}, {}
+    waiting = list(enumerate(seeds))
+    running: dict[int, _Chain] = {}
+    finished: dict[int, Chains] = {}
     try:
         while waiting or running:
             while waiting and len(running) < cores:

@@ -7,12 +7,14 @@ from bayescop._inference.modes import joint_mode, stagewise_mode
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 
+_STOPPED = "the optimiser stopped short of a maximum"
+
 
 def fit_jointly(likelihood: Likelihood, options: Options) -> Estimate:
     """Maximise the whole likelihood."""
     objective = Objective(likelihood, bayesian=False)
     optimum = joint_mode(objective)
-    problems = () if optimum.success else ("the optimiser stopped short of a maximum",)
+    problems = () if optimum.success else (_STOPPED,)
     return point_estimate(likelihood, "ml", objective.values(optimum.point), problems)
 
 
@@ -21,8 +23,7 @@ def fit_by_stages(likelihood: Likelihood, options: Options, method: str = "ifm")
     objective = Objective(likelihood, bayesian=False)
     point, failed = stagewise_mode(objective)
     problems = tuple(
-        f"the optimiser stopped short of a maximum for {objective.free[objective.stages[stage][0]].name} "
-        "and the parameters estimated with it"
+        f"{_STOPPED} in the stage of {objective.free[objective.stages[stage][0]].name}"
         for stage in failed
     )
     return point_estimate(likelihood, method, objective.values(point), problems)

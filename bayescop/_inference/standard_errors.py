@@ -14,6 +14,7 @@ import numpy as np
 from bayescop._inference.estimate import Estimate
 from bayescop._model.objective import Objective
 from bayescop._numerics.program import Program
+from bayescop._parameters.parameter import Stage
 
 _STEP = 1e-5
 
@@ -28,9 +29,9 @@ def covariance(estimate: Estimate) -> np.ndarray:
     everything = np.arange(len(point))
     if not len(point):
         return np.zeros((size, size))
-    groups = [(None, everything)]
+    groups: list[tuple[list[Stage] | None, np.ndarray]] = [(None, everything)]
     if estimate.method != "ml":
-        groups = [([stage], indices) for stage, indices in objective.stages.items()]  # type: ignore[misc]
+        groups = [([stage], indices) for stage, indices in objective.stages.items()]
 
     scores = np.empty((len(point), objective.likelihood.length))
     slopes = np.zeros((len(point), len(point)))
@@ -84,7 +85,7 @@ def _derivatives(
 def _identified(
     objective: Objective, point: np.ndarray, slopes: np.ndarray, groups: list[np.ndarray]
 ) -> np.ndarray:
-    """Mark the coordinates along which the likelihood curves down, dropping those at edges first."""
+    """Mark the coordinates along which the likelihood curves down; those at edges go first."""
     at_edge = np.minimum(point - objective.box[0], objective.box[1] - point) < 1e-6
     usable = np.isfinite(slopes).all(axis=1) & (np.diag(slopes) < -1e-4)
     for own in groups:

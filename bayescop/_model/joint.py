@@ -35,9 +35,11 @@ class JointLaw(Law):
         return ops.add_all(self.pieces(data).values())
 
     def pieces(self, data: Array) -> Mapping[Stage, Array]:
-        own = {(margin_stage(i),): law.log_density(data[i]) for i, law in enumerate(self.margins)}
+        pieces: dict[Stage, Array] = {
+            (margin_stage(i),): law.log_density(data[i]) for i, law in enumerate(self.margins)
+        }
         shared = self.copula.pieces(self.scores(data))
-        return {**own, **{(DEPENDENCE, *stage): terms for stage, terms in shared.items()}}
+        return pieces | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
 
     def sample(self, noise: Noise) -> Array:
         scores = self.copula.sample(noise)

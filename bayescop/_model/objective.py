@@ -100,7 +100,7 @@ class Objective:
         stages: Sequence[Stage] | None = None,
         varying: np.ndarray | None = None,
     ) -> Program:
-        """Link the objective as a function of z, where the varying coordinates are centre + root z."""
+        """Link the objective in z, where the varying coordinates are centre + root z."""
         chosen = np.arange(len(centre)) if varying is None else varying
         z = Traced(len(chosen))
         coordinates: list[Array] = [traced(float(each)) for each in centre]

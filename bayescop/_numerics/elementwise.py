@@ -51,7 +51,7 @@ class Elementwise:
         self, write: Callable[[Loops], str], inputs: list[Slot], outputs: list[Slot]
     ) -> int:
         columns = outputs[0].columns
-        key = (write, *[slot.columns == columns for slot in inputs])
+        key: tuple[Any, ...] = (write, *[slot.columns == columns for slot in inputs])
         if key not in self._addresses:
             wide = tuple(flag and i >= self.formula.states for i, flag in enumerate(key[1:]))
             source = write(Loops(self.formula, wide))
