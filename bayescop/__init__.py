@@ -42,6 +42,7 @@ _HOMES = {
         "var_tests",
     ),
     "_parameters.priors": ("Prior",),
+    "_report.export": ("write_csv",),
 }
 
 __all__ = [
@@ -84,6 +85,7 @@ __all__ = [
     "stack",
     "var_losses",
     "var_tests",
+    "write_csv",
 ]
 
 if _TYPE_CHECKING:
@@ -119,6 +121,7 @@ if _TYPE_CHECKING:
         var_tests,
     )
     from bayescop._parameters.priors import Prior
+    from bayescop._report.export import write_csv
 else:
 
     def __getattr__(name: str) -> object:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -70,8 +70,11 @@ class Model(Specification):
             return replace(margins[0], priors=tuple(merged.items()))
         return JointProcess(margins, self.dependence._process(assets), self._settings())
 
+    def _guided_by(self, names: Iterable[str], assets: tuple[str, ...]) -> Self:
+        return replace(self, dependence=self.dependence._guided_by(names, assets))
+
     def _resolved(self, table: Table) -> Self:
-        model = self
+        model = self._guided_by(self.priors or (), table.assets)
         if _is_auto(self.margins):
             from bayescop._api.margin_selection import best_margins
 

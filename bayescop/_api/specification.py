@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bayescop._api import catalogue, codec
@@ -143,7 +143,10 @@ class Specification(codec.Encodable, ABC):
         from bayescop._api.fit import Fit
 
         table = self._table(data, units, kind)
-        resolved = self._resolved(table)
+        if not hasattr(params, "items"):
+            raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
+        params = dict(params.items())
+        resolved = self._guided_by(params, table.assets)._resolved(table)
         return Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
 
     def pymc(self, data: Any, *, units: str | None = None, kind: str = "log") -> pm.Model:
@@ -184,6 +187,10 @@ class Specification(codec.Encodable, ABC):
     @abstractmethod
     def _process(self, assets: tuple[str, ...]) -> Process:
         """Build the process for these assets, or say why they do not suit it."""
+
+    def _guided_by(self, names: Iterable[str], assets: tuple[str, ...]) -> Self:
+        """Make the choices that these parameter names imply, such as a vine's order."""
+        return self
 
     def _resolved(self, table: Table) -> Self:
         """Make any choices that are left to the data. A fit keeps the result."""

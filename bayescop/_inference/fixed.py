@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,9 @@ from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.names import split_name
 
 
-def fix(likelihood: Likelihood, params: Any) -> Estimate:
+def fix(likelihood: Likelihood, given: Mapping[str, Any]) -> Estimate:
     """Check values given by name, where a bare stem such as ``alpha`` covers all its labels."""
-    if not hasattr(params, "items"):
-        raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
-    given, names = dict(params.items()), likelihood.names
+    names = likelihood.names
     known = [*names, *(split_name(name)[0] for name in names)]
     for name, value in given.items():
         if name not in known:

@@ -23,9 +23,9 @@ from bayescop._parameters.names import pair_labels
 from bayescop._process import Law
 from bayescop._threads import available_cores, in_threads
 
-_MOST_DRAWS, _FEWEST_DRAWS = 1000, 200
-_CELLS_AT_ONCE = 2**24
-_CELLS_IN_ALL = 2**28
+_MOST_DRAWS, _FEWEST_DRAWS = 1000, 40
+_CELLS_AT_ONCE = 2**25
+_WORK_IN_ALL = 2**33
 
 
 def over_draws(program: Program, draws: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
@@ -53,11 +53,11 @@ def bands(
 ) -> np.ndarray:
     """Return the mean and the interval's two ends, each rows by dates.
 
-    Up to 1,000 evenly spaced draws are used, and at least 200 however many rows there are.
+    Up to 1,000 evenly spaced draws are used: fewer, but at least 40, if each is costly.
     """
     program = estimate.likelihood.program(quantity, forecast=forecast)
     rows, columns = program.outputs[0].shape
-    draws = estimate.thinned(np.clip(_CELLS_IN_ALL // (rows * columns), _FEWEST_DRAWS, _MOST_DRAWS))
+    draws = estimate.thinned(_affordable_draws(program))
     result = np.full((3, rows, estimate.likelihood.length + forecast), np.nan)
     height = max(_CELLS_AT_ONCE // (len(draws) * columns), 1)
     for first in range(0, rows, height):
@@ -67,6 +67,17 @@ def bands(
         if estimate.bayesian:
             result[1:, chunk] = equal_tails(values, interval)
     return result
+
+
+def _affordable_draws(program: Program) -> int:
+    """Bound the work, given that each chunk of rows runs the program over all the draws again."""
+    count = _MOST_DRAWS
+    while count > _FEWEST_DRAWS:
+        chunks = -(-count * program.outputs[0].size // _CELLS_AT_ONCE)
+        if count * chunks * program.work <= _WORK_IN_ALL:
+            break
+        count = max(count * 4 // 5, _FEWEST_DRAWS)
+    return count
 
 
 def at_estimate(estimate: Estimate, table: Table, quantity: Quantity) -> pd.DataFrame:

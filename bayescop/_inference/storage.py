@@ -13,7 +13,7 @@ import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescop import __version__
 from bayescop._data.table import Table
 from bayescop._errors import DataError
 from bayescop._inference.estimate import Estimate, bind
@@ -32,13 +33,8 @@ PathLike = str | os.PathLike[str]
 
 def versions() -> dict[str, str]:
     """Return the versions of the packages on which results depend."""
-    found = {}
-    for package in ("bayescop", "nutpie", "numba", "numpy", "scipy", "arviz", "pymc"):
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            found[package] = "not installed"
-    return found
+    packages = "nutpie", "numba", "numpy", "scipy", "arviz", "pymc"
+    return {"bayescop": __version__, **{package: version(package) for package in packages}}
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from bayescop._model.likelihood import Likelihood
+from bayescop._model.likelihood import Likelihood, Quantity
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Traced, depends_on
 from bayescop._numerics.program import Program
@@ -18,10 +18,16 @@ State = Sequence[np.ndarray]
 
 
 class Simulator:
-    """Steps `paths` futures forward at one vector of parameter values. It serves one thread."""
+    """Steps `paths` futures forward at one vector of parameter values. It serves one thread.
 
-    def __init__(self, likelihood: Likelihood, paths: int) -> None:
+    Each step shows the data or, if there is one, a `quantity` of that step's law.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, paths: int, quantity: Quantity | None = None
+    ) -> None:
         self.paths = paths
+        self._quantity = quantity or (lambda law, data: data)
         self._likelihood = likelihood
         self._states = likelihood.states_program()
         self._steps: dict[tuple[tuple[int, ...], bool], Program] = {}
@@ -83,4 +89,5 @@ class Simulator:
         tomorrow = OneStep(state)
         if not last:
             model(data, tomorrow)
-        return Program([values, limits, noise.source, *state], [data, *tomorrow.next_states])
+        outputs = [self._quantity(law, data), *tomorrow.next_states]
+        return Program([values, limits, noise.source, *state], outputs)

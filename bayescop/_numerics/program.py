@@ -56,6 +56,11 @@ class Program:
         for value, array in given.items():
             self.give(value, array)
 
+    @property
+    def work(self) -> int:
+        """The number of values that one call computes, as a measure of its cost."""
+        return self._layout.work
+
     def __call__(self, point: Any = None) -> list[np.ndarray]:
         """Run at `point`, or at whatever `arguments` hold now."""
         if point is not None:
@@ -133,6 +138,7 @@ class _Layout:
                 repeated.append(node)
             else:
                 self.setup += self._forward(node)
+        self.work = sum(_size(value) for node in repeated for value in node.outputs)
         for value in outputs:
             if value.base.node is None:
                 self.slot(value)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial import chebyshev
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri, stdtr
 
 from bayescop._numerics.compiling import compiled, inlined
 from bayescop._numerics.elementwise import fused
@@ -51,6 +51,9 @@ def log_density(x: Array, nu: Array, log_jacobian: Array = 0.0) -> Array:
 
 def to_score(x: Array, nu: Array) -> Array:
     """Return Φ⁻¹(t_ν(x)), for a scalar ν."""
+    if isinstance(x, float) and isinstance(nu, float) and abs(x) < 10:
+        # Checking a specification asks for single values, and must not wait for a compiler.
+        return np.copysign(ndtri(stdtr(nu, -abs(x))), x)
     return _like(x, _scale_by_curve(x, log_kernel(x, nu), nu, _tables()[0], 0.0))
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array
+from bayescop._numerics.graph import Array, is_traced
 
 
 class Bijection(Protocol):
@@ -60,14 +60,18 @@ class Correlations:
         return ops.take(square, first * d + second), log_jacobian
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
-        packed = matrices.from_pairs(values[:, None])[:, 0]
-        root = np.linalg.cholesky(packed[matrices.positions(self.order)])
+        root = np.linalg.cholesky(self._square(values))
         left = np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1]
         first, second = np.triu_indices(self.order, 1)
         return root[second, first] / np.sqrt(left[second, first])
 
     def contains(self, values: Array) -> Array:
-        return matrices.invert(matrices.from_pairs(values))[0] > -np.inf
+        if is_traced(values):
+            return matrices.invert(matrices.from_pairs(values))[0] > -np.inf
+        return np.isfinite(values).all() and np.linalg.eigvalsh(self._square(values))[0] > 0
+
+    def _square(self, values: np.ndarray) -> np.ndarray:
+        return matrices.from_pairs(values.reshape(-1, 1))[matrices.positions(self.order), 0]
 
 
 @dataclass(frozen=True)

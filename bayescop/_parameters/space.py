@@ -85,13 +85,14 @@ class Space:
         names: Sequence[tuple[str, str | None]],
         bijection: Bijection,
         starts: Sequence[Any],
-        prior: Prior = FLAT,
+        prior: Prior | Sequence[Prior] = FLAT,
     ) -> Array:
         """Declare a column of parameters, by stem and label, that share a region."""
         parameters = []
-        for index, ((stem, label), start) in enumerate(zip(names, starts, strict=True)):
+        priors = [prior] * len(names) if isinstance(prior, Prior) else prior
+        for index, (name, start, own) in enumerate(zip(names, starts, priors, strict=True)):
             lower, upper = bijection.bounds(index)
-            parameters.append(self._parameter(stem, label, start, prior, lower=lower, upper=upper))
+            parameters.append(self._parameter(*name, start, own, lower=lower, upper=upper))
         return self.resolver.joint(parameters, bijection)
 
     def correlation(self, stem: str, start: np.ndarray | None = None) -> Array:
