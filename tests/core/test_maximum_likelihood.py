@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayescop as bc
+from bayescop._inference.optimiser import maximise
+from tests.checks import markets
+from tests.core import plain
+from tests.reference_data import reference_file
+
+NORMAL = bc.Model.named("normal")
+
+
+def test_the_fiorentini_calzolari_panattoni_benchmark():
+    series = pd.read_csv(reference_file("dmbp.csv"))["ret_pct"]
+    fit = bc.Margin("constant", "garch", "normal").fit(series, "ml")
+    table = fit.summary()
+    np.testing.assert_allclose(
+        table["estimate"], [-0.00619041, 0.0107613, 0.153134, 0.805974], 1e-5
+    )
+    np.testing.assert_allclose(
+        table["std_error"], [0.00918935, 0.00649319, 0.0535317, 0.0724614], 1e-5
+    )
+    assert fit.log_likelihood.sum() == pytest.approx(-1106.6079, abs=5e-5)
+    assert fit.aic == pytest.approx(2 * 1106.6079 + 8, abs=1e-3)
+    assert fit.bic == pytest.approx(2 * 1106.6079 + 4 * np.log(1974), abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["ml", "ifm"])
+def test_a_normal_model_gives_the_sample_moments_and_their_robust_errors(method):
+    returns = markets(500, 2)
+    table = NORMAL.fit(returns, method).summary()
+    x, y = stats.zscore(returns.to_numpy()).T
+    rho, variance = np.mean(x * y), returns["SP500"].var(ddof=0)
+    # Each estimator's influence function; that of rho carries the margins' error.
+    expected = {
+        "mu[SP500]": (returns["SP500"].mean(), np.sqrt(variance) * x),
+        "omega[SP500]": (variance, variance * (x**2 - 1)),
+        "rho[SP500,NASDAQ]": (rho, x * y - rho * (x**2 + y**2) / 2),
+    }
+    for name, (value, influence) in expected.items():
+        assert table.loc[name, "estimate"] == pytest.approx(value, rel=1e-6)
+        assert table.loc[name, "std_error"] == pytest.approx(influence.std() / np.sqrt(500), 1e-5)
+
+
+def test_joint_ml_is_a_maximum_of_the_plain_likelihood_and_beats_two_steps():
+    returns, model = markets(400, 2), bc.Model(bc.Margin("zero", "garch", "t"))
+    fit, two_step = model.fit(returns, "ml"), model.fit(returns, "ifm")
+    assert fit.converged
+    assert fit.log_likelihood.sum() > two_step.log_likelihood.sum()
+    top = plain.joint(returns, fit.params.to_dict())[0].sum()
+    for name in ["omega[SP500]", "alpha[NASDAQ]", "nu[SP500]", "copula_nu", "dcc_b"]:
+        for factor in (0.999, 1.001):
+            moved = fit.params.to_dict() | {name: factor * fit.params[name]}
+            assert plain.joint(returns, moved)[0].sum() < top
+    alone = model.margins.fit(returns["SP500"], "ml").params
+    np.testing.assert_allclose(two_step.params[alone.index], alone, rtol=1e-6)
+
+
+def test_estimates_scale_with_the_data():
+    returns = markets(800)["WTI"]
+    decimal, percent = (bc.Margin().fit(scale * returns, "ml").summary() for scale in (1, 100))
+    factors = np.array([100, 1e4, 1, 1, 1, 1, 1])[:, None]
+    np.testing.assert_allclose(percent, decimal * factors, rtol=1e-4, atol=1e-7)
+
+
+def test_an_estimate_can_lie_on_its_bound():
+    fit = bc.Margin().fit(markets(5000)["SP500"], "ml")
+    assert fit.converged
+    assert 0 <= fit.params["alpha[SP500]"] < 1e-8
+    assert (fit.summary()["std_error"] > 0).all()
+
+
+def test_a_point_estimate_has_no_posterior():
+    fit = NORMAL.fit(markets(), "ml")
+    assert fit.risk(seed=1, paths=2**12)[["VaR_lower", "ES_upper"]].isna().all(axis=None)
+    with pytest.raises(bc.SpecError, match="no posterior"):
+        _ = fit.idata
+
+
+def test_the_optimiser_solves_rosenbrock_inside_and_against_a_bound():
+    from scipy.optimize import rosen, rosen_der
+
+    def function(x):
+        return (-rosen(x), -rosen_der(x)) if x[1] > -1.5 else (np.nan, x)
+
+    for ceiling, expected in [(5.0, [1, 1]), (0.5, [0.5, 0.25])]:
+        found = maximise(
+            function, np.array([-1.2, 1.0]), (np.full(2, -5.0), np.array([ceiling, 5]))
+        )
+        assert found.success
+        np.testing.assert_allclose(found.point, expected, atol=1e-6)
