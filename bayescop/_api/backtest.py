@@ -1,0 +1,266 @@
+"""Rolling out-of-sample tests of VaR and ES."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayescop._api.backtest_result import Backtest
+from bayescop._api.contenders import contenders
+from bayescop._arguments import probability, resolve_seed, whole_number
+from bayescop._data.checks import FEWEST_DATES, show_date
+from bayescop._data.table import Table, returns_table
+from bayescop._data.units import SCALES
+from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
+from bayescop._evaluation.backtesting import files, tables
+from bayescop._evaluation.backtesting.checkpoint import Checkpoint
+from bayescop._evaluation.backtesting.engine import Engine
+from bayescop._evaluation.backtesting.outcome import OK
+from bayescop._evaluation.backtesting.protocol import Contender, Design
+from bayescop._evaluation.executors import check_executor
+from bayescop._inference.estimate import Options
+from bayescop._inference.forecasts import risk_request
+from bayescop._inference.storage import PathLike
+from bayescop._progress import progress_bar
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["Backtest", "backtest", "unpack_backtest"]
+
+_FEWEST_PATHS = 64
+_SMALLEST_LEVEL = 1e-5
+
+
+def backtest(
+    models: Any,
+    returns: Any,
+    weights: Any = None,
+    levels: float | Sequence[float] = (0.01, 0.05),
+    window: int = 1000,
+    refit_every: int | None = 250,
+    method: str | Mapping[str, str] = "nuts",
+    seed: int | None = None,
+    *,
+    horizon: int = 1,
+    value: float | None = None,
+    positions: Any = None,
+    units: str | None = None,
+    kind: str = "log",
+    expanding: bool = False,
+    start: Any = None,
+    refit: str | Mapping[str, str] = "all",
+    paths: int | None = None,
+    draws: int | None = None,
+    chains: int = 4,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    cores: int | None = None,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast VaR and ES for each date from the dates before it, and record what happened.
+
+    Between refits, a model's draws are filtered forward through the new returns. Where a fit
+    fails or does not converge, the last good one carries on, and `Backtest.windows` says so.
+
+    Parameters
+    ----------
+    models : mapping
+        A `Model`, `MGARCH`, `Margin` or baseline by name, or a single one. A `Margin` is fitted
+        to the portfolio's own returns.
+    returns : pandas.DataFrame or pandas.Series
+        Returns by ascending date.
+    weights, value, positions
+        The portfolio, as for `Fit.risk`. It is restored at the start of each period.
+    levels : float or sequence of float
+        Tail probabilities. 0.99 is read as 0.01.
+    window : int
+        The number of dates in each fit.
+    refit_every : int or None
+        The number of dates between refits. With None there is one fit.
+    method : str or mapping
+        The estimation method, or one by model name, where ``"nuts"`` is the default.
+    seed : int, optional
+        The same seed gives the same numbers, however the run is resumed or distributed.
+    horizon : int
+        The number of dates in each period. Periods do not overlap.
+    units : {"decimal", "percent"}, optional
+        Needed only if the returns before the first forecast leave it in doubt.
+    kind : {"log", "simple"}
+        Whether the returns are log or simple returns.
+    expanding : bool
+        Whether each fit uses all earlier dates, of which there are at least `window`.
+    start : date or row label, optional
+        The first date to forecast; by default the one after the first window.
+    refit : {"all", "margins"} or mapping
+        With ``"margins"``, the dependence keeps its estimate or draws from the first window.
+    paths : int, optional
+        The number of scenarios for each forecast; by default it suits the smallest level.
+    draws, chains, tune, target_accept, cores
+        The sampler's options, as for `fit`. With an executor, `cores` is 1 by default.
+    checkpoint : str or path, optional
+        A folder that keeps finished windows. The same call again resumes from it.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where the windows run; by default here, one after another.
+    progress : bool
+        Whether to show progress, on standard error or in the notebook.
+
+    Returns
+    -------
+    Backtest
+
+    Raises
+    ------
+    DataError, SpecError
+        If the data or an option is not usable, the checkpoint is from other data or settings,
+        or no model gives any forecast.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If any window failed or did not converge.
+
+    Examples
+    --------
+    >>> models = {"bayes": Model(), "ewma": baselines.RiskMetrics()}  # doctest: +SKIP
+    >>> backtest(models, returns, levels=[0.01, 0.05], seed=1).summary()  # doctest: +SKIP
+    """
+    check_executor(executor)
+    cores = 1 if cores is None and executor is not None else cores
+    options = _sampler_options(draws, chains, tune, target_accept, cores)
+    entries = contenders(models, method, refit, options)
+
+    table = returns_table(returns, units, kind)
+    window = whole_number("window", window, least=FEWEST_DATES)
+    first = _first_origin(table, window, start, whole_number("horizon", horizon))
+    # Even the units are read from the past alone.
+    request = risk_request(table.window(0, first), weights, levels, horizon, value, positions)
+    table = replace(table, units=request.units)
+    if min(request.levels) < _SMALLEST_LEVEL:
+        raise SpecError(f"level {min(request.levels):g} is below the least, {_SMALLEST_LEVEL:g}.")
+    folder = None if checkpoint is None else Checkpoint(checkpoint)
+    design = Design(
+        portfolio=request.portfolio,
+        levels=tuple(request.levels),
+        horizon=request.horizon,
+        window=window,
+        expanding=bool(expanding),
+        refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
+        first_origin=first,
+        paths=None if paths is None else whole_number("paths", paths, _FEWEST_PATHS),
+        seed=resolve_seed(folder.seed if seed is None and folder else seed),
+    )
+    for contender in entries.values():
+        contender._check(table.window(design.window_start(first), first), design)
+    settings = _settings(entries, table, design)
+    if folder:
+        folder.claim(table, settings)
+
+    windows = design.windows(len(table))
+    with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
+        engine = Engine(list(entries.values()), table, design, executor, folder, report)
+        outcomes = dict(zip(entries, engine.run(), strict=True))
+    results = {
+        "forecasts": tables.forecast_table(outcomes, windows, table, design),
+        "windows": tables.window_table(outcomes, windows, table.dates),
+        "parameters": tables.parameter_table(outcomes),
+    }
+    _tell_of_bad_windows(results["windows"], any_forecast=len(results["forecasts"]) > 0)
+    return Backtest(results, {**settings, "units_inferred": units is None})
+
+
+def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest:
+    """Rebuild a backtest from a file's contents."""
+    return Backtest(files.unpack_tables(arrays, metadata["tables"]), metadata["settings"])
+
+
+def _sampler_options(draws: Any, chains: Any, tune: Any, target_accept: Any, cores: Any) -> Options:
+    return Options(
+        seed=0,
+        draws=None if draws is None else whole_number("draws", draws),
+        chains=whole_number("chains", chains),
+        tune=None if tune is None else whole_number("tune", tune, least=10),
+        target_accept=None
+        if target_accept is None
+        else probability("target_accept", target_accept),
+        cores=None if cores is None else whole_number("cores", cores),
+    )
+
+
+def _first_origin(table: Table, window: int, start: Any, horizon: int) -> int:
+    """Return the row of the first forecast."""
+    first = window if start is None else _row_from(table.dates, start)
+    if first < window:
+        raise DataError(
+            f"Only {first} dates come before start={start!r}, and window={window} needs more: "
+            "start later, or shorten the window."
+        )
+    if first + horizon > len(table):
+        cause = f"window={window}" if start is None else f"start={start!r}"
+        raise DataError(
+            f"{cause} leaves nothing to forecast at horizon={horizon}: the data has {len(table)} "
+            f"dates, to {show_date(table.dates[-1])}."
+        )
+    return first
+
+
+def _row_from(dates: pd.Index, start: Any) -> int:
+    """Return the first row on or after a date."""
+    if not isinstance(dates, pd.DatetimeIndex):
+        return int(dates.searchsorted(whole_number("start", start, least=int(dates[0]))))
+    try:
+        date = pd.NaT if pd.api.types.is_number(start) else pd.Timestamp(start)
+    except (TypeError, ValueError):
+        date = pd.NaT
+    if date is pd.NaT:
+        raise SpecError(f'start must be a date, such as "2020-01-31", not {start!r}.')
+    return int((dates < date.tz_localize(None)).sum())
+
+
+def _settings(entries: Mapping[str, Contender], table: Table, design: Design) -> dict[str, Any]:
+    """Return all that decides the numbers, apart from the data, as plain numbers and text."""
+    in_money = design.portfolio.in_money
+    held = design.portfolio.exposures / (1.0 if in_money else SCALES[table.resolved_units()])
+    return {
+        "models": {name: contender._describe() for name, contender in entries.items()},
+        "holdings": dict(zip(table.assets, held.tolist(), strict=True)),
+        "units": "money" if in_money else table.units,
+        "data_units": table.units,
+        "kind": table.kind,
+        "levels": list(design.levels),
+        "horizon": design.horizon,
+        "window": design.window,
+        "expanding": design.expanding,
+        "refit_every": design.refit_every,
+        "start": show_date(table.dates[design.first_origin]),
+        "paths": design.paths,
+        "seed": design.seed,
+    }
+
+
+def _tell_of_bad_windows(windows: pd.DataFrame, any_forecast: bool) -> None:
+    bad = windows[windows["status"] != OK]
+    if not any_forecast:
+        model, message = bad.iloc[0][["model", "message"]]
+        raise DataError(f"Every window failed. The first, for {model!r}, with {message}.")
+    for name, own in bad.groupby("model", sort=False):
+        first, total = own.iloc[0], (windows["model"] == name).sum()
+        results = {
+            "The last good fit carried on": (own["fit_used"] >= 0)
+            & own["fit_used"].isin(set(range(total)) - set(own["window"])),
+            "With no good fit before it, an unconverged fit was used": own["fit_used"].isin(
+                own["window"]
+            ),
+            "Forecasts are missing": own["missing"] > 0,
+        }
+        effects = " ".join(f"{text} in {n.sum()}." for text, n in results.items() if n.any())
+        warn(
+            f"{name!r} failed or has not converged in {len(own)} of {total} windows, first in the "
+            f"one to {show_date(first['fit_end'])}: {first['message']}. {effects} See `windows`.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,162 @@
+"""Specifications as contenders in a backtest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayescop._api import codec
+from bayescop._api.copula import Copula
+from bayescop._api.margin import Margin
+from bayescop._api.specification import Dependence, Specification
+from bayescop._data.table import Table
+from bayescop._errors import SpecError, choose, unknown
+from bayescop._evaluation.backtesting import holdings, simulation
+from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._inference import methods
+from bayescop._inference.estimate import Estimate, Options, bind
+from bayescop._model.joint import DEPENDENCE, JointProcess
+from bayescop._model.likelihood import Likelihood
+from bayescop._parameters.names import split_name
+from bayescop._risk.portfolio import Portfolio
+
+_REFITS = dict.fromkeys(("all", "margins"))
+
+
+def contenders(models: Any, method: Any, refit: Any, options: Options) -> dict[str, Contender]:
+    """Check the models, and give each its method and its way of refitting."""
+    named = models if isinstance(models, Mapping) else {type(models).__name__: models}
+    if not named:
+        raise SpecError('models is empty: give at least one, such as {"t-dcc": Model()}.')
+    how = _by_model("method", method, "nuts", methods.METHODS, named)
+    what = _by_model("refit", refit, "all", _REFITS, named)
+    found: dict[str, Contender] = {}
+    for name, model in named.items():
+        if not isinstance(name, str):
+            raise SpecError(f"The names in models must be text, not {name!r}.")
+        if isinstance(model, Contender):
+            found[name] = model
+        elif isinstance(model, Specification) and not isinstance(model, Dependence):
+            found[name] = ModelContender(model, how[name], options, what[name] == "margins")
+        else:
+            raise SpecError(f"{name!r} cannot be backtested: {_remedy(model)}.")
+    return found
+
+
+def _by_model(
+    what: str, given: Any, default: str, choices: Mapping[str, Any], models: Mapping[str, Any]
+) -> dict[str, str]:
+    chosen = given if isinstance(given, Mapping) else dict.fromkeys(models, given)
+    for name, choice in chosen.items():
+        if name not in models:
+            raise SpecError(unknown(f"model in {what}", name, models))
+        choose(what, choice, choices)
+    return {name: chosen.get(name, default) for name in models}
+
+
+def _remedy(model: Any) -> str:
+    if isinstance(model, Dependence):
+        return "a dependence part on its own has no risk, so put it in a Model"
+    if isinstance(model, type):
+        return f"give an instance, {model.__name__}(), and not the class"
+    if isinstance(getattr(model, "model", None), Specification):
+        return "a fit has seen its data, so give its specification, fit.model"
+    return "models must map names to a Model, MGARCH, Margin or baseline"
+
+
+@dataclass(frozen=True)
+class ModelContender(Contender):
+    """A specification with its method. A `Margin` models the portfolio's own returns."""
+
+    specification: Specification
+    method: str
+    options: Options
+    margins_only: bool = False
+
+    @property
+    def _builds_on_first_fit(self) -> bool:
+        return self.margins_only
+
+    def _describe(self) -> dict[str, Any]:
+        refit = "margins" if self.margins_only else "all"
+        described = {"model": repr(self.specification), "method": self.method, "refit": refit}
+        sampler = ("draws", "chains", "tune", "target_accept")
+        return described | {name: getattr(self.options, name) for name in sampler}
+
+    def _check(self, sample: Table, design: Design) -> None:
+        sample = self._modelled(sample, design)[0]
+        if getattr(self.specification, "margins", None) == "auto":
+            return
+        dependence = getattr(self.specification, "dependence", None)
+        if dependence is not None and dependence._needs_data():
+            return
+        process = self.specification._process(sample.assets)
+        process.check_method(self.method)
+        if self.margins_only and len(sample.assets) > 1 and not isinstance(process, JointProcess):
+            raise SpecError(
+                f'refit="margins" needs margins joined by a copula, unlike {self.specification!r}: '
+                "give refit as a mapping by model name."
+            )
+        if np.ptp(sample.values, axis=1).all():
+            _ = bind(process, sample).outline  # checks the names in `priors`
+
+    def _fit_window(
+        self, sample: Table, design: Design, seed: int, first: Fitted | None = None
+    ) -> Fitted:
+        sample, options = self._modelled(sample, design)[0], replace(self.options, seed=seed)
+        if first is not None and len(sample.assets) > 1:
+            return self._refit_margins(sample, options, first)
+        fit = self.specification._fit(sample, self.method, options)
+        chosen = {} if fit.model == self.specification else {"chosen": codec.encode(fit.model)}
+        return as_fitted(fit._estimate, chosen)
+
+    def _forecast(
+        self, fitted: Fitted, table: Table, window: Window, design: Design
+    ) -> Iterator[np.ndarray]:
+        table, held = self._modelled(table.window(window.start, len(table)), design)
+        process = self._chosen(fitted)._process(table.assets)
+        likelihood, draws = bind(process, table, window.stop - window.start), fitted.arrays["draws"]
+        return simulation.simulated_risk(likelihood, draws, table, window, design, held.losses)
+
+    def _modelled(self, table: Table, design: Design) -> tuple[Table, Portfolio]:
+        if isinstance(self.specification, Margin):
+            return holdings.as_one_asset(table, design.portfolio)
+        return table, design.portfolio
+
+    def _chosen(self, fitted: Fitted) -> Specification:
+        """Return the specification with the choices that were made for this fit."""
+        chosen = fitted.facts.get("chosen")
+        return self.specification if chosen is None else codec.decode(chosen)
+
+    def _refit_margins(self, sample: Table, options: Options, first: Fitted) -> Fitted:
+        """Fit the margins on their own, and pair their draws with the first fit's dependence."""
+        sample.check_estimable()
+        likelihood = bind(self._chosen(first)._process(sample.assets), sample)
+        margins = as_fitted(methods.estimate(_margins_alone(likelihood), self.method, options), {})
+        renewed = [likelihood.names.index(name) for name in margins.estimates]
+        draws = first.arrays["draws"].copy()
+        draws[:, renewed] = np.resize(margins.arrays["draws"], (len(draws), len(renewed)))
+        inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
+        estimates = {**first.estimates, **margins.estimates}
+        problems = margins.problems + inherited
+        return Fitted({"draws": draws}, first.facts, estimates, problems, margins.doubts)
+
+
+def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
+    """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
+    arrays = {"draws": estimate.thinned(simulation.DRAWS)}
+    return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
+
+
+def _margins_alone(likelihood: Likelihood) -> Likelihood:
+    """Return the likelihood with independence for a copula, and only the margins' priors."""
+    joint: Any = likelihood.process
+    parameters = likelihood.outline.parameters.values()
+    names = {each.name for each in parameters if each.stage[:1] != (DEPENDENCE,)}
+    names |= {split_name(name)[0] for name in names}
+    priors = tuple((name, setting) for name, setting in joint.priors if name in names)
+    independence = Copula("independence")._process(likelihood.assets)
+    return replace(likelihood, process=JointProcess(joint.margins, independence, priors))

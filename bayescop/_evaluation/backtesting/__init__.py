@@ -1,0 +1,1 @@
+"""Out-of-sample forecasts of VaR and ES, window by window."""

@@ -1,0 +1,108 @@
+"""A folder from which a backtest resumes: its settings, and a file for each finished job."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayescop._data.table import Table
+from bayescop._errors import DataError, SpecError
+from bayescop._evaluation.backtesting.outcome import Outcome
+from bayescop._evaluation.backtesting.protocol import Fitted
+from bayescop._inference.storage import PathLike, encode_dates, replacing, versions
+
+_MANIFEST = "backtest.json"
+_REMEDY = "Give the same call again, or use an empty folder."
+
+
+class Checkpoint:
+    """The folder of one backtest. Files are written whole or not at all, and hold no pickle."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self._folder = Path(folder)
+        if self._folder.exists() and not self._folder.is_dir():
+            raise SpecError(f"checkpoint must be a folder, but {folder} is a file.")
+        self._saved = self._read_manifest()
+        self._run = ""
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the run that was started here, if one was."""
+        return self._saved.get("seed")
+
+    def claim(self, table: Table, settings: Mapping[str, Any]) -> None:
+        """Start a run here, or check that the one here has the same data and settings."""
+        text = json.dumps({"data": _digest(table), "release": versions()["bayescop"], **settings})
+        wanted = json.loads(text)
+        self._run = hashlib.sha256(text.encode()).hexdigest()
+        if not self._saved:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(self._folder / _MANIFEST) as draft:
+                draft.write_text(text, encoding="utf-8")
+        elif self._saved["data"] != wanted["data"]:
+            raise DataError(f"The checkpoint {self._folder} was made from other data. {_REMEDY}")
+        elif differing := [
+            name for name in wanted if json.dumps(self._saved.get(name)) != json.dumps(wanted[name])
+        ]:
+            raise SpecError(
+                f"The checkpoint {self._folder} was made with other settings, which differ in "
+                f"{', '.join(differing)}. {_REMEDY}"
+            )
+
+    def save(self, key: tuple[int, int], outcome: Outcome) -> None:
+        """Keep one job's outcome."""
+        arrays: dict[str, Any] = {"risk": outcome.risk}
+        notes = {**vars(outcome), "risk": None, "run": self._run}
+        if outcome.fitted:
+            arrays |= {f"fitted_{name}": array for name, array in outcome.fitted.arrays.items()}
+            notes["fitted"] = {**vars(outcome.fitted), "arrays": list(outcome.fitted.arrays)}
+        with replacing(self._path(key)) as draft, draft.open("wb") as file:
+            np.savez(file, notes=np.frombuffer(json.dumps(notes).encode(), np.uint8), **arrays)
+
+    def load(self, key: tuple[int, int]) -> Outcome | None:
+        """Return a job's outcome, or None if its file is missing, damaged or another run's."""
+        try:
+            with self._path(key).open("rb") as file, np.load(file) as stored:
+                arrays = dict(stored)
+            notes = json.loads(arrays["notes"].tobytes())
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+            return None
+        if notes["run"] != self._run:
+            return None
+        fitted = notes["fitted"] and Fitted(
+            {name: arrays[f"fitted_{name}"] for name in notes["fitted"]["arrays"]},
+            notes["fitted"]["facts"],
+            notes["fitted"]["estimates"],
+            tuple(notes["fitted"]["problems"]),
+            tuple(notes["fitted"]["doubts"]),
+        )
+        return Outcome(arrays["risk"], fitted, notes["error"], notes["source"], notes["settled"])
+
+    def _path(self, key: tuple[int, int]) -> Path:
+        return self._folder / f"model{key[0]}-window{key[1]}.npz"
+
+    def _read_manifest(self) -> dict[str, Any]:
+        path = self._folder / _MANIFEST
+        if not path.exists():
+            return {}
+        try:
+            saved = json.loads(path.read_text(encoding="utf-8"))
+        except ValueError:
+            saved = None
+        if not isinstance(saved, dict) or not {"data", "seed"} <= saved.keys():
+            raise DataError(f"{path} is damaged, or is not a checkpoint: use an empty folder.")
+        return saved
+
+
+def _digest(table: Table) -> str:
+    digest = hashlib.sha256(json.dumps(table.assets).encode())
+    dates = table.dates.as_unit("us") if hasattr(table.dates, "as_unit") else table.dates
+    for array in (table.values, encode_dates(dates)[0]):
+        digest.update(array.tobytes())
+    return digest.hexdigest()

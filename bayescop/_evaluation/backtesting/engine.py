@@ -1,0 +1,172 @@
+"""Running every contender through every window, in any order, with the same result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescop._data.table import Table
+from bayescop._evaluation.backtesting.checkpoint import Checkpoint
+from bayescop._evaluation.backtesting.outcome import Outcome
+from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.executors import map_unordered
+from bayescop._threads import single_threaded_blas
+
+Key = tuple[int, int]
+"""The numbers of a contender and of a window."""
+
+
+class _Job(NamedTuple):
+    """One contender's work on one window. `table` ends just before the last origin."""
+
+    contender: Contender
+    table: Table
+    design: Design
+    window: Window
+    number: int
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """Fit a window and, if that goes well, forecast from it."""
+
+    job: _Job
+    first: Fitted | None
+
+    def run(self) -> Outcome:
+        contender, table, design, window, number = self.job
+        outcome = Outcome(np.empty((0, 2, len(design.levels))))
+        sample, seed = table.window(window.start, window.stop), design.seed_at(window.stop)
+        try:
+            fitted = contender._fit_window(sample, design, seed, self.first)
+        except Exception as error:
+            return replace(outcome, error=_reason(error))
+        outcome = replace(outcome, fitted=fitted)
+        if not fitted.problems:
+            outcome = _forecast_rest(self.job, outcome, number, window, fitted)
+        return replace(outcome, settled=outcome.good)
+
+
+@dataclass(frozen=True)
+class _CarryOn:
+    """Forecast what a bad window left undone, from the fit of window `source`."""
+
+    job: _Job
+    outcome: Outcome
+    source: int
+    source_window: Window
+    fitted: Fitted
+
+    def run(self) -> Outcome:
+        done = _forecast_rest(self.job, self.outcome, self.source, self.source_window, self.fitted)
+        return replace(done, settled=True)
+
+
+def _forecast_rest(
+    job: _Job, outcome: Outcome, source: int, source_window: Window, fitted: Fitted
+) -> Outcome:
+    """Add forecasts until one fails. Those before it stand, or they would depend on the future."""
+    rows, error = list(outcome.risk), outcome.error
+    window = source_window._replace(origins=job.window.origins[len(rows) :])
+    try:
+        for risk in job.contender._forecast(fitted, job.table, window, job.design):
+            if not np.isfinite(risk).all():
+                raise FloatingPointError("A forecast is not finite.")
+            rows.append(risk)
+    except Exception as failure:
+        error = error or _reason(failure)
+    risk = np.reshape(rows, (-1, *outcome.risk.shape[1:]))
+    used = source if len(risk) > len(outcome.risk) else outcome.source
+    return replace(outcome, risk=risk, error=error, source=used)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, (MemoryError, OSError)):
+        raise error  # the machine's fault and not the window's, so a resumed run should retry
+    return f"{type(error).__name__}: {error}"
+
+
+def _run(task: _Refit | _CarryOn) -> Outcome:
+    with single_threaded_blas():
+        return task.run()
+
+
+@dataclass
+class Engine:
+    """One run. `outcomes` fills as jobs finish, and each goes to the checkpoint at once."""
+
+    contenders: Sequence[Contender]
+    table: Table
+    design: Design
+    executor: Any = None
+    checkpoint: Checkpoint | None = None
+    report: Callable[[int], None] = lambda settled: None
+    outcomes: dict[Key, Outcome] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.windows = self.design.windows(len(self.table))
+        self._settled = 0
+
+    def run(self) -> list[list[Outcome]]:
+        """Return the outcomes, by contender and window."""
+        entries, numbers = range(len(self.contenders)), range(len(self.windows))
+        keys = [(entry, number) for number in numbers for entry in entries]
+        for key in keys:
+            if self.checkpoint and (saved := self.checkpoint.load(key)):
+                self._keep(key, saved)
+        firsts = self._first_fits()
+        self._refit(keys, firsts)
+        self._execute({key: task for key in keys if (task := self._carry_on(key))})
+        return [[self.outcomes[entry, number] for number in numbers] for entry in entries]
+
+    def _first_fits(self) -> dict[int, Fitted]:
+        """Fit the contenders that build on their earliest fit, until each has one."""
+        firsts: dict[int, Fitted] = {}
+        wanted = [i for i, each in enumerate(self.contenders) if each._builds_on_first_fit]
+        for number in range(len(self.windows)):
+            waiting = [entry for entry in wanted if entry not in firsts]
+            self._refit([(entry, number) for entry in waiting], {})
+            for entry in waiting:
+                if fitted := self.outcomes[entry, number].fitted:
+                    firsts[entry] = fitted
+        return firsts
+
+    def _refit(self, keys: Iterable[Key], firsts: Mapping[int, Fitted]) -> None:
+        missing = [key for key in keys if key not in self.outcomes]
+        self._execute({key: _Refit(self._job(key), firsts.get(key[0])) for key in missing})
+
+    def _carry_on(self, key: Key) -> _CarryOn | None:
+        """Choose the last good fit. Before there is one, the latest unconverged fit must do."""
+        entry, number = key
+        if self.outcomes[key].settled:
+            return None
+        earlier = {n: self.outcomes[entry, n] for n in range(number, -1, -1)}
+        good = [n for n, outcome in earlier.items() if outcome.good]
+        for source in good or earlier:
+            fitted = earlier[source].fitted
+            if fitted and (good or fitted.problems):
+                job = self._job(key)
+                return _CarryOn(job, self.outcomes[key], source, self.windows[source], fitted)
+        self._keep(key, replace(self.outcomes[key], settled=True))
+        return None
+
+    def _job(self, key: Key) -> _Job:
+        entry, number = key
+        window = self.windows[number]
+        known = self.table.window(0, window.origins[-1])
+        return _Job(self.contenders[entry], known, self.design, window, number)
+
+    def _execute(self, tasks: Mapping[Key, _Refit | _CarryOn]) -> None:
+        keys = list(tasks)
+        for position, outcome in map_unordered(_run, tasks.values(), self.executor):
+            if self.checkpoint:
+                self.checkpoint.save(keys[position], outcome)
+            self._keep(keys[position], outcome)
+
+    def _keep(self, key: Key, outcome: Outcome) -> None:
+        self.outcomes[key] = outcome
+        self._settled += outcome.settled
+        self.report(self._settled)

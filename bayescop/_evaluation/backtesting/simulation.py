@@ -1,0 +1,171 @@
+"""A model's VaR and ES at many origins, each as accurate as a far larger simulation.
+
+A large pool of scenarios is simulated for one origin and ranked by loss. The worst are all kept,
+and the milder are thinned, each survivor weighing as many as it stands for. Only the survivors'
+random numbers are then run from the origins that follow. Once the ranking stops predicting the
+tail, as when volatilities shift within a hedge, a new pool is drawn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop._data.table import Table
+from bayescop._evaluation.backtesting.filtering import Batch, batches, before
+from bayescop._evaluation.backtesting.protocol import Design, Window
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.simulator import Simulator, State
+from bayescop._risk.scenarios import Forecaster, QuasiNoise
+
+DRAWS = 256
+"""The most posterior draws that are filtered forward."""
+
+_THINNING = 64
+_FEWEST_SURVIVORS = 16
+# A pool is renewed when the tail's effective size falls below this share of its first value,
+_STALE = 0.4
+# and after a return this far towards the limits of a step, which must then widen.
+_SHOCK = 0.1
+
+
+def simulated_risk(
+    likelihood: Likelihood,
+    draws: np.ndarray,
+    table: Table,
+    window: Window,
+    design: Design,
+    losses: Callable[[np.ndarray], np.ndarray],
+) -> Iterator[np.ndarray]:
+    """Yield the posterior-predictive VaR and ES, 2 by levels, at each of the window's origins.
+
+    The likelihood's data starts with the window, in the kind and units of `table`. `draws` has a
+    row for each draw. `losses` maps the assets' decimal simple returns to a loss for each column.
+    """
+    for batch in batches(likelihood, window, design):
+        yield from _BatchSimulation(batch, draws, table, design, losses).risks()
+
+
+def default_paths(levels: tuple[float, ...]) -> int:
+    """Return the scenarios for each origin: enough for 500 of the pool in the furthest tail."""
+    return int(max(4096, 8 / min(levels)))
+
+
+class _Survivors(NamedTuple):
+    """The noise that was kept for each draw, and the share of the pool that each path bears."""
+
+    noise: list[np.ndarray]
+    weights: np.ndarray
+
+
+@dataclass
+class _BatchSimulation:
+    batch: Batch
+    draws: np.ndarray
+    table: Table
+    design: Design
+    losses: Callable[[np.ndarray], np.ndarray]
+
+    def __post_init__(self) -> None:
+        paths = self.design.paths or default_paths(self.design.levels)
+        paths = 1 << (paths - 1).bit_length()
+        blocks = min(DRAWS, paths // _FEWEST_SURVIVORS)
+        self._edges = _strata(paths // blocks)
+        self._owners = np.arange(blocks) * len(self.draws) // blocks
+        simulator = Simulator(self.batch.likelihood, 1)
+        self._rows = simulator.noise_rows
+        self._states = {
+            owner: simulator.states(self.draws[owner], self.batch.columns)
+            for owner in np.unique(self._owners)
+        }
+
+    def risks(self) -> Iterator[np.ndarray]:
+        """Yield each origin's VaR and ES."""
+        done = 0
+        while done < len(self.batch.origins):
+            for risk in self._from_one_pool(done):
+                done += 1
+                yield risk
+
+    def _from_one_pool(self, first: int) -> Iterator[np.ndarray]:
+        """Yield the risk at origin number `first`, and at later ones while its pool serves."""
+        known = before(self.batch.likelihood, self.batch.columns[first])
+        typical = self.draws.mean(axis=0)
+        forecaster = Forecaster(known, self.table, typical, self.table.units)
+        survivors = self._thinned_pool(forecaster, first)
+        count = self._calm_origins(first, forecaster.limits)
+        # The width depends only on `first`, and spare places repeat it.
+        places = np.arange(first, len(self.batch.columns))
+        places[count:] = first
+        losses = np.empty((len(places), len(self._owners), len(self._edges) - 1))
+        for block, noise in enumerate(survivors.noise):
+            starts = np.repeat(places, noise.shape[2])
+            simulated = self._simulate(forecaster, block, starts, np.tile(noise, len(places)))
+            losses[:, block] = simulated.reshape(len(places), -1)
+        for number, own in enumerate(losses[:count]):
+            risk, sizes = weighted_var_and_es(own.ravel(), survivors.weights, self.design.levels)
+            if number == 0:
+                fewest = _STALE * sizes
+            elif (sizes < fewest).any():
+                return
+            yield risk
+
+    def _thinned_pool(self, forecaster: Forecaster, place: int) -> _Survivors:
+        """Keep one scenario, at random, from each stratum of each draw's ranking."""
+        seeds = np.random.SeedSequence(self.design.seed_at(self.batch.origins[place])).spawn(2)
+        source = QuasiNoise(self._rows, self.design.horizon, seeds[0])
+        blocks, sizes = len(self._owners), np.diff(self._edges)
+        # The draws take evenly spaced positions within a stratum, in shuffled order.
+        random = np.random.default_rng(seeds[1])
+        order = random.permuted(np.tile(np.arange(blocks), (len(sizes), 1)), axis=1).T
+        picks = self._edges[:-1] + ((order + random.random(len(sizes))) / blocks * sizes).astype(
+            int
+        )
+        kept = []
+        for block, ranks in enumerate(picks):
+            noise = source.block(int(self._edges[-1]))
+            worst_first = np.argsort(-self._simulate(forecaster, block, np.array([place]), noise))
+            kept.append(noise[..., worst_first[ranks]])
+        return _Survivors(kept, np.tile(sizes / sizes.sum() / blocks, blocks))
+
+    def _simulate(
+        self, forecaster: Forecaster, block: int, places: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        owner = self._owners[block]
+        state: State = [s[:, places] if s.shape[1] > 1 else s for s in self._states[owner]]
+        return self.losses(forecaster.outcome(self.draws[owner], state, noise).growth)
+
+    def _calm_origins(self, first: int, limits: np.ndarray) -> int:
+        """Count the origins from `first` that come before any shock."""
+        columns = self.batch.columns[first : len(self.batch.origins)]
+        since = self.batch.likelihood.data[:, columns[0] : columns[-1]]
+        shocks = columns[0] + np.flatnonzero((np.abs(since) > _SHOCK * limits[:, 1:]).any(axis=0))
+        return int((columns <= shocks[0]).sum()) if len(shocks) else len(columns)
+
+
+def _strata(survivors: int) -> np.ndarray:
+    """Split one draw's ranks into strata, from single scenarios at the worst end to wide ones."""
+    steps = np.arange(survivors + 1)
+    return steps + np.round((_THINNING - 1) * survivors * (steps / survivors) ** 4).astype(int)
+
+
+def weighted_var_and_es(
+    losses: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return VaR and ES as 2 by levels, and the effective number of scenarios behind each level.
+
+    With equal weights, which sum to 1, the first is `var_and_es`.
+    """
+    order = np.argsort(-losses)
+    losses, weights = losses[order], weights[order]
+    passed = np.cumsum(weights)
+    tails = np.array(levels)[:, None]
+    within = np.clip(tails - (passed - weights), 0, weights)
+    var = np.interp(levels, passed - weights / 2, losses)
+    es = (within * losses).sum(axis=1) / tails[:, 0]
+    # Scenarios just short of the VaR count too: they are the first sign of a stale ranking.
+    near = weights * (passed - weights < 2 * tails)
+    return np.array([var, es]), near.sum(axis=1) ** 2 / (near * near).sum(axis=1)
