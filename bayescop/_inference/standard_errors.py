@@ -19,8 +19,16 @@ from bayescop._parameters.parameter import Stage
 _STEP = 1e-5
 
 
-def covariance(estimate: Estimate) -> np.ndarray:
+ExtraScores = Callable[[Objective, list[Stage] | None, np.ndarray, np.ndarray], np.ndarray]
+"""Given stages, the point and their coordinates: each date's further effect on their scores."""
+
+
+def covariance(estimate: Estimate, extra_scores: ExtraScores | None = None) -> np.ndarray:
     """Return the covariance of the values, with NaN where the data does not determine it."""
+    if estimate.method == "cml" and extra_scores is None:
+        from bayescop._inference.cml import cml_covariance
+
+        return cml_covariance(estimate)
     size = len(estimate.likelihood.names)
     if estimate.method == "fixed":
         return np.full((size, size), np.nan)
@@ -37,15 +45,17 @@ def covariance(estimate: Estimate) -> np.ndarray:
     slopes = np.zeros((len(point), len(point)))
     for stages, own in groups:
         terms = objective.program(stages, own, point, by_date=True)
-        scores[own] = _derivatives(objective, _first_output(terms, own), point, own)
+        scores[own] = derivatives(objective, _first_output(terms, own), point, own)
+        if extra_scores is not None:
+            scores[own] += extra_scores(objective, stages, point, own)
         # The Hessian of a stage's terms is symmetric, so its own columns give its rows of D.
         gradient = _gradient(objective.program(stages))
-        slopes[own] = _derivatives(objective, gradient, point, own)
+        slopes[own] = derivatives(objective, gradient, point, own)
 
     usable = _identified(objective, point, slopes, [own for _, own in groups])
     spread = np.zeros((len(point), scores.shape[1]))
     spread[usable] = np.linalg.solve(slopes[np.ix_(usable, usable)], scores[usable])
-    jacobian = _derivatives(objective, objective.values, point, everything).T
+    jacobian = derivatives(objective, objective.values, point, everything).T
     result = (jacobian @ spread) @ (jacobian @ spread).T
     held = [objective.likelihood.names.index(objective.free[i].name) for i in everything[~usable]]
     result[held, :] = result[:, held] = np.nan
@@ -60,7 +70,7 @@ def _gradient(program: Program) -> Callable[[np.ndarray], np.ndarray]:
     return lambda point: program.value_and_gradient(point)[1]
 
 
-def _derivatives(
+def derivatives(
     objective: Objective,
     function: Callable[[np.ndarray], np.ndarray],
     point: np.ndarray,

@@ -32,11 +32,14 @@ class JointLaw(Law):
     copula: CopulaLaw
 
     def log_density(self, data: Array) -> Array:
-        return ops.add_all(self.pieces(data).values())
+        own = [law.log_density(data[i]) for i, law in enumerate(self.margins)]
+        return ops.add_all([*own, self.copula.log_density(self.scores(data))])
 
     def pieces(self, data: Array) -> Mapping[Stage, Array]:
         pieces: dict[Stage, Array] = {
-            (margin_stage(i),): law.log_density(data[i]) for i, law in enumerate(self.margins)
+            (margin_stage(i), *stage): terms
+            for i, law in enumerate(self.margins)
+            for stage, terms in law.pieces(data[i]).items()
         }
         shared = self.copula.pieces(self.scores(data))
         return pieces | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}

@@ -33,8 +33,8 @@ class Objective:
         self.free = self._starts[0].free
         self.bounded = np.array(self._starts[0].bounded, dtype=bool)
         self._coordinates = [Traced() for _ in self.free]
-        self._data = Traced(*likelihood.data.shape)
-        self._trace = _Trace(self, self._coordinates, self._data)
+        self.data = Traced(*likelihood.data.shape)
+        self._trace = _Trace(self, self._coordinates, self.data)
 
     @cached_property
     def stages(self) -> dict[Stage, np.ndarray]:
@@ -84,9 +84,7 @@ class Objective:
         for argument in arguments:
             given.pop(argument, None)
         output = self._trace.terms(stages) if by_date else self._trace.total(stages)
-        return Program(
-            arguments, [output], {**given, self._data: self.likelihood.data}, not by_date
-        )
+        return Program(arguments, [output], {**given, self.data: self.likelihood.data}, not by_date)
 
     def move(self, program: Program, indices: np.ndarray, at: np.ndarray) -> None:
         """Set coordinates that a program does not vary to those in `at`."""
@@ -106,8 +104,12 @@ class Objective:
         coordinates: list[Array] = [traced(float(each)) for each in centre]
         for i, row in zip(chosen, centre[chosen, None] + ops.matmul(root, z), strict=True):
             coordinates[i] = row
-        total = _Trace(self, coordinates, self._data).total(stages)
-        return Program([z], [total], {self._data: self.likelihood.data}, gradient=True)
+        total = _Trace(self, coordinates, self.data).total(stages)
+        return Program([z], [total], {self.data: self.likelihood.data}, gradient=True)
+
+    def data_gradient(self, stages: Sequence[Stage] | None) -> Program:
+        """Link the objective with its gradient in all the coordinates and then in the data."""
+        return Program([*self._coordinates, self.data], [self._trace.total(stages)], gradient=True)
 
     def prior_program(self) -> Program:
         """Link the log-prior alone, with its gradient."""
