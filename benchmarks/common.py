@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -48,3 +50,12 @@ def gradient_time(model: Any, returns: pd.DataFrame) -> float:
 def show(what: str, ours: float, peer: float, target: str) -> None:
     """Print a time beside its peer's from the same run, and their ratio."""
     print(f"{what:<52} {ours:>10.4g} s {peer:>10.4g} s  ratio {ours / peer:<7.3f} target {target}")
+
+
+def run_alone(script: str) -> tuple[str, float]:
+    """Run a script in a new process, and return what it prints and its peak memory in GB."""
+    # The kernel's own high-water mark, unlike ru_maxrss, is not inherited from this process.
+    peak = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    command = [sys.executable, "-c", script + peak]
+    *lines, kilobytes = subprocess.check_output(command, text=True).splitlines()
+    return "\n".join(lines), int(kilobytes) / 1e6

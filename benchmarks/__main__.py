@@ -1,0 +1,8 @@
+"""Run every speed benchmark, one after another. Run nothing else meanwhile."""
+
+import subprocess
+import sys
+
+for name in ("reference", "margins", "dependence", "multivariate", "backtest", "alm"):
+    print(f"\n== {name}", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
