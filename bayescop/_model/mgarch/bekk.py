@@ -1,0 +1,162 @@
+"""BEKK: H_t = C C' + A' e e' A + B' H_{t−1} B, with C lower triangular."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescop._model.mgarch.direct import (
+    MEMORY_STARTS,
+    RESPONSE_STARTS,
+    Direct,
+    Recursion,
+    allowed_diagonal,
+    entry,
+    starting_correlation,
+)
+from bayescop._model.mgarch.stationary import Stationary, congruence
+from bayescop._numerics import matrices, ops
+from bayescop._numerics.graph import Array
+from bayescop._numerics.kernel import kernel
+from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.names import label_of
+from bayescop._parameters.priors import Prior, Relative
+from bayescop._parameters.space import Space
+
+Matrix = np.ndarray
+
+_RULE = "cov_a² + cov_b² must be below 1, and the first asset's must not be negative"
+_RESPONSE = Prior("Normal", mu=0.25, sigma=0.25)
+_MEMORY = Prior("Normal", mu=0.9, sigma=0.25)
+_SPILLOVER = 0.2
+_A_STARTS, _B_STARTS = (tuple(np.sqrt(each)) for each in (RESPONSE_STARTS, MEMORY_STARTS))
+
+
+@dataclass(frozen=True)
+class DiagonalBEKK(Direct):
+    """A and B are diagonal, which makes it a VEC whose weights are a a' and b b'."""
+
+    def declare_recursion(self, space: Space) -> Recursion:
+        a, b = zip(*(_own_weights(space, i) for i in range(len(space.assets))), strict=True)
+        intercept = _intercept(space, a, b)
+        response, memory = (matrices.outer(ops.stack(each)) for each in (a, b))
+        return lambda first, e, time: time.recur_outer(first, intercept, memory, (response, e))
+
+
+def _own_weights(space: Space, i: int) -> tuple[Array, Array]:
+    def weight(stem: str, start: Any, prior: Prior, size: Array) -> Array:
+        region = {"lower": -size if i else 0.0, "upper": size, "closed": not i, "rule": _RULE}
+        return entry(space, stem, i, i, start=start, prior=prior, **region)
+
+    least_a = float(np.clip(0.0, *allowed_diagonal(space, "cov_a", i)))
+    b = weight("cov_b", _B_STARTS, _MEMORY, max(1 - least_a**2, 0.0) ** 0.5)
+    return weight("cov_a", _A_STARTS, _RESPONSE, np.sqrt(1 - b * b)), b
+
+
+@dataclass(frozen=True)
+class FullBEKK(Direct):
+    """Every entry of A and B is free: `cov_a[A,B]` carries A's shock into B's variance."""
+
+    def declare_recursion(self, space: Space) -> Recursion:
+        order = len(space.assets)
+        a, b = _square_weights(space)
+        own = [list(ops.take(each, np.arange(order) * (order + 1))) for each in (a, b)]
+        intercept = _intercept(space, *own)
+        loadings, memory = ops.transpose(ops.reshape(a, order, order)), congruence(b)
+
+        def recursion(first: Array, residuals: Array, time: Timeline) -> Array:
+            news = intercept + matrices.outer(ops.matmul(loadings, residuals))
+            return time.run(
+                lambda: [_vector_recursion(first, memory, news)],
+                lambda h: [news + ops.matmul(memory, h)],
+            )[0]
+
+        return recursion
+
+
+def _square_weights(space: Space) -> tuple[Array, Array]:
+    """Declare A and B, and return each as a column, row by row."""
+    spread = space.sample.std(axis=1)
+    names, starts, priors = [], [], []
+    for stem, start, prior in ("cov_a", _A_STARTS, _RESPONSE), ("cov_b", _B_STARTS, _MEMORY):
+        for i, j in itertools.product(range(len(spread)), repeat=2):
+            spillover = Prior("Normal", mu=0.0, sigma=_SPILLOVER * spread[j] / spread[i])
+            names.append((stem, label_of(space.assets[i], space.assets[j])))
+            starts.append(start if i == j else 0.0)
+            priors.append(prior if i == j else spillover)
+    both = space.joint(names, Stationary(tuple(spread)), starts, priors)
+    return both[: len(names) // 2], both[len(names) // 2 :]
+
+
+def _intercept(space: Space, a: Sequence[Array], b: Sequence[Array]) -> Array:
+    """Declare C, given the diagonals of A and B, and return C C' packed."""
+    spread = space.sample.std(axis=1)
+    sample_root = np.linalg.cholesky(starting_correlation(space))
+    factor: list[list[Array]] = []
+    for i in range(len(spread)):
+        start = spread[i] * np.sqrt(np.maximum(1 - a[i] * a[i] - b[i] * b[i], 1e-3))
+        # C C' / (1 − b²) is a floor under H, which the data pin down better than C itself.
+        # Only a full BEKK can have |b| near or above 1, where the unit must stay positive.
+        unit = spread[i] * np.sqrt(np.sqrt(np.square(1 - b[i] * b[i]) + 1e-4))
+        row = []
+        for j in range(i + 1):
+            shape = Prior("Normal", mu=0.0, sigma=1.0)
+            if j == i:
+                shape = Prior("LogNormal", mu=np.log(0.4 * sample_root[i, i]), sigma=0.75)
+            prior = Relative(shape, "cov_c / (sd √(1 − cov_b²))", unit=unit)
+            region = {"lower": 0.0 if j == i else -np.inf, "scale": unit, "prior": prior}
+            row.append(entry(space, "cov_c", i, j, start=start * sample_root[i, j], **region))
+        factor.append(row)
+    return ops.stack(
+        ops.add_all(x * y for x, y in zip(factor[i], factor[j], strict=False))
+        for i, j in zip(*np.tril_indices(len(spread)), strict=True)
+    )
+
+
+@kernel(lambda start, transition, x: [x])
+def _vector_recursion(start: Matrix, transition: Matrix, x: Matrix, s: Matrix) -> None:
+    """Return s_{t+1} = x_t + M s_t."""
+    today = start[:, 0].copy()
+    for t in range(s.shape[1]):
+        for i in range(len(s)):
+            running = x[i, t - 1] if t else start[i, 0]
+            for j in range(len(s) if t else 0):
+                running += transition[i, j] * today[j]
+            s[i, t] = running
+        for i in range(len(s)):
+            today[i] = s[i, t]
+
+
+@_vector_recursion.adjoint
+def _vector_recursion_adjoint(
+    start: Matrix,
+    transition: Matrix,
+    x: Matrix,
+    s: Matrix,
+    d_start: Matrix,
+    d_transition: Matrix,
+    d_x: Matrix,
+    d_s: Matrix,
+) -> None:
+    carried = np.empty(len(s))
+    for t in range(s.shape[1] - 1, 0, -1):
+        carried[:] = 0.0
+        for i in range(len(s)):
+            share = d_s[i, t]
+            d_x[i, t - 1] += share
+            for j in range(len(s)):
+                carried[j] += share * transition[i, j]
+        for j in range(len(s)):
+            d_s[j, t - 1] += carried[j]
+    for i in range(len(s)):
+        d_start[i, 0] += d_s[i, 0]
+        later = d_s[i, 1:]
+        for j in range(len(s)):
+            running = 0.0
+            for t in range(later.size):
+                running += later[t] * s[j, t]
+            d_transition[i, j] += running

@@ -1,0 +1,57 @@
+"""Conditional correlation: H_t = D_t R_t D_t, from the margins and a Gaussian copula's recursion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from bayescop._dependence.law import DependenceProcess
+from bayescop._margins.innovations.base import Innovation, Standardised
+from bayescop._margins.innovations.normal import StandardNormal
+from bayescop._margins.margin import MarginProcess
+from bayescop._model.joint import JointProcess
+from bayescop._model.mgarch.process import Kind, Moments, MomentsFilter
+from bayescop._numerics.graph import Array
+from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.space import Space
+
+
+class _QuasiNormal(StandardNormal, Innovation):
+    """Passes residuals on as they are, but gives a volatility model the true errors' E|z|.
+
+    A volatility model that asks for it has a region that depends on the errors' parameters.
+    """
+
+    def __init__(self, shocks: Standardised) -> None:
+        self._shocks = shocks
+        self.ties_margins = False
+
+    def declare(self, space: Space) -> Standardised:
+        return self
+
+    def absolute_mean(self) -> Array:
+        self.ties_margins = not isinstance(self._shocks, StandardNormal)
+        return self._shocks.absolute_mean()
+
+
+@dataclass(frozen=True)
+class ConditionalCorrelation(Kind):
+    """A mean and volatility for each asset, and a Gaussian copula of the standardised residuals."""
+
+    margins: tuple[MarginProcess, ...]
+    correlation: DependenceProcess
+    has_stages: ClassVar[bool] = True
+
+    def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
+        innovation = _QuasiNormal(shocks)
+        margins = tuple(replace(margin, innovation=innovation) for margin in self.margins)
+        normal = JointProcess(margins, self.correlation).declare(space)
+
+        def moments(returns: Array, time: Timeline) -> Moments:
+            law: Any = normal(returns, time)
+            means, deviations = zip(
+                *((own.mean, own.deviation) for own in law.margins), strict=True
+            )
+            return Moments([*means], [*deviations], law.copula.q, not innovation.ties_margins)
+
+        return moments

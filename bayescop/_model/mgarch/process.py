@@ -1,0 +1,117 @@
+"""y_t = m_t + H_t^½ z_t, where z has mean 0 and covariance I."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bayescop._dependence.families.gaussian import GaussianLaw
+from bayescop._errors import SpecError
+from bayescop._margins.innovations.base import Standardised
+from bayescop._margins.innovations.normal import StandardNormal
+from bayescop._margins.margin import MarginLaw
+from bayescop._model.joint import DEPENDENCE, JointLaw, margin_stage
+from bayescop._numerics import matrices, ops
+from bayescop._numerics.graph import Array
+from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.parameter import Stage
+from bayescop._parameters.priors import Settings
+from bayescop._parameters.space import Space
+from bayescop._process import Filter, Law, Process
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each asset's mean and standard deviation, and a packed matrix that scales to their R.
+
+    If `separable`, each asset's own moments can be estimated ahead of everything else.
+    """
+
+    means: list[Array]
+    deviations: list[Array]
+    q: Array
+    separable: bool
+
+    def covariance(self) -> Array:
+        """Return H, packed."""
+        return matrices.correlation(self.q) * matrices.outer(ops.stack(self.deviations))
+
+    def margins(self, shocks: Standardised) -> list[MarginLaw]:
+        """Return each asset's law, if its standardised residual has this distribution."""
+        return [MarginLaw(*own, shocks) for own in zip(self.means, self.deviations, strict=True)]
+
+    def normal(self) -> JointLaw:
+        """Return N(m, H), as normal margins and a Gaussian copula."""
+        return JointLaw(self.margins(StandardNormal()), GaussianLaw(self.q))
+
+
+MomentsFilter = Callable[[Array, Timeline], Moments]
+
+
+class Kind(ABC):
+    """A model of the conditional mean and covariance."""
+
+    has_stages: ClassVar[bool] = False
+    """Whether each asset's variance has a recursion and parameters of its own."""
+
+    @abstractmethod
+    def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
+        """Declare the parameters. `shocks` is the law that stationarity is judged under."""
+
+
+@dataclass(frozen=True)
+class MGARCHLaw(Law):
+    """A distribution with given moments. Each law of the errors supplies the rest."""
+
+    moments: Moments
+
+    def pieces(self, data: Array) -> Mapping[Stage, Array]:
+        """Give each asset its normal quasi-likelihood, and the last stage whatever is left."""
+        if not self.moments.separable:
+            return super().pieces(data)
+        margins = enumerate(self.moments.margins(StandardNormal()))
+        own = {(margin_stage(i),): law.log_density(data[i]) for i, law in margins}
+        return {**own, (DEPENDENCE,): self.log_density(data) - ops.add_all(own.values())}
+
+    def residuals(self, data: Array) -> Array:
+        return self.moments.normal().residuals(data)
+
+    def volatility(self) -> Array:
+        return ops.stack(self.moments.deviations)
+
+
+class Errors(ABC):
+    """A family of distributions for z."""
+
+    is_normal: ClassVar[bool] = False
+
+    @abstractmethod
+    def declare(self, space: Space) -> tuple[Standardised, Callable[[Moments], MGARCHLaw]]:
+        """Declare the parameters. Return the law of one coordinate, and the law for any moments."""
+
+
+@dataclass(frozen=True)
+class MGARCHProcess(Process):
+    """A kind of covariance model, and its errors."""
+
+    kind: Kind
+    errors: Errors
+    priors: Settings = ()
+
+    def declare(self, space: Space) -> Filter:
+        space = space.with_priors(self.priors)
+        shocks, law = self.errors.declare(space.within(stage="errors"))
+        moments = self.kind.declare(space, shocks)
+        return lambda returns, time: law(moments(returns, time))
+
+    def check_method(self, method: str) -> None:
+        if method in ("cml", "tau"):
+            raise SpecError(
+                f'An MGARCH has no rank margins, so {method!r} cannot fit it: use "ml" or "nuts".'
+            )
+        if method == "two-stage" and self.kind.has_stages and not self.errors.is_normal:
+            raise SpecError(
+                'An MGARCH can be sampled in two stages only with normal errors: use "nuts".'
+            )
