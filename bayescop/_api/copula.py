@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayescop._api.specification import Dependence, part
+from bayescop._arguments import is_number
 from bayescop._dependence.copula import CopulaProcess
 from bayescop._dependence.dynamics import DYNAMICS, Dynamics
 from bayescop._dependence.families import FAMILIES, Family
+from bayescop._dependence.rotation import ROTATIONS
 from bayescop._errors import SpecError
 
 
@@ -52,6 +54,6 @@ class Copula(Dependence):
             raise SpecError(f"targeting must be True or False, not {self.targeting!r}.")
         if self.targeting and not (dynamics and dynamics.can_target):
             raise SpecError('targeting needs dynamics with a long-run correlation, such as "dcc".')
-        if self.rotation != 0:
-            raise SpecError(f"A {self.family} copula has no rotation.")
-        return CopulaProcess(family, dynamics, self.targeting, self._settings())
+        if not is_number(self.rotation) or self.rotation not in ROTATIONS:
+            raise SpecError(f"rotation must be 0, 90, 180 or 270, not {self.rotation!r}.")
+        return CopulaProcess(family, dynamics, self.targeting, self._settings(), int(self.rotation))

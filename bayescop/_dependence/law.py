@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from bayescop._errors import SpecError
 from bayescop._numerics.graph import Array
@@ -13,6 +15,18 @@ from bayescop._parameters.space import Space
 from bayescop._process import Law, Process
 
 MEASURES = ("correlation", "tau", "spearman", "lower_tail", "upper_tail", "weights")
+
+
+class Position(NamedTuple):
+    """Where a law's pairs lie in their family, for looking up what has no closed form.
+
+    `pair(*coordinates)` builds the bivariate law, and is the key of the family's tables. Each
+    coordinate covers (−1, 1), and a table has `nodes` points along it.
+    """
+
+    pair: Callable[..., CopulaLaw]
+    coordinates: tuple[Array, ...]
+    nodes: tuple[int, ...]
 
 
 class CopulaLaw(Law):
@@ -26,9 +40,9 @@ class CopulaLaw(Law):
     def spearman(self) -> Array:
         """Return Spearman's ρ."""
 
-    @abstractmethod
     def correlation(self) -> Array:
-        """Return the correlation parameter."""
+        """Return the correlation parameter, or that of the Gaussian copula with the same τ."""
+        return np.sin(np.pi / 2 * self.tau())
 
     def lower_tail(self) -> Array:
         """Return the lower tail-dependence coefficient."""
@@ -38,10 +52,22 @@ class CopulaLaw(Law):
         """Return the upper tail-dependence coefficient."""
         return 0.0
 
+    def opposite_tail(self) -> Array:
+        """Return the tail-dependence coefficient of one asset's lows with the other's highs."""
+        return 0.0
+
+    def leading(self, count: int) -> CopulaLaw:
+        """Return the copula of the first `count` assets: at least two, and fewer than all."""
+        raise SpecError(f"{type(self).__name__} needs a method `leading` for this.")
+
+    def position(self) -> Position:
+        """Locate the pairs in their family."""
+        raise SpecError(f"{type(self).__name__} needs a method `position` for this measure.")
+
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:
         """For a pair, return the scores of `second` given `first` and of `first` given `second`.
 
-        A vine's likelihood runs through these, so they need gradients.
+        A vine's likelihood runs through these, so they need gradients. They are elementwise.
         """
         raise SpecError("This copula cannot be a pair in a vine.")
 

@@ -5,4 +5,7 @@ from bayescop._dependence.dynamics.dcc import DCC
 
 DYNAMICS: dict[str, Dynamics] = {
     "dcc": DCC(),
+    "adcc": DCC(asymmetric=True),
+    "gdcc": DCC(by_asset=True),
+    "agdcc": DCC(asymmetric=True, by_asset=True),
 }

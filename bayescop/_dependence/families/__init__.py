@@ -1,10 +1,18 @@
 """The copula families, one to a file."""
 
 from bayescop._dependence.families.base import Family
+from bayescop._dependence.families.clayton import Clayton
+from bayescop._dependence.families.frank import Frank
 from bayescop._dependence.families.gaussian import Gaussian
+from bayescop._dependence.families.gumbel import Gumbel
+from bayescop._dependence.families.independence import Independence
 from bayescop._dependence.families.t import T
 
 FAMILIES: dict[str, Family] = {
+    "independence": Independence(),
     "gaussian": Gaussian(),
     "t": T(),
+    "clayton": Clayton(),
+    "gumbel": Gumbel(),
+    "frank": Frank(),
 }

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._dependence.families.base import CorrelationLink
-from bayescop._dependence.families.elliptical import Elliptical, EllipticalLaw
+from bayescop._dependence.families.elliptical import Elliptical, EllipticalLaw, pair_matrix
+from bayescop._dependence.law import Position
 from bayescop._numerics import matrices, ops
 from bayescop._numerics.graph import Array
 from bayescop._parameters.space import Space
@@ -38,6 +39,13 @@ class GaussianLaw(EllipticalLaw):
 
     def spearman(self) -> Array:
         return 6 / np.pi * np.arcsin(self.correlation() / 2)
+
+    def position(self) -> Position:
+        return Position(_pair, (self.tau(),), (32,))
+
+
+def _pair(tau: Array) -> GaussianLaw:
+    return GaussianLaw(pair_matrix(tau))
 
 
 @dataclass(frozen=True)

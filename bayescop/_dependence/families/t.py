@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.special import expit, gammaln, ndtr, softmax
+from scipy.special import gammaln, ndtr
 
+from bayescop._dependence.concordance import tabulated_spearman
 from bayescop._dependence.families.base import CorrelationLink
-from bayescop._dependence.families.elliptical import Elliptical, EllipticalLaw
+from bayescop._dependence.families.elliptical import Elliptical, EllipticalLaw, pair_matrix
+from bayescop._dependence.law import Position
 from bayescop._numerics import matrices, ops, student
 from bayescop._numerics.graph import Array
 from bayescop._parameters.common import degrees_of_freedom
@@ -50,7 +50,7 @@ class TLaw(EllipticalLaw):
         return ops.stack(rows)
 
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:
-        x, y = student.from_score(ops.stack([first, second]), self.nu)
+        x, y = student.from_score(first, self.nu), student.from_score(second, self.nu)
         rho, nu = self.correlation(), self.nu
         given_first, given_second = (_standardise(a, b, rho, nu) for a, b in ((x, y), (y, x)))
         return student.to_score(given_first, nu + 1), student.to_score(given_second, nu + 1)
@@ -61,14 +61,27 @@ class TLaw(EllipticalLaw):
         return student.to_score(y, nu)
 
     def spearman(self) -> Array:
-        return _spearman(self.tau(), self.nu)
+        return tabulated_spearman(self)
 
     def lower_tail(self) -> Array:
-        rho, nu = self.correlation(), self.nu + 1
-        return 2 * ndtr(student.to_score(-np.sqrt(nu * (1 - rho) / (1 + rho)), nu))
+        return _tail(self.correlation(), self.nu)
 
     def upper_tail(self) -> Array:
         return self.lower_tail()
+
+    def opposite_tail(self) -> Array:
+        return _tail(-self.correlation(), self.nu)
+
+    def position(self) -> Position:
+        return Position(_pair, (self.tau(), 4 / self.nu - 1), (32, 6))
+
+
+def _pair(tau: Array, heaviness: Array) -> TLaw:
+    return TLaw(pair_matrix(tau), 4 / (heaviness + 1))
+
+
+def _tail(rho: Array, nu: Array) -> Array:
+    return 2 * ndtr(student.to_score(-np.sqrt((nu + 1) * (1 - rho) / (1 + rho)), nu + 1))
 
 
 def _conditional_scale(x: Array, rho: Array, nu: Array) -> Array:
@@ -79,37 +92,6 @@ def _conditional_scale(x: Array, rho: Array, nu: Array) -> Array:
 def _standardise(x: Array, y: Array, rho: Array, nu: Array) -> Array:
     """Return y given x as a t with ν + 1 degrees of freedom."""
     return (y - rho * x) / _conditional_scale(x, rho, nu)
-
-
-@cache
-def _spearman_table() -> np.ndarray:
-    """Tabulate Spearman's ρ in Chebyshev terms of 1/ν and powers of (2/π) asin ρ.
-
-    It is (6/π) E asin(ρ V), with V² = G₂ G₃ / ((G₁ + G₂)(G₁ + G₃)) for independent gamma
-    variables of shape ν/2. The trapezoid rule in log(G₁/G₂) and log(G₁/G₃) gives the mean.
-    """
-    nu_nodes, tau_nodes = chebyshev.chebpts1(10), chebyshev.chebpts1(18)
-    rho = np.sin(np.pi / 4 * (tau_nodes + 1))[:, None]
-    values = []
-    for shape in 2 / (nu_nodes + 1):
-        grid = np.linspace(-1, 1, 61) * (10 / np.sqrt(shape) + 8 / shape)
-        a, b = (each.ravel() for each in np.meshgrid(grid, grid))
-        weights = softmax(-shape * (a + b + 3 * np.log1p(np.exp(-a) + np.exp(-b))))
-        values.append(6 / np.pi * np.arcsin(rho * np.sqrt(expit(-a) * expit(-b))) @ weights)
-    by_nu = chebyshev.chebfit(tau_nodes, np.transpose(values), len(tau_nodes) - 1)
-    table = chebyshev.chebfit(nu_nodes, by_nu.T, len(nu_nodes) - 1)
-    return np.array([chebyshev.cheb2poly(row) for row in table])
-
-
-def _spearman(tau: Array, nu: Array) -> Array:
-    table, y = _spearman_table(), 4 / nu - 1
-    terms = [1.0, y]
-    while len(terms) < len(table):
-        terms.append(2 * y * terms[-1] - terms[-2])
-    x, total = 2 * np.abs(tau) - 1, 0.0
-    for coefficient in list(ops.matmul(table.T, ops.stack(terms)))[::-1]:
-        total = total * x + coefficient
-    return np.sign(tau) * total
 
 
 @dataclass(frozen=True)
