@@ -16,6 +16,7 @@ from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
 from bayescop._inference import convergence, paths, standard_errors, storage, summary
 from bayescop._inference.containers import inference_data
 from bayescop._inference.estimate import Estimate
+from bayescop._inference.importance import reweighted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -105,6 +106,16 @@ class Fit(Forecasting):
     def converged(self) -> bool:
         """Whether R-hat ≤ 1.01, ESS ≥ 400 and nothing diverged; or the optimiser succeeded."""
         return not self._estimate.problems
+
+    @property
+    def pareto_k(self) -> float:
+        """How uneven the weights of ``update(reweight=True)`` are; NaN if there are none."""
+        return self._estimate.reweighting.get("pareto_k", math.nan)
+
+    @property
+    def refit_due(self) -> bool:
+        """Whether the weights of ``update(reweight=True)`` are too uneven to trust."""
+        return self._estimate.reweighting.get("refit_due", False)
 
     @cached_property
     def idata(self) -> Any:
@@ -239,7 +250,7 @@ class Fit(Forecasting):
 
         return goodness_of_fit(self._estimate, self._table, seed)
 
-    def update(self, new_returns: Any) -> Fit:
+    def update(self, new_returns: Any, *, reweight: bool = False) -> Fit:
         """Filter on through later dates, without sampling again.
 
         Parameters
@@ -247,14 +258,30 @@ class Fit(Forecasting):
         new_returns : pandas.DataFrame or pandas.Series
             Returns in the fit's units and kind. Dates that the fit holds may be repeated, if
             their values agree.
+        reweight : bool
+            Whether the posterior learns from every date after the estimation sample, by
+            Pareto-smoothed importance sampling. Otherwise the draws stay as they are.
 
         Returns
         -------
         Fit
             A new fit, whose forecasts start after the last new date.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the weights are too uneven to trust, so that a refit is due.
         """
+        if reweight and not self._estimate.bayesian:
+            raise SpecError(
+                f'A fit by {self.method!r} has no draws to reweight: use method="nuts".'
+            )
         table = self._table.extended(new_returns)
-        return Fit(self._specification, table, self._estimate.continued(table))
+        estimate = self._estimate.continued(table)
+        updated = Fit(self._specification, table, reweighted(estimate) if reweight else estimate)
+        if reweight and updated.refit_due:
+            warn(updated._estimate.cautions()[-1], ConvergenceWarning)
+        return updated
 
     def save(self, path: storage.PathLike) -> None:
         """Write the specification, data and draws to one netCDF file, which `load` reads.
@@ -285,13 +312,14 @@ class Fit(Forecasting):
 
     @cached_property
     def _deviance(self) -> float:
-        return -2 * float(
-            self._estimate.terms()[: self._estimate.likelihood.estimation_length].sum()
-        )
+        terms = self._estimate.as_sampled().terms()
+        return -2 * float(terms[: self._estimate.likelihood.estimation_length].sum())
 
     @cached_property
     def _chain_diagnostics(self) -> pd.DataFrame:
-        return convergence.diagnose(self._estimate.draws, self._estimate.likelihood.names)
+        table = convergence.diagnose(self._estimate.draws, self._estimate.likelihood.names)
+        table[["ess_bulk", "ess_tail"]] *= self._estimate.reweighting.get("efficiency", 1.0)
+        return table
 
     @cached_property
     def _parameter_covariance(self) -> np.ndarray:

@@ -67,8 +67,8 @@ class Forecasting:
         request = forecasts.risk_request(
             self._table, weights, levels, horizon, value, positions, paths, seed
         )
-        if self._estimate.problems:
-            warn(self._estimate.verdict(), ConvergenceWarning)
+        for caution in self._estimate.cautions():
+            warn(caution, ConvergenceWarning)
         losses = forecasts.predict(self._estimate, self._table, request)
         return forecasts.risk_table(losses, self._table, request, interval)
 

@@ -9,23 +9,26 @@ import numpy as np
 import xarray as xr
 
 from bayescop._data.table import Table
-from bayescop._inference.estimate import Estimate
-from bayescop._inference.paths import pointwise_log_likelihood
+from bayescop._inference.estimate import RESAMPLED, Estimate
+from bayescop._inference.importance import terms_by_draw
 from bayescop._model.variables import group_parameters, observed_name
 from bayescop._stack import container
 
 
 def inference_data(estimate: Estimate, table: Table) -> Any:
     """Return the posterior, sampler statistics, pointwise log-likelihood and observed data."""
+    likelihood, pooled = estimate.likelihood, estimate.pooled
     chains, draws = estimate.draws.shape[:2]
     sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    fitted = table.window(0, estimate.likelihood.estimation_length)
-    name, dims = observed_name(estimate.likelihood), ("chain", "draw")
-    terms = np.array(pointwise_log_likelihood(estimate).reshape(chains, draws, -1), copy=None)
+    fitted = table.window(0, estimate.reweighting.get("length", likelihood.estimation_length))
+    name, dims = observed_name(likelihood), ("chain", "draw")
+    terms = terms_by_draw(likelihood, pooled, 0, len(fitted)).reshape(chains, draws, -1)
     observed = {name: (("date", "asset"), fitted.values.T.copy())}
+    chosen = estimate.sampler.get(RESAMPLED, np.arange(len(pooled)).reshape(chains, draws))
+    statistics = {k: (dims, v.ravel()[chosen]) for k, v in estimate.as_sampled().sampler.items()}
     groups = {
-        "posterior": _posterior(estimate.draws, estimate.likelihood.names, table.assets),
-        "sample_stats": xr.Dataset({k: (dims, v.copy()) for k, v in estimate.sampler.items()}),
+        "posterior": _posterior(pooled.reshape(chains, draws, -1), likelihood.names, table.assets),
+        "sample_stats": xr.Dataset(statistics),
         "log_likelihood": xr.Dataset({name: ((*dims, "date"), terms)}, {"date": fitted.dates}),
     }
     groups = {group: dataset.assign_coords(sample) for group, dataset in groups.items()}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._process import Process
 
 BAYESIAN_METHODS = ("nuts", "two-stage")
+RESAMPLED = "resampled"
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Estimate:
         The sampler's statistics, each chains by draws.
     record
         Facts about the run, such as its seed, as plain numbers and text.
+
+    After reweighting, `draws` stay as sampled. `sampler[RESAMPLED]` then numbers those that make
+    up `pooled`, and `record[RESAMPLED]` describes the weights.
     """
 
     likelihood: Likelihood
@@ -61,9 +67,18 @@ class Estimate:
         return self.method in BAYESIAN_METHODS
 
     @property
+    def reweighting(self) -> Mapping[str, Any]:
+        """The weights' `length` in dates, `pareto_k`, `efficiency` and `refit_due`, if any."""
+        return self.record.get(RESAMPLED, {})
+
+    @cached_property
     def pooled(self) -> np.ndarray:
-        """All draws, one to a row."""
-        return self.draws.reshape(-1, self.draws.shape[-1])
+        """All draws, one to a row, with equal weights."""
+        pooled = self.draws.reshape(math.prod(self.draws.shape[:2]), self.draws.shape[2])
+        if self.reweighting:
+            pooled = pooled[self.sampler[RESAMPLED].ravel()]
+            pooled.flags.writeable = False
+        return pooled
 
     @property
     def values(self) -> np.ndarray:
@@ -98,12 +113,32 @@ class Estimate:
         if not self.problems:
             return "The fit converged."
         remedy = "more draws, a higher target_accept, firmer priors" if self.bayesian else "NUTS"
-        return f"The fit has not converged: {'; '.join(self.problems)}. Try {remedy} or a simpler model."
+        reasons = "; ".join(self.problems)
+        return f"The fit has not converged: {reasons}. Try {remedy} or a simpler model."
+
+    def cautions(self) -> list[str]:
+        """List the reasons not to trust forecasts from this estimate."""
+        found = [self.verdict()] if self.problems else []
+        if self.reweighting.get("refit_due"):
+            dates = self.reweighting["length"] - self.likelihood.estimation_length
+            found.append(
+                f"A refit is due: the {dates} new dates have moved the posterior too far for "
+                f"reweighting (Pareto k = {self.reweighting['pareto_k']:.2f})."
+            )
+        return found
 
     def doubts(self) -> list[str]:
         """List what the model's parts want the user to know about these values."""
         located = self.likelihood.locate(self.named_values, bayesian=False, margin=None)
         return [message for condition, message in located.doubts if condition()]
+
+    def as_sampled(self) -> Estimate:
+        """Return the estimate without any reweighting."""
+        sampler, record = (
+            {name: each for name, each in facts.items() if name != RESAMPLED}
+            for facts in (self.sampler, self.record)
+        )
+        return replace(self, sampler=sampler, record=record)
 
     def continued(self, table: Table) -> Estimate:
         """Return the same draws over a table that goes on beyond the estimation sample."""
