@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescop._numerics.compiling import inlined
 from bayescop._numerics.kernel import kernel
-from bayescop._numerics.matrices import at
+from bayescop._numerics.sweep import at
 
 Matrix = np.ndarray
 
