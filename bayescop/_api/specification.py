@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bayescop._api import catalogue, codec
-from bayescop._arguments import probability, resolve_seed, whole_number
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._errors import DataError, SpecError, choose
 from bayescop._inference import fixed, methods
-from bayescop._inference.estimate import Options, bind
+from bayescop._inference.estimate import bind
+from bayescop._inference.options import TIME_LIMIT, Options, checked_options
 from bayescop._inference.storage import PathLike
 from bayescop._parameters.priors import Settings, freeze_priors
 from bayescop._process import Process
@@ -67,6 +67,7 @@ class Specification(codec.Encodable, ABC):
         cores: int | None = None,
         seed: int | None = None,
         progress: bool = True,
+        time_limit: float | None = TIME_LIMIT,
     ) -> Fit:
         """Estimate the model.
 
@@ -94,6 +95,9 @@ class Specification(codec.Encodable, ABC):
             The same seed gives the same draws on the same machine.
         progress : bool
             Whether to show progress, on standard error or in the notebook.
+        time_limit : float or None
+            A fit that is expected to take more seconds than this on two cores, or more than
+            8 GB, is refused at once. None lifts both limits.
 
         Returns
         -------
@@ -110,16 +114,15 @@ class Specification(codec.Encodable, ABC):
             If the fit has not converged.
         """
         choose("method", method, methods.METHODS)
-        options = Options(
-            seed=resolve_seed(seed),
-            draws=None if draws is None else whole_number("draws", draws),
-            chains=whole_number("chains", chains),
-            tune=None if tune is None else whole_number("tune", tune, least=10),
-            target_accept=None
-            if target_accept is None
-            else probability("target_accept", target_accept),
-            cores=None if cores is None else whole_number("cores", cores),
-            progress=bool(progress),
+        options = checked_options(
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+            cores=cores,
+            progress=progress,
+            time_limit=time_limit,
         )
         fit = self._fit(self._table(data, units, kind), method, options)
         fit._warn()

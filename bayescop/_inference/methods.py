@@ -9,7 +9,9 @@ from functools import cache
 from importlib import import_module
 
 from bayescop._errors import choose
-from bayescop._inference.estimate import Estimate, Options
+from bayescop._inference.estimate import Estimate
+from bayescop._inference.feasibility import check_feasible
+from bayescop._inference.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._numerics.compiling import on_compiling
 from bayescop._progress import say
@@ -32,6 +34,7 @@ def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
     module, function = choose("method", method, METHODS)
     fit: Method = getattr(import_module(f"bayescop._inference.{module}"), function)
     likelihood.process.check_method(method)
+    check_feasible(likelihood, method, options)
     notice = on_compiling(_announce_compiling) if options.progress else nullcontext()
     with notice, single_threaded_blas():
         result = fit(likelihood, options)

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from bayescop._model.likelihood import Likelihood
 from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, Traced, shape_of, traced
+from bayescop._numerics.graph import Array, Traced, shape_of, split_by_dependence, traced, work_of
 from bayescop._numerics.program import Program
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.resolvers import FromCoordinates, ToCoordinates
@@ -106,6 +106,14 @@ class Objective:
             coordinates[i] = row
         total = _Trace(self, coordinates, self.data).total(stages)
         return Program([z], [total], {self.data: self.likelihood.data}, gradient=True)
+
+    def work(self, stage: Stage | None) -> int:
+        """Count the values computed for one stage's objective, or the whole, without linking it."""
+        own = self._coordinates
+        if stage is not None:
+            own = [self._coordinates[i] for i in self.stages[stage]]
+        total = self._trace.total(None if stage is None else [stage])
+        return work_of(split_by_dependence([total], own)[1])
 
     def data_gradient(self, stages: Sequence[Stage] | None) -> Program:
         """Link the objective with its gradient in all the coordinates and then in the data."""

@@ -184,6 +184,26 @@ def ancestry(outputs: Iterable[Traced], since: int = -1) -> list[Node]:
     return [found[serial] for serial in sorted(found)]
 
 
+def split_by_dependence(
+    outputs: Iterable[Traced], arguments: Iterable[Traced]
+) -> tuple[list[Node], list[Node]]:
+    """Split the `ancestry` of `outputs` into the nodes that ignore `arguments`, and the rest."""
+    varying = {value.serial for value in arguments}
+    constant, dependent = [], []
+    for node in ancestry(outputs):
+        if any(value.base.serial in varying for value in node.inputs):
+            varying.update(value.serial for value in node.outputs)
+            dependent.append(node)
+        else:
+            constant.append(node)
+    return constant, dependent
+
+
+def work_of(nodes: Iterable[Node]) -> int:
+    """Count the values that the nodes compute, as a measure of their cost."""
+    return sum(value.shape[0] * value.shape[1] for node in nodes for value in node.outputs)
+
+
 def depends_on(outputs: Sequence[Traced], argument: Traced) -> bool:
     """Tell whether any of `outputs` is computed from `argument`."""
     used = itertools.chain(outputs, *(node.inputs for node in ancestry(outputs)))

@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from bayescop._numerics import machine
-from bayescop._numerics.graph import Array, Instruction, Node, Slot, Traced, ancestry, traced
+from bayescop._numerics.graph import (
+    Array,
+    Instruction,
+    Node,
+    Slot,
+    Traced,
+    split_by_dependence,
+    traced,
+    work_of,
+)
 
 _CACHE_LINE = 8
 _WORTH_REUSING = 64
@@ -130,15 +139,10 @@ class _Layout:
         self.point = self._place_end_to_end(arguments, self._offsets)
         self._place_end_to_end(given, self._offsets)
         self.gradient = Slot(0, 1, 0)
-        varying = {value.serial for value in arguments}
-        repeated = []
-        for node in ancestry(outputs):
-            if any(value.base.serial in varying for value in node.inputs):
-                varying.update(value.serial for value in node.outputs)
-                repeated.append(node)
-            else:
-                self.setup += self._forward(node)
-        self.work = sum(_size(value) for node in repeated for value in node.outputs)
+        once, repeated = split_by_dependence(outputs, arguments)
+        self.work = work_of(repeated)
+        for node in once:
+            self.setup += self._forward(node)
         for value in outputs:
             if value.base.node is None:
                 self.slot(value)

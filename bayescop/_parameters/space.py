@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescop._errors import SpecError
 from bayescop._numerics import matrices
 from bayescop._numerics.graph import Array
 from bayescop._parameters.bijections import Bijection, Correlations
@@ -20,6 +21,8 @@ from bayescop._parameters.names import full_name, label_of, pair_labels
 from bayescop._parameters.parameter import Parameter, Stage
 from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings
 from bayescop._parameters.resolvers import Resolver
+
+_MOST_CORRELATED_ASSETS = 150
 
 
 class _Level(NamedTuple):
@@ -98,6 +101,12 @@ class Space:
     def correlation(self, stem: str, start: np.ndarray | None = None) -> Array:
         """Declare a packed correlation matrix of the assets, with a uniform (LKJ(1)) prior."""
         order = len(self.assets)
+        if order > _MOST_CORRELATED_ASSETS:
+            raise SpecError(
+                f"The correlations of {order} assets are too many to estimate as parameters: the "
+                f'limit is {_MOST_CORRELATED_ASSETS} assets. Use dynamics="dcc" with '
+                'targeting=True, and method="two-stage" or "ifm".'
+            )
         square = np.corrcoef(self.sample) if start is None else start
         labels = [self.label] if self.label and order == 2 else pair_labels(self.assets)
         # Shrinking keeps the start positive definite, even with more assets than dates.

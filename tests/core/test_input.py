@@ -96,3 +96,15 @@ def test_the_bundled_returns_are_those_of_arch():
     assert returns["SP500"].sum() == pytest.approx(
         np.log(closes[returns.index[-1]] / closes.iloc[0])
     )
+
+
+@pytest.mark.usefixtures("nothing_compiles")
+@pytest.mark.parametrize(
+    ("assets", "limit", "message"),
+    [(200, 3600, "too many to estimate"), (70, 3600, "would take about"), (15, 10, '"ifm"')],
+)
+def test_a_hopeless_request_is_refused_with_a_way_out(assets, limit, message):
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (2000, assets)))
+    with pytest.raises(bc.SpecError, match=message) as refusal:
+        bc.Model(bc.Margin(innovation="normal")).fit(returns, time_limit=limit)
+    assert "two-stage" in str(refusal.value)
