@@ -15,7 +15,7 @@ from bayescop._dependence.law import MEASURES
 from bayescop._errors import choose
 from bayescop._inference.estimate import Estimate
 from bayescop._inference.summary import equal_tails
-from bayescop._model.likelihood import Quantity, log_density
+from bayescop._model.likelihood import Quantity
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array, shape_of
 from bayescop._numerics.program import Program
@@ -39,13 +39,6 @@ def over_draws(program: Program, draws: np.ndarray, rows: slice = slice(None)) -
 
     in_threads(fill, np.array_split(np.arange(len(draws)), min(available_cores(), len(draws))))
     return result
-
-
-def pointwise_log_likelihood(estimate: Estimate) -> np.ndarray:
-    """Return the terms of the estimation sample's log-likelihood, draws by dates."""
-    likelihood = estimate.likelihood.on_estimation_sample()
-    terms = over_draws(likelihood.program(log_density), estimate.pooled)[:, 0]
-    return np.broadcast_to(terms, (len(terms), likelihood.length))
 
 
 def bands(

@@ -17,7 +17,13 @@ from bayescop._parameters.priors import Settings
 
 
 class Resolver(ABC):
-    """Answers declarations, and keeps `values` by name. Priors count only if `bayesian`."""
+    """Answers declarations, and keeps `values` by name.
+
+    Priors count only if `bayesian`. Bounds that merely identify a model, such as an order of like
+    components, apply only if `estimating`.
+    """
+
+    estimating = True
 
     def __init__(self, bayesian: bool) -> None:
         self.bayesian = bayesian
@@ -56,6 +62,8 @@ class Resolver(ABC):
 
 class FromValues(Resolver):
     """Parameters are looked up by name: in a draw, or in an estimate."""
+
+    estimating = False
 
     def __init__(self, values: Mapping[str, Array]) -> None:
         super().__init__(bayesian=False)
@@ -131,6 +139,7 @@ class ToCoordinates(Resolver):
         self, given: Mapping[str, float], bayesian: bool, margin: float | None, attempt: int = 0
     ) -> None:
         super().__init__(bayesian)
+        self.estimating = margin is not None
         self._given, self._margin, self._attempt = given, margin, attempt
         self.parameters: dict[str, Parameter] = {}
         self.free: list[Parameter] = []

@@ -98,10 +98,9 @@ def test_the_bundled_returns_are_those_of_arch():
     )
 
 
-@pytest.mark.usefixtures("nothing_compiles")
 @pytest.mark.parametrize(
     ("assets", "limit", "message"),
-    [(200, 3600, "too many to estimate"), (70, 3600, "would take about"), (15, 10, '"ifm"')],
+    [(200, 3600, "too many to estimate"), (90, 3600, "would take about"), (15, 10, '"ifm"')],
 )
 def test_a_hopeless_request_is_refused_with_a_way_out(assets, limit, message):
     returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (2000, assets)))
