@@ -19,18 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, RED, AMBER, GREEN, GREY, INK = (
-    "#1f5c99",
-    "#b3261e",
-    "#c77700",
-    "#2e7d5b",
-    "#8793a0",
-    "#1c2733",
-)
+BLUE, RED, AMBER, GREEN = "#1f5c99", "#b3261e", "#c77700", "#2e7d5b"
+GREY, INK = "#8793a0", "#1c2733"
 COLOURS = (BLUE, AMBER, GREEN, "#7b4fa3", "#2a9bb5", RED, GREY)
 
 _INCHES = {"tile": (4.6, 2.9), "wide": (9.4, 2.9)}
-_LONGEST_LABEL = 48
 _MOST_VECTOR_POINTS = 600
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -43,7 +36,6 @@ _STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
-    "date.converter": "concise",
     "font.size": 9,
     "grid.color": "#e9edf1",
     "legend.edgecolor": "none",
@@ -69,10 +61,10 @@ class Panel(NamedTuple):
     height: float = 1.0
 
 
-def label(name: object) -> str:
+def label(name: object, most: int = 48) -> str:
     """Fit a user's name to a picture."""
     text = printable(name)
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def figure(panels: Sequence[Panel], wide: bool = False) -> Figure:

@@ -82,6 +82,11 @@ def data_in_words(table: Table) -> str:
     return f"{len(table):,} {what} of {names}; {span_in_words(table.dates)}"
 
 
+def versions_in_words(versions: Mapping[str, str]) -> str:
+    """List the packages that are installed, with their versions."""
+    return ", ".join(f"{name} {each}" for name, each in versions.items() if each[:1].isdigit())
+
+
 def _margins(margins: Any) -> str:
     distinct = set(margins.values()) if isinstance(margins, Mapping) else {margins}
     if len(distinct) > 1:

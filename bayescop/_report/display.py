@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from bayescop._data.checks import show_date
-from bayescop._report import descriptions
-from bayescop._report.blocks import Block, Facts, Grid, Text, grid
+from bayescop._report import assessment, backtest_report, descriptions
+from bayescop._report.blocks import Block, Facts, Heading, Text, grid
 from bayescop._report.formats import counted, fixed
+from bayescop._report.page import as_html
 from bayescop._report.terminal import as_text
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from bayescop._api.backtest_result import Backtest
     from bayescop._api.fit import Fit
 
 _MOST_PARAMETERS = 60
@@ -26,9 +28,34 @@ def fit_text(fit: Fit) -> str:
 
 def fit_html(fit: Fit) -> str:
     """Describe a fit for a notebook."""
-    from bayescop._report.page import as_html
-
     return as_html(_fit_blocks(fit))
+
+
+def backtest_text(test: Backtest) -> str:
+    """Describe a backtest as plain text."""
+    return as_text(backtest_report.overview(test))
+
+
+def backtest_html(test: Backtest) -> str:
+    """Describe a backtest for a notebook."""
+    return as_html(backtest_report.overview(test))
+
+
+def risk_blocks(risk: assessment.Assessment, plug_in: pd.DataFrame | None = None) -> list[Block]:
+    """Show a portfolio's risk under what it rests on, beside any ML figures."""
+    facts = {
+        **fit_facts(risk.fit).facts,
+        "Portfolio": assessment.portfolio_in_words(risk.holdings, risk.units == "money"),
+        "Seed": str(risk.request.seed),
+    }
+    return [
+        *alarms(risk.fit),
+        Facts(facts),
+        *assessment.risk_cautions(risk),
+        Heading(risk.title),
+        *assessment.risk_table(risk, plug_in),
+        assessment.risk_in_words(risk),
+    ]
 
 
 def fit_facts(fit: Fit) -> Facts:
@@ -43,23 +70,39 @@ def fit_facts(fit: Fit) -> Facts:
         later = counted(len(table) - fitted, "later date")
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
+    if estimate.reweighting:
+        facts["Updated"] = facts.get("Updated", "no later date") + "; the draws are reweighted"
     return Facts(facts)
 
 
 def alarms(fit: Fit) -> list[Block]:
-    """Return the notice that heads everything about a fit that has not converged."""
-    return [] if fit.converged else [Text(fit._estimate.verdict(), "alarm")]
+    """Return the notices that head everything about a fit that should not be trusted."""
+    return [Text(caution, "alarm") for caution in fit._estimate.cautions()]
 
 
-def parameter_grid(summary: pd.DataFrame) -> Grid:
-    """Tabulate a fit's `summary()`."""
-    return grid(summary, _SUMMARY_FORMATS)
+def parameter_blocks(fit: Fit, summary: pd.DataFrame) -> list[Block]:
+    """Tabulate a fit's `summary()`, with its likelihood."""
+    if fit.method == "fixed":
+        summary = summary[["estimate"]]
+    notes = ["lower and upper bound the 90% interval."] * ("lower" in summary)
+    if scores := likelihood_scores(fit):
+        notes.append("Log-likelihood {:,.1f}, AIC {:,.1f}, BIC {:,.1f}.".format(*scores.values()))
+    return [grid(summary, _SUMMARY_FORMATS), Text(" ".join(notes), "note")]
+
+
+def likelihood_scores(fit: Fit) -> dict[str, float]:
+    """Return the log-likelihood, AIC and BIC of the estimation sample, if they mean anything."""
+    likelihood = fit._estimate.likelihood
+    if likelihood.process.incomparable():
+        return {}
+    total = fit.log_likelihood.iloc[: likelihood.estimation_length].sum()
+    return {"log_likelihood": total, "aic": fit.aic, "bic": fit.bic}
 
 
 def _fit_blocks(fit: Fit) -> list[Block]:
     # `summary()` needs ArviZ or a Hessian, which is too much work for a mere display.
     if fit._estimate.bayesian:
-        draws = fit.draws
+        draws = pd.DataFrame(fit._estimate.pooled, columns=fit.params.index)
         values = fit.params.to_frame("mean").assign(
             sd=draws.std(), lower=draws.quantile(0.05), upper=draws.quantile(0.95)
         )

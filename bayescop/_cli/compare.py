@@ -1,0 +1,102 @@
+"""``bayescop compare``."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import bayescop as bc
+from bayescop._cli.estimation import PANEL, Estimation, load_fit, short_labels
+from bayescop._cli.fit import fit_payload
+from bayescop._cli.groups import option
+from bayescop._cli.inputs import Input
+from bayescop._cli.output import Output, say
+from bayescop._errors import SpecError, choose
+
+_USUAL_MODELS = ["t-dcc", "t", "gaussian-dcc", "gaussian"]
+_NEEDS_POSTERIOR = {"loo": True, "waic": True, "lfo": True, "aic": False, "bic": False}
+
+Models = Annotated[
+    list[str] | None,
+    option(
+        PANEL,
+        "NAME",
+        "A name from `bayescop models` or a TOML file, with an optional :METHOD; repeat for each. "
+        f"By default, {', '.join(_USUAL_MODELS)}.",
+    ),
+]
+SavedFits = Annotated[
+    list[str] | None, option(PANEL, "FILE.nc", "A saved fit; repeat for each.", "--fit")
+]
+Criterion = Annotated[
+    str | None,
+    option(
+        PANEL, "NAME", "loo, waic, lfo, aic or bic. By default loo, or bic for point estimates."
+    ),
+]
+
+
+def compare(
+    estimation: Estimation,
+    output: Output,
+    source: Input,
+    model: Models = None,
+    saved: SavedFits = None,
+    criterion: Criterion = None,
+) -> None:
+    """Fit several models to the same data, and rank them."""
+    output.check([*(source.files or []), *(model or []), *(saved or [])])
+    if criterion is not None:
+        choose("criterion", criterion, _NEEDS_POSTERIOR)
+
+    from bayescop._report.blocks import Facts
+    from bayescop._report.comparison_report import overview
+    from bayescop._report.descriptions import data_in_words
+
+    if saved:
+        fits = _load(saved, estimation, source, model)
+    else:
+        fits = _fit(model or _USUAL_MODELS, estimation, source, criterion)
+    criterion = criterion or ("loo" if all(f._estimate.bayesian for f in fits.values()) else "bic")
+    result = bc.compare(fits, criterion, seed=estimation.seed)
+    data = data_in_words(next(iter(fits.values()))._table)
+    payload = {
+        "converged": all(fit.converged for fit in fits.values()),
+        "criterion": criterion,
+        "seed": estimation.seed,
+        "comparison": result,
+        "notes": result.attrs["notes"],
+        "fits": {name: fit_payload(fit) for name, fit in fits.items()},
+    }
+    facts = Facts({"Data": data, "Seed": str(estimation.seed)})
+    output.deliver([facts, *overview(result)], payload, result, result.report)
+
+
+def _load(
+    paths: list[str], estimation: Estimation, source: Input, model: list[str] | None
+) -> dict[str, bc.Fit]:
+    estimation.refuse_options(model)
+    if source.files:
+        raise SpecError("Saved fits are compared on their own data: drop FILES, or drop --fit.")
+    source.refuse_options()
+    return dict(zip(short_labels(paths, ".nc"), map(load_fit, paths), strict=True))
+
+
+def _fit(
+    names: list[str], estimation: Estimation, source: Input, criterion: str | None
+) -> dict[str, bc.Fit]:
+    from bayescop._inference.estimate import BAYESIAN_METHODS
+
+    entries = estimation.entries(names)
+    if len(entries) < 2:
+        raise SpecError("A comparison needs two or more models: repeat --model.")
+    for name, entry in entries.items():
+        if criterion and _NEEDS_POSTERIOR[criterion] and entry.method not in BAYESIAN_METHODS:
+            raise SpecError(
+                f"--criterion {criterion} needs a posterior, but {name} is fitted by "
+                f"{entry.method}: use aic or bic."
+            )
+    returns, fits = source.read(), {}
+    for number, (name, entry) in enumerate(entries.items(), start=1):
+        say(f"Fitting {name} ({number} of {len(entries)}).")
+        fits[name] = estimation.fit(entry, returns)
+    return fits

@@ -1,0 +1,129 @@
+"""The options that say which model to fit, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import bayescop as bc
+from bayescop._cli.groups import option
+from bayescop._errors import DataError, SpecError, choose, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_MODEL = "t-dcc"
+PANEL = "Estimation"
+
+ModelName = Annotated[
+    str | None,
+    option(PANEL, "NAME", "A name from `bayescop models`, or a TOML file. By default, t-dcc."),
+]
+
+
+class Entry(NamedTuple):
+    """A model, and the method by which to fit it."""
+
+    model: Any
+    method: str
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The arguments of a specification's `fit`."""
+
+    method: Annotated[
+        str | None, option(PANEL, "METHOD", "nuts (the default), two-stage, ml, ifm, cml or tau.")
+    ] = None
+    draws: Annotated[int | None, option(PANEL, "N", "Posterior draws for each chain.")] = None
+    chains: Annotated[int | None, option(PANEL, "N", "The number of chains. By default, 4.")] = None
+    given_seed: Annotated[
+        int | None, option(PANEL, "N", "Makes the run repeatable. By default, random.", "--seed")
+    ] = None
+
+    def __post_init__(self) -> None:
+        from bayescop._arguments import whole_number
+
+        for name, count in self.sampling.items():
+            whole_number(f"--{name}", count)
+        if self.given_seed is not None:
+            whole_number("--seed", self.given_seed, least=0)
+
+    @cached_property
+    def seed(self) -> int:
+        """The one seed of the whole run, so that the output can name it."""
+        from bayescop._arguments import resolve_seed
+
+        return resolve_seed(self.given_seed)
+
+    @property
+    def sampling(self) -> dict[str, int]:
+        """The sampler's options that were given."""
+        given = {"draws": self.draws, "chains": self.chains}
+        return {name: count for name, count in given.items() if count is not None}
+
+    def entry(self, name: str | None, baselines: Mapping[str, Any] | None = None) -> Entry:
+        """Look up ``NAME``, ``FILE.toml``, or either with ``:METHOD`` after it."""
+        from bayescop._inference.methods import METHODS
+
+        name, method = name or DEFAULT_MODEL, self.method or "nuts"
+        choose("method", method, METHODS)
+        stem, colon, suffix = name.rpartition(":")
+        if colon and suffix in METHODS:
+            name, method = stem, suffix
+        return Entry(_find(name, baselines or {}), method)
+
+    def entries(
+        self, names: Sequence[str], baselines: Mapping[str, Any] | None = None
+    ) -> dict[str, Entry]:
+        """Look up several models, and give each a label of its own."""
+        for name in {name for name in names if names.count(name) > 1}:
+            raise SpecError(f"--model {name} is given twice.")
+        return {
+            label: self.entry(name, baselines)
+            for label, name in zip(short_labels(names, ".toml"), names, strict=True)
+        }
+
+    def fit(self, entry: Entry, returns: pd.DataFrame) -> bc.Fit:
+        """Fit a model to decimal log returns."""
+        return entry.model.fit(
+            returns, entry.method, units="decimal", seed=self.seed, **self.sampling
+        )
+
+    def refuse_options(self, model: object) -> None:
+        """Raise `SpecError` for an option that a saved fit would ignore."""
+        for name, value in {"model": model, "method": self.method, **self.sampling}.items():
+            if value:
+                raise SpecError(f"--{name} cannot change a saved fit: drop it, or drop --fit.")
+
+
+def short_labels(paths: Sequence[str], suffix: str) -> list[str]:
+    """Drop folders and the suffix, wherever that leaves the names distinct."""
+    short = [Path(path).name.replace(suffix, "") for path in paths]
+    return [s if short.count(s) == 1 else path for s, path in zip(short, paths, strict=True)]
+
+
+def load_fit(path: str) -> bc.Fit:
+    """Open a saved fit."""
+    saved = bc.load(path)
+    if not isinstance(saved, bc.Fit):
+        raise DataError(f"{path} holds a backtest, not a fit.")
+    return saved
+
+
+def _find(name: str, baselines: Mapping[str, Any]) -> Any:
+    from bayescop._api import catalogue
+
+    if name in baselines:
+        return baselines[name]
+    if name in catalogue.entries():
+        return catalogue.named(name)
+    if not (name.lower().endswith(".toml") or Path(name).is_file()):
+        raise SpecError(unknown("model", name, [*baselines, *catalogue.entries()]))
+    model = catalogue.read_toml(Path(name))
+    if not getattr(model, "_of_returns", False):
+        raise SpecError(f"{name} describes no model of returns: put it in a Model.")
+    return model

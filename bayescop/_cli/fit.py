@@ -1,0 +1,60 @@
+"""``bayescop fit``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bayescop as bc
+from bayescop._cli.estimation import Estimation, ModelName
+from bayescop._cli.holdings import Holdings
+from bayescop._cli.inputs import Input
+from bayescop._cli.output import Output, SavePath, write
+
+
+def fit(
+    estimation: Estimation,
+    output: Output,
+    holdings: Holdings,
+    source: Input,
+    model: ModelName = None,
+    save: SavePath = None,
+) -> None:
+    """Fit a model and show its parameters.
+
+    The portfolio options are for the report.
+    """
+    output.check([*(source.files or []), model], save=save)
+
+    from bayescop._data.table import returns_table
+    from bayescop._report.blocks import Facts
+    from bayescop._report.display import alarms, fit_facts, likelihood_scores, parameter_blocks
+
+    entry, returns = estimation.entry(model), source.read()
+    arguments = holdings.checked(returns_table(returns, "decimal"))
+    result = estimation.fit(entry, returns)
+    write(save, result.save)
+    summary, seed = result.summary(), estimation.seed
+    facts = {**fit_facts(result).facts, "Seed": str(seed)}
+    output.deliver(
+        [*alarms(result), Facts(facts), *parameter_blocks(result, summary)],
+        {**fit_payload(result), "seed": seed, **likelihood_scores(result), "parameters": summary},
+        summary,
+        lambda path: result.report(path, **arguments, seed=seed),
+    )
+
+
+def fit_payload(result: bc.Fit) -> dict[str, Any]:
+    """Return what every JSON result says about the fit behind it."""
+    from bayescop._report.descriptions import fitted_model_in_words
+
+    table = result._table
+    return {
+        "converged": result.converged,
+        "problems": result._estimate.problems,
+        "model": fitted_model_in_words(result.model, table),
+        "method": result.method,
+        "assets": table.assets,
+        "dates": len(table),
+        "first_date": table.dates[0],
+        "last_date": table.dates[-1],
+    }

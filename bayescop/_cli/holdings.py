@@ -1,0 +1,57 @@
+"""The options that say what is held, and which risk to measure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from bayescop._cli import parsing
+from bayescop._cli.groups import option
+
+_PANEL = "Portfolio"
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The arguments of `Fit.risk`, as typed."""
+
+    weights: Annotated[
+        list[str] | None,
+        option(_PANEL, "A=0.6,B=0.4", "Shares by name, or as a list. By default, equal."),
+    ] = None
+    value: Annotated[
+        float | None, option(_PANEL, "MONEY", "The portfolio's value, to get risk in money.")
+    ] = None
+    positions: Annotated[
+        list[str] | None,
+        option(_PANEL, "A=6e5,B=4e5", "Money by asset, in place of --weights and --value."),
+    ] = None
+    level: Annotated[
+        list[str] | None,
+        option(_PANEL, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
+    ] = None
+    horizon: Annotated[
+        int, option(_PANEL, "STEPS", "How many rows of the data to look ahead. By default, 1.")
+    ] = 1
+
+    def arguments(self, assets: Sequence[str]) -> dict[str, Any]:
+        """Return them as keyword arguments, leaving out those that were not given."""
+        given = {
+            "weights": parsing.amounts("--weights", self.weights, assets),
+            "value": self.value,
+            "positions": parsing.amounts("--positions", self.positions, assets),
+            "levels": parsing.numbers("--level", self.level) if self.level else None,
+            "horizon": self.horizon,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def checked(self, table: Any) -> dict[str, Any]:
+        """Return `arguments` for a `Table`, having made the checks that `Fit.risk` will make."""
+        from bayescop._inference.forecasts import risk_request
+        from bayescop._risk.predictive import plan
+
+        arguments = self.arguments(table.assets)
+        request = risk_request(table, **arguments)
+        plan(len(table.assets), request.horizon, request.levels)
+        return arguments

@@ -1,0 +1,116 @@
+"""The options that say what to read, and the reading."""
+
+from __future__ import annotations
+
+import csv
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bayescop as bc
+from bayescop._cli import parsing
+from bayescop._cli.groups import option
+from bayescop._cli.output import say
+from bayescop._errors import DataError, SpecError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PANEL = "Reading files"
+
+
+@dataclass(frozen=True)
+class Input:
+    """The files, and the options of `read_returns`."""
+
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="FILES",
+            help="Prices, returns or yields as CSV, xlsx or Parquet. By default, the bundled data.",
+            show_default=False,
+        ),
+    ] = None
+    kind: Annotated[
+        str, option(_PANEL, "KIND", "auto (the default), prices, log, simple, returns or yields.")
+    ] = "auto"
+    columns: Annotated[
+        list[str] | None, option(_PANEL, "A,B", "The assets to keep, or the field to read.")
+    ] = None
+    units: Annotated[
+        str | None, option(_PANEL, "UNITS", "decimal, percent or bp, for returns and yields.")
+    ] = None
+    duration: Annotated[
+        list[str] | None, option(_PANEL, "YEARS", "The duration of yields: 7, or A=7,B=2.")
+    ] = None
+    dayfirst: Annotated[
+        bool | None,
+        option(_PANEL, None, "Whether 01/02/2024 is 1 February.", "--dayfirst/--monthfirst"),
+    ] = None
+    decimal: Annotated[str | None, option(_PANEL, "MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, option(_PANEL, "NAME", "Such as cp1250.")] = None
+    sheet: Annotated[
+        str | None, option(_PANEL, "NAME", "A workbook's sheet, by name or position from 0.")
+    ] = None
+    timezone: Annotated[
+        str | None, option(_PANEL, "ZONE", "The market's time zone, such as Asia/Tokyo.")
+    ] = None
+
+    def read(self) -> pd.DataFrame:
+        """Return decimal log returns, and say on standard error how they were read."""
+        returns = self._from_files() if self.files else self._bundled()
+        say(returns.attrs["note"])
+        return returns
+
+    def refuse_options(self, *allowed: str) -> None:
+        """Raise `SpecError` for an option that would be ignored, as there is no file to read."""
+        for name, value in vars(self).items():
+            if name not in ("files", *allowed) and value != getattr(Input, name):
+                raise SpecError(f"--{name} applies to files, and none was given.")
+
+    def _from_files(self) -> pd.DataFrame:
+        names = self._column_names()
+        try:
+            return self._read_columns(names)
+        except (DataError, SpecError):
+            if names != self.columns:  # the comma may lie within one name
+                with suppress(DataError, SpecError):
+                    return self._read_columns(self.columns)
+            raise
+
+    def _read_columns(self, columns: list[str] | None) -> pd.DataFrame:
+        return bc.read_returns(
+            self.files or [],
+            self.kind,
+            columns,
+            units=self.units,
+            duration=self._duration(),
+            dayfirst=self.dayfirst,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=self.sheet,
+            timezone=self.timezone,
+        )
+
+    def _bundled(self) -> pd.DataFrame:
+        self.refuse_options("columns")
+        markets = bc.datasets.markets()
+        names = self._column_names() or list(markets)
+        for name in set(names) - set(markets):
+            raise SpecError(unknown("column", name, markets))
+        returns = markets[names]
+        returns.attrs["note"] = f"No file was given: using the bundled {', '.join(names)}."
+        return returns
+
+    def _column_names(self) -> list[str] | None:
+        if not self.columns or len(self.columns) > 1:
+            return self.columns or None
+        return [name.strip() for row in csv.reader(self.columns[0].splitlines()) for name in row]
+
+    def _duration(self) -> Any:
+        years = parsing.amounts("--duration", self.duration)
+        if isinstance(years, list) and len(years) > 1:
+            raise SpecError("--duration takes one number, or names as in A=7,B=2.")
+        return years[0] if isinstance(years, list) else years

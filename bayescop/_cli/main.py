@@ -1,0 +1,89 @@
+"""The entry point: commands, and how errors, warnings and Ctrl-C reach the user.
+
+Nothing in this package imports NumPy until a command runs, so that ``--help`` answers at once.
+"""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from bayescop import __version__
+from bayescop._cli import backtest, compare, fit, models, risk
+from bayescop._cli.groups import add_command
+from bayescop._cli.output import say
+from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
+    try:
+        with _plain_warnings():
+            return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    except (DataError, SpecError, OSError) as error:
+        say(f"Error: {error}")
+    except Exception as error:
+        # Usage errors are Click's, of which newer versions of Typer keep a private copy.
+        if not hasattr(error, "format_message"):
+            raise
+        say(f"Error: {error.format_message()}")
+    return _BAD_INPUT
+
+
+def _app() -> Any:
+    app = typer.Typer(
+        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_bayescop)
+    for command in (risk.risk, fit.fit, compare.compare, backtest.backtest, models.models):
+        add_command(app, command)
+    return typer.main.get_command(app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayescop {__version__}")
+        raise typer.Exit
+
+
+def _bayescop(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Bayesian copula-GARCH: posterior volatility, dependence, VaR and ES.
+
+    Try `bayescop risk`, which runs on bundled data.
+    """
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each distinct warning once, as a line with no source location."""
+    shown = set()
+
+    def show(message: Warning | str, *location: Any, **rest: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        for category in (DataWarning, ConvergenceWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = show
+        yield

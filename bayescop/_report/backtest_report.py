@@ -1,0 +1,236 @@
+"""A backtest: its overview in a terminal or notebook, and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayescop._errors import DataError
+from bayescop._inference.storage import PathLike, versions
+from bayescop._report import descriptions, formats
+from bayescop._report.assessment import portfolio_in_words, weight_cautions
+from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
+from bayescop._report.charts.backtests import breaches
+from bayescop._report.formats import counted, fixed, p_value, share
+from bayescop._report.page import write_page
+
+if TYPE_CHECKING:
+    from bayescop._api.backtest_result import Backtest
+
+_HEADLINE = {
+    "days": "Days",
+    "breaches": "Breaches",
+    "expected": "Expected",
+    "traffic_light": "Zone",
+    "kupiec_p": "Kupiec",
+    "christoffersen_p": "Christ.",
+    "fz0": "FZ0",
+}
+_TESTS = {
+    "kupiec_p": "Kupiec",
+    "christoffersen_p": "Christoffersen",
+    "independence_p": "Independence",
+    "ljung_box_p": "Ljung–Box",
+    "dynamic_quantile_p": "Dynamic quantile",
+    "mcneil_frey_p": "McNeil–Frey",
+    "z2_p": "Acerbi–Székely",
+}
+_FORMATS = {
+    **dict.fromkeys([*_TESTS.values(), "Christ.", "Against the best", "Set p", "p"], p_value),
+    "Level": share,
+    "Expected": fixed(1),
+    "FZ0": fixed(3),
+}
+_MOST_BAD_WINDOWS = 40
+
+
+def overview(test: Backtest) -> list[Block]:
+    """Say what was tested, and tabulate the main results."""
+    return [*_alarms(test), Facts(_facts(test)), *_headline(test)]
+
+
+def verdicts(test: Backtest) -> list[Block]:
+    """Give the verdict on each model at each level, in plain words."""
+    found = test.summary()["verdict"].fillna("There is no forecast.")
+    return [Text(f"{name} at {share(level)}. {text}") for (name, level), text in found.items()]
+
+
+def write_backtest_report(test: Backtest, path: PathLike) -> None:
+    """Write a backtest as one HTML file."""
+    span = descriptions.span_in_words(_dates(test))
+    write_page(path, "Backtest report", f"Out-of-sample forecasts, {span}", _report(test))
+
+
+def _report(test: Backtest) -> Iterator[Block]:
+    summary, settings = test.summary(), test.settings
+    yield from _alarms(test)
+    yield from _conclusions(test)
+    yield Facts(_facts(test))
+    yield Heading("Breaches")
+    yield from _headline(test)
+    yield Pictures(
+        breaches(test),
+        "Each dot is the portfolio's outcome. It is a breach if it falls below the blue line.",
+        wide=True,
+    )
+    yield Heading("Verdicts")
+    verdict = summary[["verdict"]].fillna("There is no forecast.")
+    yield _grid(verdict, {"verdict": "Verdict"})
+    yield from _ranking(test)
+    yield Heading("Tests")
+    yield _grid(summary, _TESTS)
+    yield Text(
+        "These are p-values: one below 0.05 speaks against the model. Kupiec tests the number of "
+        "breaches, the next four also their timing, and the last two the ES. A dash marks a test "
+        "that is undefined, usually for want of breaches.",
+        "note",
+    )
+    yield from _windows(test)
+    yield Heading("To reproduce this")
+    models = pd.DataFrame(
+        [(own["method"], own["model"], _options(own)) for own in settings["models"].values()],
+        pd.Index(settings["models"], name="Model"),
+        ["Method", "Specification", "Options"],
+    )
+    yield grid(models)
+    windows = test.windows
+    yield Facts(
+        {
+            "Data": f"{settings['data_units']} {settings['kind']} returns of "
+            f"{formats.listed(map(formats.asset_name, settings['holdings']), 100)}; "
+            f"from {formats.cell(windows['fit_start'].min())}",
+            "Scenarios": str(settings["paths"] or "as many as suit the smallest level"),
+            "Written with": descriptions.versions_in_words(versions()),
+        }
+    )
+
+
+def _options(model: dict[str, object]) -> str:
+    given = {name: value for name, value in model.items() if name not in ("model", "method")}
+    return ", ".join(f"{name}={value}" for name, value in given.items() if value is not None)
+
+
+def _dates(test: Backtest) -> pd.Index:
+    return pd.Index(test.forecasts["date"].unique()).sort_values()
+
+
+def _facts(test: Backtest) -> dict[str, str]:
+    settings, dates = test.settings, _dates(test)
+    every, horizon = settings["refit_every"], settings["horizon"]
+    ahead = formats.step_name(dates) if horizon == 1 else "date"
+    window = "at least" if settings["expanding"] else "the last"
+    return {
+        "Portfolio": portfolio_in_words(pd.Series(settings["holdings"]), _in_money(test)),
+        "Forecasts": f"{len(dates):,}, each over {counted(horizon, ahead)}; "
+        + descriptions.span_in_words(dates),
+        "Fits": f"to {window} {settings['window']:,} dates, "
+        + (f"every {counted(every, 'date')}" if every else "once"),
+        "Seed": str(settings["seed"]),
+    }
+
+
+def _in_money(test: Backtest) -> bool:
+    return test.settings["units"] == "money"
+
+
+def _alarms(test: Backtest) -> Iterator[Block]:
+    for name, own in test.windows.groupby("model", sort=False):
+        if bad := int((own["status"] != "ok").sum()):
+            missing = int(own["missing"].sum())
+            yield Text(
+                f"{name} failed or has not converged in {bad} of {counted(len(own), 'window')}"
+                + (f", and lacks {counted(missing, 'forecast')}." if missing else "."),
+                "alarm",
+            )
+    if not _in_money(test):
+        yield from weight_cautions(test.settings["holdings"])
+
+
+def _grid(table: pd.DataFrame, titles: dict[str, str]) -> Block:
+    named = table[list(titles)].rename(columns=titles)
+    return grid(named.rename_axis([name.capitalize() for name in named.index.names]), _FORMATS)
+
+
+def _headline(test: Backtest) -> list[Block]:
+    note = (
+        "A breach is a loss beyond the VaR. Zone is the Basel traffic light. Kupiec and "
+        "Christ(offersen) are p-values for the number of breaches, and for their number and "
+        "timing: under 0.05 fails. A lower FZ0 means better forecasts of VaR and ES."
+    )
+    return [_grid(test.summary(), _HEADLINE), Text(note, "note")]
+
+
+def _conclusions(test: Backtest) -> Iterator[Block]:
+    summary = test.summary()
+    failed = summary[summary["kupiec_p"] < 0.05]
+    too_many = failed["breaches"] > failed["expected"]
+    findings = {
+        "Too many breaches, so VaR understates the risk": failed.index[too_many],
+        "Too few breaches, so VaR overstates the risk": failed.index[~too_many],
+    }
+    silent = summary.index[summary["days"] == 0].get_level_values(0)
+    models = summary.index.unique(0).drop([*failed.index.unique(0), *silent])
+    if len(models):
+        names = formats.listed(models)
+        yield Text(f"The number of breaches fits every level tested for {names}.", "lead")
+    for finding, rows in findings.items():
+        if len(rows):
+            where = formats.listed(f"{name} at {share(level)}" for name, level in rows)
+            yield Text(f"{finding}: {where}.", "lead")
+
+
+def _ranking(test: Backtest) -> Iterator[Block]:
+    if len(test.settings["models"]) < 2:
+        return
+    yield Heading("Ranking")
+    try:
+        ranking = test.ranking()
+    except DataError as error:
+        yield Text(f"The models cannot be ranked. {error}")
+        return
+    rivals = ranking.index[1:][ranking["included"].iloc[1:]]
+    yield Text(
+        f"{ranking.index[0]} made the best forecasts of VaR and ES. "
+        + (
+            f"The data cannot tell it from {formats.listed(rivals)}."
+            if len(rivals)
+            else "No other model is in the 90% model confidence set."
+        )
+    )
+    titles = {
+        "loss": "FZ0",
+        "dm_p": "Against the best",
+        "mcs_p": "Set p",
+        "included": "In the set",
+        "score": "Coverage score",
+        "p_value": "p",
+    }
+    yield _grid(ranking.join(test.scores()).rename_axis("model"), titles)
+    yield Text(
+        "FZ0 is averaged over the levels. Next come the p-values of the Diebold–Mariano test "
+        "against the best and of the 90% model confidence set. The coverage score sums the squared "
+        "relative errors of the breach rates; p is a perfect model's chance of scoring as badly.",
+        "note",
+    )
+
+
+def _windows(test: Backtest) -> Iterator[Block]:
+    windows = test.windows
+    bad = windows[windows["status"] != "ok"].set_index(["model", "window"])
+    yield Heading("Fits")
+    if bad.empty:
+        yield Text(f"No fit failed, in {counted(windows['window'].nunique(), 'window')}.")
+        return
+    used = bad["fit_used"].map(lambda window: "none" if window < 0 else f"window {window}")
+    titles = {
+        "fit_end": "Fitted to",
+        "status": "Status",
+        "fit_used": "Fit used",
+        "missing": "Missing",
+        "message": "Reason",
+    }
+    yield _grid(bad.assign(fit_used=used)[:_MOST_BAD_WINDOWS], titles)
+    if len(bad) > _MOST_BAD_WINDOWS:
+        yield Text(f"These are the first of {len(bad):,}: Backtest.windows has all.", "note")

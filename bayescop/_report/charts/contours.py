@@ -1,0 +1,101 @@
+"""A pair's fitted copula against its data, on the scale of normal scores.
+
+Scores are simulated from every date's own law. That suits any model, whether or not a pair has a
+density in closed form, and averages a moving copula over the same dates as the data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayescop._inference.estimate import Estimate
+from bayescop._inference.paths import at_estimate
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Traced
+from bayescop._numerics.program import Program
+from bayescop._process import Noise
+from bayescop._report.canvas import BLUE, RED, Panel, label
+from bayescop._report.charts import common
+from bayescop._report.charts.paths import pair_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescop._api.fit import Fit
+
+MASSES = (0.99, 0.9, 0.5)
+_MOST_POINTS, _FEWEST_POINTS, _CELLS = 400_000, 100_000, 2_000_000
+_REACH, _BINS, _BANDWIDTH = 6.0, 160, 0.17
+
+
+def contours(fit: Fit, pairs: Sequence[Any], seed: int) -> list[Panel]:
+    """Return a panel for each pair of assets."""
+    assets = fit._table.assets
+    places = [common.chosen_pair(pair, assets) for pair in pairs]
+    rows = sorted({row for pair in places for row in pair})
+    simulated = dict(zip(rows, _simulated_scores(fit._estimate, rows, seed), strict=True))
+    observed = at_estimate(fit._estimate, fit._table, lambda law, data: law.scores(data))
+    return [
+        Panel(
+            pair_title(assets[i], assets[j]),
+            partial(_draw, observed.iloc[:, [i, j]], np.array([simulated[i], simulated[j]])),
+            height=1.3,
+        )
+        for i, j in places
+    ]
+
+
+def _simulated_scores(estimate: Estimate, rows: Sequence[int], seed: int) -> np.ndarray:
+    likelihood, random = estimate.likelihood, np.random.default_rng(seed)
+    values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
+    law = likelihood.declare_values(values)(data, likelihood.history())
+    counted = Noise(likelihood.length)
+    law.sample(counted)
+    noise = Noise(likelihood.length, Traced(counted.used, likelihood.length))
+    scores = law.scores(law.sample(noise))
+    given = {values: estimate.values[:, None], data: likelihood.data}
+    program = Program([noise.source], [ops.stack(scores[row] for row in rows)], given)
+    points = np.clip(_CELLS // len(likelihood.assets), _FEWEST_POINTS, _MOST_POINTS)
+    rounds = range(-(-points // likelihood.length))
+    return np.hstack(
+        [program(random.standard_normal(program.point.size))[0].copy() for _ in rounds]
+    )
+
+
+def _density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a grid's x and y, and each cell's smoothed probability."""
+    from scipy.ndimage import gaussian_filter
+
+    points = points[:, np.isfinite(points).all(axis=0)]
+    spreads, directions = np.linalg.eigh(np.cov(points))
+    # Smoothing is round in whitened coordinates. Shrinking first undoes the variance that it adds.
+    root = directions * np.sqrt(spreads / (1 - _BANDWIDTH**2))
+    edges = np.linspace(-_REACH, _REACH, _BINS + 1)
+    counts = np.histogram2d(*np.linalg.solve(root, points), [edges, edges])[0]
+    mass = gaussian_filter(counts, _BANDWIDTH / (edges[1] - edges[0])) / points.shape[1]
+    middles = (edges[1:] + edges[:-1]) / 2 / np.sqrt(1 - _BANDWIDTH**2)
+    x, y = np.tensordot(
+        directions * np.sqrt(spreads), np.meshgrid(middles, middles, indexing="ij"), 1
+    )
+    return x, y, mass
+
+
+def _draw(observed: Any, simulated: np.ndarray, axes: Axes) -> None:
+    x, y, mass = _density(simulated)
+    densest = np.sort(mass, axis=None)[::-1]
+    heights = densest[np.searchsorted(densest.cumsum(), MASSES).clip(max=mass.size - 1)]
+    opacity = float(np.clip(18 / np.sqrt(len(observed)), 0.15, 0.8))
+    axes.plot(*observed.to_numpy().T, ".", color=BLUE, markersize=3.5, mew=0, alpha=opacity)
+    dashes = (":", "--", "-")
+    axes.contour(x, y, mass, heights, colors=RED, linewidths=1.1, linestyles=dashes)
+    for held, style in zip(MASSES[::-1], dashes[::-1], strict=True):
+        axes.plot([], [], color=RED, linestyle=style, label=f"{held:.0%}")
+    reach = float(np.clip(1.05 * observed.abs().max(axis=None), 4, 8))
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    first, second = (f"{label(name, 28)}, normal score" for name in observed.columns)
+    axes.set(xlabel=first, ylabel=second)
+    common.legend(axes)

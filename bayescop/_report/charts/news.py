@@ -1,0 +1,72 @@
+"""The news impact curve: the next date's volatility, as a function of this date's return."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayescop._arguments import probability
+from bayescop._inference.estimate import Estimate
+from bayescop._inference.summary import equal_tails
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Traced
+from bayescop._numerics.program import Program
+from bayescop._numerics.timeline import OneStep
+from bayescop._report.canvas import Panel
+from bayescop._report.charts import common
+from bayescop._report.formats import asset_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescop._api.fit import Fit
+
+_SHOCKS = np.linspace(-4, 4, 81)
+_DRAWS = 200
+
+
+def news_impact(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+    """Return a panel for each asset. All else, other assets included, is at its sample mean."""
+    table, interval = fit._table, probability("interval", interval)
+    rows = common.chosen("asset", assets, table.assets)
+    centres, spreads = table.values.mean(axis=1), table.values.std(axis=1)
+    returns = np.tile(centres[:, None, None], (1, len(rows), len(_SHOCKS)))
+    for place, row in enumerate(rows):
+        returns[row, place] += spreads[row] * _SHOCKS
+    responses = _responses(fit._estimate, returns, rows)
+    curves = np.full((3, *responses.shape[1:]), np.nan)
+    curves[0] = responses.mean(axis=0)
+    if fit._estimate.bayesian:
+        curves[1:] = equal_tails(responses, interval)
+
+    def draw(place: int, axes: Axes) -> None:
+        common.line_with_band(axes, returns[rows[place], place], list(curves[:, place]))
+        axes.set(xlabel="Return", ylabel="Volatility on the next date")
+        axes.set_ylim(0, 1.1 * np.nanmax(curves[:, place]))
+        for axis in (axes.xaxis, axes.yaxis):
+            common.in_units(axis, common.units_of(table))
+
+    return [Panel(asset_name(table.assets[row]), partial(draw, i)) for i, row in enumerate(rows)]
+
+
+def _responses(estimate: Estimate, returns: np.ndarray, rows: Sequence[int]) -> np.ndarray:
+    """Step the model's own filter through `returns`; give draws by chosen assets by shocks."""
+    likelihood, shocks = estimate.likelihood, returns.reshape(len(returns), -1)
+    history = likelihood.states_program()
+    values, data = Traced(len(likelihood.names)), Traced(*shocks.shape)
+    states = [Traced(len(state)) for state in history.outputs]
+    model, today = likelihood.declare_values(values), OneStep(states)
+    model(data, today)
+    # Adding zeros gives a column for each shock, even where the volatility is constant.
+    law = model(data, OneStep(today.next_states))  # type: ignore[arg-type]
+    volatility = law.volatility() + np.zeros(shocks.shape)
+    step = Program([values, *states], [ops.stack(volatility[row] for row in rows)], {data: shocks})
+    results = []
+    for draw in estimate.thinned(_DRAWS):
+        typical = [state.mean(axis=1) for state in history(draw)]
+        every = step(np.concatenate([draw, *typical]))[0].reshape(len(rows), len(rows), -1)
+        results.append(np.einsum("iis->is", every).copy())
+    return np.array(results)

@@ -1,0 +1,165 @@
+"""Volatility, dependence and mixture weights through time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._arguments import probability
+from bayescop._dependence.law import MEASURES
+from bayescop._errors import SpecError, choose
+from bayescop._inference.paths import bands
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Array, shape_of
+from bayescop._process import Law
+from bayescop._report import formats
+from bayescop._report.canvas import COLOURS, INK, Panel, label
+from bayescop._report.charts import common
+from bayescop._report.descriptions import model_in_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescop._api.fit import Fit
+
+MEASURE_NAMES = {
+    "correlation": "Correlation",
+    "tau": "Kendall's τ",
+    "spearman": "Spearman's ρ",
+    "lower_tail": "Lower tail dependence",
+    "upper_tail": "Upper tail dependence",
+}
+MOST_PAIRS = 6
+
+
+def volatility(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+    """Return a panel for each asset's conditional standard deviation."""
+    table = fit._table
+    rows = common.chosen("asset", assets, table.assets)
+    values = bands(
+        fit._estimate,
+        lambda law, data: _some_rows(law.volatility(), rows),
+        probability("interval", interval),
+    )
+
+    def draw(place: int, axes: Axes) -> None:
+        _path(table.dates, values[:, place], f"Volatility a {formats.step_name(table.dates)}", axes)
+        common.in_units(axes.yaxis, common.units_of(table))
+        axes.set_ylim(0, 1.1 * np.nanmax(values[:, place]))
+
+    names = [formats.asset_name(table.assets[row]) for row in rows]
+    return [Panel(name, partial(draw, place)) for place, name in enumerate(names)]
+
+
+def dependence(
+    fit: Fit, measure: str = "correlation", pairs: Any = None, interval: float = 0.9
+) -> list[Panel]:
+    """Return a panel for each pair or, if there are many and none is named, for their average."""
+    choose("measure", measure, dict.fromkeys(MEASURES))
+    if measure == "weights":
+        return mixture_weights(fit, interval)
+    assets, dates, name = fit._table.assets, fit._table.dates, MEASURE_NAMES[measure]
+    every = list(itertools.combinations(range(len(assets)), 2))
+    if pairs is None and len(every) > MOST_PAIRS:
+        average = fit.dependence(measure, interval, average=True).to_dataarray().to_numpy()
+        return [Panel(f"Average over {len(every):,} pairs", partial(_path, dates, average, name))]
+    wanted = every if pairs is None else [common.chosen_pair(p, assets) for p in _several(pairs)]
+    rows = [every.index((min(pair), max(pair))) for pair in wanted]
+    values = bands(
+        fit._estimate,
+        lambda law, data: _some_rows(law.dependence(measure), rows),
+        probability("interval", interval),
+    )
+    return [
+        Panel(pair_title(assets[i], assets[j]), partial(_path, dates, values[:, place], name))
+        for place, (i, j) in enumerate(wanted)
+    ]
+
+
+def pair_title(first: str, second: str) -> str:
+    """Name two assets in the room of one title."""
+    return f"{label(first, 21)} and {label(second, 21)}"
+
+
+def mixture_weights(fit: Fit, interval: float = 0.9) -> list[Panel]:
+    """Return one panel with every component's weight."""
+    dates = fit._table.dates
+    weights = fit.dependence("weights", interval)
+    names = [str(name) for name in weights["component"].to_numpy()]
+    components = getattr(getattr(fit.model, "dependence", fit.model), "components", ())
+    for k, component in enumerate(components):
+        names[k] += ": " + model_in_words(component).replace(" copula", "")
+
+    def draw(axes: Axes) -> None:
+        values = weights.to_dataarray().to_numpy()
+        for k, name in enumerate(names):
+            colour = COLOURS[k % len(COLOURS)]
+            common.line_with_band(axes, dates, values[..., k], colour, label=label(name, 28))
+        common.along_dates(axes, dates)
+        axes.set(ylim=(0, 1), ylabel="Weight")
+        common.legend(axes, columns=2)
+
+    return [Panel("Mixture weights", draw)]
+
+
+def forecast_by_pair(fit: Fit, measure: str) -> np.ndarray:
+    """Return a measure for each pair on the date after the last, at the fit's `params`."""
+
+    def quantity(law: Law, data: Array) -> Array:
+        return law.dependence(measure)
+
+    estimate, count = fit._estimate, len(fit._table.assets)
+    values = estimate.likelihood.program(quantity, forecast=True)(estimate.values)[0][:, -1]
+    return np.broadcast_to(values, count * (count - 1) // 2).copy()
+
+
+def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Panel]:
+    """Return one panel with every pair's correlation as a colour."""
+    count = len(assets)
+    matrix = np.full((count, count), np.nan)
+    matrix.T[np.triu_indices(count, 1)] = by_pair
+
+    def draw(axes: Axes) -> None:
+        cells = axes.pcolormesh(matrix[1:, :-1], cmap="RdBu", vmin=-1, vmax=1)
+        names, middles = [label(asset, 12) for asset in assets], np.arange(count - 1) + 0.5
+        size = min(9, 210 / count)
+        axes.set_xticks(middles, names[:-1], rotation=90 * (count > 5), fontsize=size)
+        axes.set_yticks(middles, names[1:], fontsize=size)
+        axes.invert_yaxis()
+        axes.grid(False)
+        axes.tick_params(length=0)
+        axes.spines[:].set_visible(False)
+        if count > 9:
+            axes.figure.colorbar(cells, ax=axes, shrink=0.7)
+            return
+        for i, j in zip(*np.tril_indices(count, -1), strict=True):
+            colour = "white" if abs(matrix[i, j]) > 0.6 else INK
+            text = f"{matrix[i, j]:z.2f}"
+            axes.text(j + 0.5, i - 0.5, text, ha="center", va="center", color=colour)
+
+    return [Panel("Correlations for the next date", draw, height=1.0 if count <= 9 else 1.4)]
+
+
+def _several(pairs: Any) -> Sequence[Any]:
+    if isinstance(pairs, str) or not np.iterable(pairs) or not len(pairs := list(pairs)):
+        raise SpecError(f'pairs must be pairs of assets, such as [("A", "B")], not {pairs!r}.')
+    return [pairs] if np.ndim(pairs[0]) == 0 else pairs
+
+
+def _some_rows(values: Array, rows: Sequence[int]) -> Array:
+    """Pick rows, where a single row stands for all."""
+    shared = shape_of(values)[0] == 1
+    return ops.stack(values if shared else values[row] for row in rows)
+
+
+def _path(dates: pd.Index, values: np.ndarray, name: str, axes: Axes) -> None:
+    common.line_with_band(axes, dates, list(values))
+    common.along_dates(axes, dates)
+    axes.set_ylabel(name)
+    if np.nanmax(values) - np.nanmin(values) < 1e-12:
+        axes.set_ylim(values[0, 0] - 0.1, values[0, 0] + 0.1)

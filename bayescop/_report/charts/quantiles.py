@@ -1,0 +1,60 @@
+"""QQ plots of the margins, and the χ² plot of all assets together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayescop._arguments import probability
+from bayescop._inference.paths import at_estimate
+from bayescop._report.canvas import BLUE, GREY, INK, Panel
+from bayescop._report.charts import common
+from bayescop._report.formats import asset_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayescop._api.fit import Fit
+
+Quantile = Callable[[np.ndarray], np.ndarray]
+
+
+def qq(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+    """Return a panel for each asset's normal scores, which are standard normal if all is well."""
+    table, interval = fit._table, probability("interval", interval)
+    scores = at_estimate(fit._estimate, table, lambda law, data: law.scores(data)).to_numpy()
+    draw = partial(_draw, special.ndtri, interval, "Normal quantile", "Normal score of the data")
+    rows = common.chosen("asset", assets, table.assets)
+    return [Panel(asset_name(table.assets[row]), partial(draw, scores[:, row])) for row in rows]
+
+
+def chi_square(fit: Fit, interval: float = 0.9) -> list[Panel]:
+    """Return one panel of the squared length of each date's Rosenblatt scores."""
+    count, interval = len(fit._table.assets), probability("interval", interval)
+    scores = at_estimate(fit._estimate, fit._table, lambda law, data: law.rosenblatt(data))
+    distances = np.square(scores.to_numpy()).sum(axis=1)
+
+    def quantile(below: np.ndarray) -> np.ndarray:
+        return special.chdtri(count, 1 - below)
+
+    names = f"χ² quantile, {count} d.f.", "Squared distance"
+    return [Panel("All assets together", partial(_draw, quantile, interval, *names, distances))]
+
+
+def _draw(
+    quantile: Quantile, interval: float, x_name: str, y_name: str, sample: np.ndarray, axes: Axes
+) -> None:
+    size = len(sample)
+    ranks = np.arange(1, size + 1)
+    expected = quantile((ranks - 0.5) / size)
+    # The k-th smallest of n uniforms is Beta(k, n + 1 − k).
+    tails = np.array([[(1 - interval) / 2], [(1 + interval) / 2]])
+    lower, upper = quantile(special.betaincinv(ranks, size + 1 - ranks, tails))
+    axes.fill_between(expected, lower, upper, color=GREY, alpha=0.3, linewidth=0)
+    axes.plot(expected[[0, -1]], expected[[0, -1]], color=INK, linewidth=0.6)
+    axes.plot(expected, np.sort(sample), ".", color=BLUE, markersize=3.5)
+    axes.set(xlabel=x_name, ylabel=y_name)

@@ -1,0 +1,229 @@
+"""The report of a fit: risk first, then where it comes from, then how far to trust it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._arguments import resolve_seed
+from bayescop._data.checks import show_date
+from bayescop._data.table import UNIFORM
+from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
+from bayescop._inference.storage import PathLike, versions
+from bayescop._report import assessment, descriptions, display, formats
+from bayescop._report.assessment import Assessment
+from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
+from bayescop._report.charts import losses, news, paths
+from bayescop._report.fit_checks import check_blocks
+from bayescop._report.page import write_page
+
+if TYPE_CHECKING:
+    from bayescop._api.fit import Fit
+
+Section = Callable[[], Iterable[Block]]
+
+_MOST_ASSETS, _MOST_PAIRS = 6, 15
+_DRAWS_FOR_BANDS = 400
+
+
+def write_fit_report(fit: Fit, path: PathLike, **risk: Any) -> None:
+    """Write a fit as one HTML file, given the arguments of `Fit.risk`."""
+    for caution in fit._estimate.cautions():
+        warn(caution, ConvergenceWarning)
+    if fit._table.kind != UNIFORM or risk.keys() - {"seed"}:
+        write_risk_report(assessment.assess(fit, **risk), path)
+        return
+    seed, assets = resolve_seed(risk.get("seed")), fit._table.assets[:_MOST_ASSETS]
+    blocks = [
+        *_notices(fit),
+        display.fit_facts(fit),
+        *model_sections(fit, list(assets), seed, {"seed": seed}),
+    ]
+    write_page(path, "Dependence report", descriptions.span_in_words(fit._table.dates), blocks)
+
+
+def write_risk_report(
+    risk: Assessment, path: PathLike, plug_in: pd.DataFrame | None = None
+) -> None:
+    """Write the report of risk that has been simulated already, beside any ML figures."""
+    fit, holdings = risk.fit, risk.holdings
+    sizes = holdings.abs() * fit._table.values.std(axis=1)
+    leading = set(sizes.nlargest(_MOST_ASSETS).index)
+    assets = [asset for asset in fit._table.assets if asset in leading]
+    portfolio = assessment.portfolio_in_words(holdings, risk.units == "money")
+    blocks = [
+        *_notices(fit),
+        *assessment.risk_cautions(risk),
+        assessment.risk_in_words(risk),
+        assessment.risk_cards(risk),
+        Facts({"Portfolio": portfolio, **display.fit_facts(fit).facts}),
+        Heading("Value at risk and expected shortfall"),
+        *assessment.risk_table(risk, plug_in),
+        *_limits(risk),
+        Pictures(losses.loss_distribution(risk), wide=risk.losses.per_draw is None),
+    ]
+    if np.count_nonzero(holdings) > 1:
+        blocks += _section("Where the risk comes from", partial(_contributions, risk))
+    blocks += model_sections(fit, assets, risk.request.seed, risk.arguments, risk.interval)
+    write_page(path, "Risk report", risk.title, blocks)
+
+
+def model_sections(
+    fit: Fit, assets: list[str], seed: int, arguments: dict[str, Any], interval: float = 0.9
+) -> Iterator[Block]:
+    """Describe a fit whatever is held, with plots of `assets`. `arguments` are the report's."""
+    thin = _thinned(fit)
+    if fit._table.kind != UNIFORM:
+        yield from _section("Volatility", partial(_volatility, thin, assets, interval))
+    if len(fit._table.assets) > 1:
+        yield from _section("Dependence", partial(_dependence, thin, interval))
+    yield from _section("Does the model fit?", partial(check_blocks, fit, assets, seed))
+    yield from _section("Parameters", lambda: display.parameter_blocks(fit, fit.summary()))
+    yield from _section("To reproduce this", partial(_reproduction, fit, arguments))
+
+
+def specification_text(fit: Fit) -> str:
+    """Return the specification as TOML or, if a part of the user's own forbids that, as Python."""
+    try:
+        return fit.model.to_toml()
+    except SpecError:
+        return repr(fit.model)
+
+
+def _section(title: str, section: Section) -> list[Block]:
+    """Head a section. If this model cannot give all of it, say why and carry on."""
+    blocks: list[Block] = [Heading(title)]
+    try:
+        for block in section():
+            blocks.append(block)
+    except (DataError, SpecError) as error:
+        blocks.append(Text(f"Not available for this fit: {error}", "caution"))
+    return blocks
+
+
+def _thinned(fit: Fit) -> Fit:
+    """Keep as many draws as a band needs to look right on a page."""
+    estimate = fit._estimate
+    fewer = replace(estimate, draws=estimate.thinned(_DRAWS_FOR_BANDS)[None], sampler={}, record={})
+    return type(fit)(fit.model, fit._table, fewer)
+
+
+def _notices(fit: Fit) -> list[Block]:
+    return [*display.alarms(fit), *(Text(doubt, "caution") for doubt in fit._estimate.doubts())]
+
+
+def _limits(risk: Assessment) -> Iterator[Block]:
+    if (share := risk.table.attrs["limited_share"]) > 0.01:
+        yield Text(
+            f"{share:.0%} of the furthest ES comes from scenarios that were held to the "
+            "simulation's limits. Without those limits it may be unbounded.",
+            "caution",
+        )
+
+
+def _contributions(risk: Assessment) -> Iterator[Block]:
+    yield Text("")
+
+
+def _bands_in_words(fit: Fit, interval: float) -> str:
+    return f" The band is the {formats.share(interval)} interval." * fit._estimate.bayesian
+
+
+def _volatility(fit: Fit, assets: list[str], interval: float) -> Iterator[Block]:
+    table, estimate = fit._table, fit._estimate
+    program = estimate.likelihood.program(lambda law, data: law.volatility(), forecast=True)
+    path = np.broadcast_to(program(estimate.values)[0], (len(table.assets), len(table) + 1))
+    names = pd.Index(map(formats.asset_name, table.assets), name="Asset")
+    columns = {"Next date": path[:, -1], "Median": np.median(path, 1), "Highest": path.max(axis=1)}
+    write = formats.amounts(table.resolved_units(), columns["Median"])
+    ratios = {"Next ÷ median": columns["Next date"] / columns["Median"]}
+    yield Text(
+        f"Volatility is the standard deviation of one {formats.step_name(table.dates)}'s return, "
+        f"given what was known before it. The next date is the one after "
+        f"{show_date(table.dates[-1])}."
+    )
+    yield grid(
+        pd.DataFrame(columns | ratios, names),
+        dict.fromkeys(columns, write) | dict.fromkeys(ratios, formats.fixed(2)),
+    )
+    some = f" of {len(assets)} of the assets" * (len(assets) < len(table.assets))
+    yield Pictures(
+        paths.volatility(fit, assets, interval),
+        f"Volatility{some} through time.{_bands_in_words(fit, interval)}",
+        wide=len(assets) < 4,
+    )
+    yield Pictures(
+        news.news_impact(fit, assets, interval),
+        "News impact: how one return moves the next date's volatility, on an average date.",
+    )
+
+
+def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
+    assets = fit._table.assets
+    pairs = pd.Index(
+        [" and ".join(pair) for pair in itertools.combinations(assets, 2)], name="Pair"
+    )
+    table = pd.DataFrame(
+        {
+            paths.MEASURE_NAMES[measure]: paths.forecast_by_pair(fit, measure)
+            for measure in ("correlation", "tau", "lower_tail", "upper_tail")
+        },
+        pairs,
+    )
+    yield Text(
+        "How the assets are expected to move together on the next date. Lower tail dependence is "
+        "the chance that an extreme fall in one comes with an extreme fall in the other."
+    )
+    some = table.nlargest(_MOST_PAIRS, "Correlation") if len(table) > _MOST_PAIRS else table
+    yield grid(some, dict.fromkeys(table, formats.fixed(2)))
+    if len(some) < len(table):
+        yield Text(f"These are the most correlated of {len(table):,} pairs.", "note")
+    panels = paths.dependence(fit, interval=interval)
+    if len(assets) > 2:
+        panels += paths.correlation_matrix(assets, table["Correlation"].to_numpy())
+    if hasattr(getattr(fit.model, "dependence", fit.model), "components"):
+        panels += paths.mixture_weights(fit, interval)
+    caption = f"Correlation through time.{_bands_in_words(fit, interval)}"
+    yield Pictures(panels, caption, wide=len(panels) == 1)
+
+
+def _reproduction(fit: Fit, arguments: dict[str, Any]) -> Iterator[Block]:
+    table, record = fit._table, fit._estimate.record
+    facts = {
+        **display.fit_facts(fit).facts,
+        "Columns": ", ".join(map(formats.asset_name, table.assets)),
+    }
+    if table.kind != UNIFORM:
+        facts["Units"] = table.units or f"{table.resolved_units()}, inferred from the returns' size"
+    if "seed" in record:
+        facts["Seed of the fit"] = str(record["seed"])
+    given = {name: _literal(value) for name, value in arguments.items() if value is not None}
+    facts["Report arguments"] = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    facts["Written with"] = descriptions.versions_in_words(versions())
+    if record.get("versions", versions()) != versions():
+        facts["Fitted with"] = descriptions.versions_in_words(record["versions"])
+    yield Facts(facts)
+    yield Heading("Specification", minor=True)
+    yield Code(specification_text(fit))
+    if fit._estimate.bayesian:
+        yield Heading("Priors", minor=True)
+        yield _priors(fit.priors)
+        yield Text("Each prior is cut to the region in which the model is valid.", "note")
+
+
+def _priors(priors: pd.Series) -> Block:
+    """Tabulate the priors, with one row for the parameters that share one."""
+    names = priors.index.to_series().groupby(priors.to_numpy(), sort=False).agg(", ".join)
+    return grid(pd.DataFrame({"Parameters": names}).rename_axis("Prior"))
+
+
+def _literal(value: Any) -> Any:
+    if hasattr(value, "items"):
+        return {str(name): _literal(each) for name, each in value.items()}
+    return np.asarray(value).tolist()

@@ -1,0 +1,287 @@
+"""Plots of fits, backtests and comparisons.
+
+Each function returns a matplotlib figure made by pyplot: show it with ``plt.show()``, save it
+with ``savefig``, or change it through its ``axes``. Bands are equal-tailed posterior intervals,
+so a point estimate has none.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from bayescop._api.backtest_result import Backtest as _Backtest
+from bayescop._api.fit import Fit as _Fit
+from bayescop._arguments import resolve_seed as _resolve_seed
+from bayescop._errors import ConvergenceWarning as _ConvergenceWarning
+from bayescop._errors import SpecError as _SpecError
+from bayescop._errors import warn as _warn
+from bayescop._report import assessment as _assessment
+from bayescop._report.canvas import figure as _figure
+from bayescop._report.charts import backtests as _backtests
+from bayescop._report.charts import comparisons as _comparisons
+from bayescop._report.charts import contours as _contours
+from bayescop._report.charts import losses as _losses
+from bayescop._report.charts import news as _news
+from bayescop._report.charts import parameters as _parameters
+from bayescop._report.charts import paths as _paths
+from bayescop._report.charts import quantiles as _quantiles
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "backtest",
+    "chi_square",
+    "comparison",
+    "copula_contours",
+    "dependence",
+    "loss_distribution",
+    "mixture_weights",
+    "news_impact",
+    "prior_posterior",
+    "qq",
+    "volatility",
+]
+
+_MOST_ROWS = 4
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def volatility(
+    fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
+) -> Figure:
+    """Plot each asset's conditional standard deviation through time.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of returns.
+    assets : str or sequence of str, optional
+        By default, the first 12.
+    interval : float
+        The probability within the band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    panels = _paths.volatility(_checked(fit), assets, interval)
+    return _figure(panels, wide=len(panels) <= _MOST_ROWS)
+
+
+def dependence(
+    fit: _Fit, measure: str = "correlation", pairs: Any = None, *, interval: float = 0.9
+) -> Figure:
+    """Plot a measure of dependence through time.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of two or more assets.
+    measure : {"correlation", "tau", "spearman", "lower_tail", "upper_tail"}
+        The measure.
+    pairs : sequence of (str, str), optional
+        By default, every pair of up to four assets, or else the average over all pairs.
+    interval : float
+        The probability within the band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    panels = _paths.dependence(_checked(fit), measure, pairs, interval)
+    return _figure(panels, wide=len(panels) <= _MOST_ROWS)
+
+
+def mixture_weights(fit: _Fit, *, interval: float = 0.9) -> Figure:
+    """Plot the weights of a mixture's components through time.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit whose dependence is a `Mixture`.
+    interval : float
+        The probability within the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_paths.mixture_weights(_checked(fit), interval), wide=True)
+
+
+def loss_distribution(fit: _Fit, **risk: Any) -> Figure:
+    """Plot the predictive distribution of the loss, with VaR and ES and their posteriors.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of returns.
+    **risk
+        The arguments of `Fit.risk`. With the same seed, the lines are at its figures.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    for caution in _checked(fit)._estimate.cautions():
+        _warn(caution, _ConvergenceWarning)
+    return _figure(_losses.loss_distribution(_assessment.assess(fit, **risk)))
+
+
+def prior_posterior(
+    fit: _Fit, parameters: str | Sequence[str] | None = None, *, seed: int | None = None
+) -> Figure:
+    """Plot parameters' posteriors against their priors, as cut to the model's valid region.
+
+    Parameters
+    ----------
+    fit : Fit
+        Any fit. A point estimate is drawn as a line.
+    parameters : str or sequence of str, optional
+        Names as in `Fit.summary`; one without its brackets covers every asset. By default, up
+        to 12, with one of each kind before a second of any.
+    seed : int, optional
+        For the draws from the prior.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_parameters.prior_posterior(_checked(fit), parameters, _resolve_seed(seed)))
+
+
+def copula_contours(
+    fit: _Fit, pair: Sequence[str] | None = None, *, seed: int | None = None
+) -> Figure:
+    """Plot a pair's normal scores, and the contours that hold 50%, 90% and 99% of the model's.
+
+    A copula that moves is averaged over the dates. The contours are estimated by simulation.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of two or more assets.
+    pair : (str, str), optional
+        By default, the first two assets.
+    seed : int, optional
+        For the simulation.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_contours.contours(_checked(fit), [pair], _resolve_seed(seed)))
+
+
+def qq(fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9) -> Figure:
+    """Plot each asset's normal scores, Φ⁻¹(F_t(y_t)), against normal quantiles.
+
+    Parameters
+    ----------
+    fit : Fit
+        Any fit.
+    assets : str or sequence of str, optional
+        By default, the first 12.
+    interval : float
+        Each point's probability of lying within the band, if the model is right.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_quantiles.qq(_checked(fit), assets, interval))
+
+
+def chi_square(fit: _Fit, *, interval: float = 0.9) -> Figure:
+    """Plot each date's sum of squared Rosenblatt scores against χ² quantiles.
+
+    For a normal model that sum is the squared Mahalanobis distance.
+
+    Parameters
+    ----------
+    fit : Fit
+        Any fit.
+    interval : float
+        Each point's probability of lying within the band, if the model is right.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_quantiles.chi_square(_checked(fit), interval))
+
+
+def news_impact(
+    fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
+) -> Figure:
+    """Plot the next date's volatility against this date's return.
+
+    The recursions' states and the other assets' returns are held at their sample means.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of returns.
+    assets : str or sequence of str, optional
+        By default, the first 12.
+    interval : float
+        The probability within the band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_news.news_impact(_checked(fit), assets, interval))
+
+
+def backtest(
+    test: _Backtest, models: str | Sequence[str] | None = None, level: float | None = None
+) -> Figure:
+    """Plot the realised returns against the forecasts of VaR and ES, with the breaches marked.
+
+    Parameters
+    ----------
+    test : Backtest
+        The result of `bayescop.backtest`.
+    models : str or sequence of str, optional
+        By default, all.
+    level : float, optional
+        One of the backtest's levels; by default the smallest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(test, _Backtest):
+        raise _SpecError(f"Expected the result of bayescop.backtest, not a {type(test).__name__}.")
+    return _figure(_backtests.breaches(test, models, level), wide=True)
+
+
+def comparison(table: pd.DataFrame) -> Figure:
+    """Plot each model's elpd less the best model's, with two standard errors of the difference.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `bayescop.compare`, or some of its rows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not {"elpd_diff", "diff_se", "converged", "warning"} <= set(getattr(table, "columns", ())):
+        raise _SpecError("Expected the table that bayescop.compare returns.")
+    return _figure(_comparisons.ranking(table), wide=True)
+
+
+def _checked(fit: object) -> _Fit:
+    if not isinstance(fit, _Fit):
+        raise _SpecError(f"Expected a fit, not a {type(fit).__name__}: call a model's fit method.")
+    return fit
