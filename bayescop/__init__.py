@@ -12,21 +12,22 @@ __version__ = "0.1.0"
 _MODULES = ("applications", "baselines", "datasets", "distributions", "parts", "plot")
 _HOMES = {
     "_api.backtest": ("Backtest", "backtest"),
-    "_api.comparison": ("compare",),
+    "_api.comparison": ("Comparison", "compare"),
     "_api.copula": ("Copula",),
     "_api.copula_selection": ("select_copula",),
     "_api.fit": ("Fit",),
     "_api.loading": ("load",),
     "_api.margin": ("Margin",),
-    "_api.margin_selection": ("select_margins",),
+    "_api.margin_selection": ("MarginSelection", "select_margins"),
     "_api.mgarch": ("MGARCH",),
     "_api.mixture": ("Mixture",),
     "_api.model": ("Model",),
     "_api.moving_window": ("moving_window",),
-    "_api.stacking": ("stack",),
+    "_api.stacking": ("Stack", "stack"),
     "_api.vine": ("Vine",),
     "_data.reading": ("read_returns",),
     "_errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
+    "_evaluation.diagnostics": ("Diagnostics",),
     "_evaluation.statistics": (
         "breaches_by_period",
         "coverage_score",
@@ -48,16 +49,20 @@ _HOMES = {
 __all__ = [
     "MGARCH",
     "Backtest",
+    "Comparison",
     "ConvergenceWarning",
     "Copula",
     "DataError",
     "DataWarning",
+    "Diagnostics",
     "Fit",
     "Margin",
+    "MarginSelection",
     "Mixture",
     "Model",
     "Prior",
     "SpecError",
+    "Stack",
     "Vine",
     "applications",
     "backtest",
@@ -91,21 +96,22 @@ __all__ = [
 if _TYPE_CHECKING:
     from bayescop import applications, baselines, datasets, distributions, parts, plot
     from bayescop._api.backtest import Backtest, backtest
-    from bayescop._api.comparison import compare
+    from bayescop._api.comparison import Comparison, compare
     from bayescop._api.copula import Copula
     from bayescop._api.copula_selection import select_copula
     from bayescop._api.fit import Fit
     from bayescop._api.loading import load
     from bayescop._api.margin import Margin
-    from bayescop._api.margin_selection import select_margins
+    from bayescop._api.margin_selection import MarginSelection, select_margins
     from bayescop._api.mgarch import MGARCH
     from bayescop._api.mixture import Mixture
     from bayescop._api.model import Model
     from bayescop._api.moving_window import moving_window
-    from bayescop._api.stacking import stack
+    from bayescop._api.stacking import Stack, stack
     from bayescop._api.vine import Vine
     from bayescop._data.reading import read_returns
     from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
+    from bayescop._evaluation.diagnostics import Diagnostics
     from bayescop._evaluation.statistics import (
         breaches_by_period,
         coverage_score,

@@ -52,7 +52,12 @@ def covariance(estimate: Estimate, extra_scores: ExtraScores | None = None) -> n
         gradient = _gradient(objective.program(stages))
         slopes[own] = derivatives(objective, gradient, point, own)
 
-    usable = _identified(objective, point, slopes, [own for _, own in groups])
+    blocks = [own for _, own in groups]
+    if estimate.method == "tau":
+        from bayescop._inference.tau import use_tau_equations
+
+        blocks = use_tau_equations(objective, point, scores, slopes, blocks)
+    usable = _identified(objective, point, slopes, blocks)
     spread = np.zeros((len(point), scores.shape[1]))
     spread[usable] = np.linalg.solve(slopes[np.ix_(usable, usable)], scores[usable])
     jacobian = derivatives(objective, objective.values, point, everything).T
