@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from bayescop import __version__
-from bayescop._cli import backtest, compare, fit, models, risk
+from bayescop._cli import applications, backtest, compare, fit, models, risk
 from bayescop._cli.groups import add_command
 from bayescop._cli.output import say
 from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
@@ -51,6 +51,7 @@ def _app() -> Any:
     app.callback()(_bayescop)
     for command in (risk.risk, fit.fit, compare.compare, backtest.backtest, models.models):
         add_command(app, command)
+    applications.register(app)
     return typer.main.get_command(app)
 
 

@@ -87,12 +87,17 @@ def risk_in_words(risk: Assessment) -> Text:
     )
 
 
+def holding_format(holdings: pd.Series, in_money: bool) -> formats.Format:
+    """Return the format of positions in money, or of weights."""
+    return formats.amounts("money", holdings) if in_money else formats.fixed(1, "%", 100)
+
+
 def portfolio_in_words(holdings: pd.Series, in_money: bool) -> str:
     """List what is held, the largest holdings first if there are many."""
     held = holdings[holdings != 0]
     if len(held) > 8:
         held = held.sort_values(key=abs, ascending=False, kind="stable")
-    write = formats.amounts("money", held) if in_money else formats.fixed(1, "%", 100)
+    write = holding_format(held, in_money)
     each = formats.listed(f"{formats.asset_name(name)} {write(x)}" for name, x in held.items())
     return f"{each}; in all {write(held.sum())}" if in_money and len(held) > 1 else each
 

@@ -13,7 +13,7 @@ from bayescop._report import descriptions, formats
 from bayescop._report.assessment import portfolio_in_words, weight_cautions
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts.backtests import breaches
-from bayescop._report.formats import counted, fixed, p_value, share
+from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
 
 if TYPE_CHECKING:
@@ -24,8 +24,8 @@ _HEADLINE = {
     "breaches": "Breaches",
     "expected": "Expected",
     "traffic_light": "Zone",
-    "kupiec_p": "Kupiec",
-    "christoffersen_p": "Christ.",
+    "kupiec_p": "Count p",
+    "independence_p": "Timing p",
     "fz0": "FZ0",
 }
 _TESTS = {
@@ -38,7 +38,10 @@ _TESTS = {
     "z2_p": "Acerbi–Székely",
 }
 _FORMATS = {
-    **dict.fromkeys([*_TESTS.values(), "Christ.", "Against the best", "Set p", "p"], p_value),
+    **dict.fromkeys([*_TESTS.values(), "Count p", "Timing p", "Score p"], formats.tested),
+    **dict.fromkeys(["Against the best", "Set p"], formats.p_value),
+    "Zone": lambda zone: formats.flagged(zone, zone) if isinstance(zone, str) else formats.MISSING,
+    "Coverage score": fixed(2),
     "Level": share,
     "Expected": fixed(1),
     "FZ0": fixed(3),
@@ -53,8 +56,7 @@ def overview(test: Backtest) -> list[Block]:
 
 def verdicts(test: Backtest) -> list[Block]:
     """Give the verdict on each model at each level, in plain words."""
-    found = test.summary()["verdict"].fillna("There is no forecast.")
-    return [Text(f"{name} at {share(level)}. {text}") for (name, level), text in found.items()]
+    return [Text(f"{name}. {text}") for name, text in _verdicts(test).items()]
 
 
 def write_backtest_report(test: Backtest, path: PathLike) -> None:
@@ -75,10 +77,9 @@ def _report(test: Backtest) -> Iterator[Block]:
         "Each dot is the portfolio's outcome. It is a breach if it falls below the blue line.",
         wide=True,
     )
-    yield Heading("Verdicts")
-    verdict = summary[["verdict"]].fillna("There is no forecast.")
-    yield _grid(verdict, {"verdict": "Verdict"})
     yield from _ranking(test)
+    yield Heading("Verdicts")
+    yield Facts(_verdicts(test))
     yield Heading("Tests")
     yield _grid(summary, _TESTS)
     yield Text(
@@ -89,12 +90,7 @@ def _report(test: Backtest) -> Iterator[Block]:
     )
     yield from _windows(test)
     yield Heading("To reproduce this")
-    models = pd.DataFrame(
-        [(own["method"], own["model"], _options(own)) for own in settings["models"].values()],
-        pd.Index(settings["models"], name="Model"),
-        ["Method", "Specification", "Options"],
-    )
-    yield grid(models)
+    yield Facts({name: _recipe(model) for name, model in settings["models"].items()})
     windows = test.windows
     yield Facts(
         {
@@ -107,9 +103,14 @@ def _report(test: Backtest) -> Iterator[Block]:
     )
 
 
-def _options(model: dict[str, object]) -> str:
-    given = {name: value for name, value in model.items() if name not in ("model", "method")}
-    return ", ".join(f"{name}={value}" for name, value in given.items() if value is not None)
+def _verdicts(test: Backtest) -> dict[str, str]:
+    found = test.summary()["verdict"].fillna("There is no forecast.")
+    return {f"{name} at {share(level)}": text for (name, level), text in found.items()}
+
+
+def _recipe(model: dict[str, object]) -> str:
+    options = {k: v for k, v in model.items() if k not in ("model", "specification") and v}
+    return f"{model['model']}; " + ", ".join(f"{k}={v}" for k, v in options.items())
 
 
 def _dates(test: Backtest) -> pd.Index:
@@ -155,30 +156,31 @@ def _grid(table: pd.DataFrame, titles: dict[str, str]) -> Block:
 
 def _headline(test: Backtest) -> list[Block]:
     note = (
-        "A breach is a loss beyond the VaR. Zone is the Basel traffic light. Kupiec and "
-        "Christ(offersen) are p-values for the number of breaches, and for their number and "
-        "timing: under 0.05 fails. A lower FZ0 means better forecasts of VaR and ES."
+        "A breach is a loss beyond the VaR. Zone is the Basel traffic light. A p under 0.05 fails "
+        "Kupiec's test of the count of breaches, or Christoffersen's of their independence. "
+        "A lower FZ0 means better forecasts of VaR and ES."
     )
     return [_grid(test.summary(), _HEADLINE), Text(note, "note")]
 
 
 def _conclusions(test: Backtest) -> Iterator[Block]:
     summary = test.summary()
-    failed = summary[summary["kupiec_p"] < 0.05]
-    too_many = failed["breaches"] > failed["expected"]
-    findings = {
-        "Too many breaches, so VaR understates the risk": failed.index[too_many],
-        "Too few breaches, so VaR overstates the risk": failed.index[~too_many],
+    miscounted, too_many = summary["kupiec_p"] < 0.05, summary["breaches"] > summary["expected"]
+    faults = {
+        "Too many breaches, so VaR understates the risk": miscounted & too_many,
+        "Too few breaches, so VaR overstates the risk": miscounted & ~too_many,
+        "One breach changes the chance of another on the next date": summary["independence_p"]
+        < 0.05,
+        "ES understates the losses": (summary[["mcneil_frey_p", "z2_p"]] < 0.05).any(axis=1),
     }
-    silent = summary.index[summary["days"] == 0].get_level_values(0)
-    models = summary.index.unique(0).drop([*failed.index.unique(0), *silent])
-    if len(models):
-        names = formats.listed(models)
+    sound = (~miscounted & (summary["days"] > 0)).groupby(level="model", sort=False).all()
+    if sound.any():
+        names = formats.listed(sound.index[sound])
         yield Text(f"The number of breaches fits every level tested for {names}.", "lead")
-    for finding, rows in findings.items():
-        if len(rows):
-            where = formats.listed(f"{name} at {share(level)}" for name, level in rows)
-            yield Text(f"{finding}: {where}.", "lead")
+    for fault, found in faults.items():
+        if found.any():
+            where = (f"{name} at {share(level)}" for name, level in summary.index[found])
+            yield Text(f"{fault}: {formats.listed(where)}.", "lead")
 
 
 def _ranking(test: Backtest) -> Iterator[Block]:
@@ -205,13 +207,13 @@ def _ranking(test: Backtest) -> Iterator[Block]:
         "mcs_p": "Set p",
         "included": "In the set",
         "score": "Coverage score",
-        "p_value": "p",
+        "p_value": "Score p",
     }
     yield _grid(ranking.join(test.scores()).rename_axis("model"), titles)
     yield Text(
         "FZ0 is averaged over the levels. Next come the p-values of the Diebold–Mariano test "
         "against the best and of the 90% model confidence set. The coverage score sums the squared "
-        "relative errors of the breach rates; p is a perfect model's chance of scoring as badly.",
+        "relative errors of the breach rates; its p is a perfect model's chance of scoring as badly.",
         "note",
     )
 

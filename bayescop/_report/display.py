@@ -80,6 +80,11 @@ def alarms(fit: Fit) -> list[Block]:
     return [Text(caution, "alarm") for caution in fit._estimate.cautions()]
 
 
+def parameter_grid(summary: pd.DataFrame) -> Block:
+    """Tabulate a fit's `summary()`."""
+    return grid(summary, _SUMMARY_FORMATS)
+
+
 def parameter_blocks(fit: Fit, summary: pd.DataFrame) -> list[Block]:
     """Tabulate a fit's `summary()`, with its likelihood."""
     if fit.method == "fixed":
@@ -87,7 +92,7 @@ def parameter_blocks(fit: Fit, summary: pd.DataFrame) -> list[Block]:
     notes = ["lower and upper bound the 90% interval."] * ("lower" in summary)
     if scores := likelihood_scores(fit):
         notes.append("Log-likelihood {:,.1f}, AIC {:,.1f}, BIC {:,.1f}.".format(*scores.values()))
-    return [grid(summary, _SUMMARY_FORMATS), Text(" ".join(notes), "note")]
+    return [parameter_grid(summary), Text(" ".join(notes), "note")]
 
 
 def likelihood_scores(fit: Fit) -> dict[str, float]:

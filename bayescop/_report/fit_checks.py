@@ -68,7 +68,7 @@ def _margins(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
     if rest := len(diagnostics.findings[_MOST_FINDINGS:]):
         yield Text(f"Fit.diagnostics has {formats.counted(rest, 'more finding')}.", "note")
     tests = diagnostics.tests[list(_TESTS)].rename(index=formats.asset_name, columns=_TESTS)
-    yield grid(tests.rename_axis("Asset"), dict.fromkeys(tests, formats.p_value))
+    yield grid(tests.rename_axis("Asset"), dict.fromkeys(tests, formats.tested))
     yield Text(
         "These are p-values for what is left in the residuals, by the Ljung–Box (twice), ARCH-LM "
         "and Kolmogorov–Smirnov tests. A small one points to a pattern that the model misses.",

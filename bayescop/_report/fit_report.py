@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 Section = Callable[[], Iterable[Block]]
 
-_MOST_ASSETS, _MOST_PAIRS = 6, 15
+_MOST_ASSETS, _MOST_ROWS = 6, 15
 _DRAWS_FOR_BANDS = 400
 
 
@@ -128,7 +130,29 @@ def _limits(risk: Assessment) -> Iterator[Block]:
 
 
 def _contributions(risk: Assessment) -> Iterator[Block]:
-    yield Text("")
+    level, holdings = min(risk.request.levels), risk.holdings
+    arguments = {**risk.arguments, "interval": risk.interval}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # given once already
+        parts = risk.fit.contributions(**arguments).loc[level]
+    parts = parts[holdings != 0].sort_values("ES", ascending=False)
+    holdings, percent = holdings[parts.index], formats.fixed(0, "%", 100)
+    table = pd.DataFrame(
+        {"Holding": holdings, "VaR": parts["VaR"], "ES": parts["ES"], "Share": parts["ES_share"]}
+    )
+    if risk.losses.per_draw is not None:
+        ends = map(partial(formats.between, write=risk.write), parts["ES_lower"], parts["ES_upper"])
+        table.insert(3, f"{formats.share(risk.interval)} interval", list(ends))
+    held = assessment.holding_format(holdings, risk.units == "money")
+    yield Text(
+        f"{parts.index[0]} is the largest source of risk, with {percent(table['Share'].iloc[0])} "
+        f"of the ES at {formats.share(level)}. An asset's part is its own loss when the portfolio "
+        "is at the VaR, or beyond it. The parts add up to the whole, and a hedge's is negative."
+    )
+    formatted = {"Holding": held, "VaR": risk.write, "ES": risk.write, "Share": percent}
+    yield grid(table.rename_axis("Asset"), formatted)
+    gross = holdings / holdings.abs().sum()
+    yield Pictures(losses.shares(gross[:_MOST_ROWS], table["Share"][:_MOST_ROWS], "ES"), wide=True)
 
 
 def _bands_in_words(fit: Fit, interval: float) -> str:
@@ -169,18 +193,17 @@ def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
     pairs = pd.Index(
         [" and ".join(pair) for pair in itertools.combinations(assets, 2)], name="Pair"
     )
-    table = pd.DataFrame(
-        {
-            paths.MEASURE_NAMES[measure]: paths.forecast_by_pair(fit, measure)
-            for measure in ("correlation", "tau", "lower_tail", "upper_tail")
-        },
-        pairs,
-    )
-    yield Text(
-        "How the assets are expected to move together on the next date. Lower tail dependence is "
-        "the chance that an extreme fall in one comes with an extreme fall in the other."
-    )
-    some = table.nlargest(_MOST_PAIRS, "Correlation") if len(table) > _MOST_PAIRS else table
+    table = pd.DataFrame({"Correlation": paths.forecast_by_pair(fit, "correlation")}, pairs)
+    opening = "How the assets are expected to move together on the next date."
+    with suppress(SpecError):  # not every model has these
+        for measure in ("lower_tail", "upper_tail"):
+            table[paths.MEASURE_NAMES[measure]] = paths.forecast_by_pair(fit, measure)
+        opening += (
+            " Lower tail dependence is the chance that an extreme fall in one comes with an "
+            "extreme fall in the other; upper is the same for rises."
+        )
+    yield Text(opening)
+    some = table.nlargest(_MOST_ROWS, "Correlation") if len(table) > _MOST_ROWS else table
     yield grid(some, dict.fromkeys(table, formats.fixed(2)))
     if len(some) < len(table):
         yield Text(f"These are the most correlated of {len(table):,} pairs.", "note")

@@ -18,6 +18,19 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _DAYS_IN = {"trading day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 
 
+class Flagged(str):
+    """The text of a cell that a page shows in ``red``, ``yellow`` or ``green``."""
+
+    colour: str
+
+
+def flagged(text: str, colour: str) -> str:
+    """Give a cell a colour."""
+    result = Flagged(text)
+    result.colour = colour
+    return result
+
+
 def printable(text: object) -> str:
     """Spell out the control characters, which would steer a terminal or break a picture."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], str(text))
@@ -50,6 +63,11 @@ def share(value: float) -> str:
 def p_value(value: float) -> str:
     """Write a p-value."""
     return "<0.001" if value < 0.001 else fixed(3)(value)
+
+
+def tested(value: float) -> str:
+    """Write a p-value, flagged if the test fails at 5%."""
+    return flagged(p_value(value), "red") if value < 0.05 else p_value(value)
 
 
 def amounts(units: str, values: Any) -> Format:
