@@ -14,11 +14,10 @@ from bayescop._arguments import probability, resolve_seed, whole_number
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import Table, returns_table
 from bayescop._data.units import SCALES
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
-from bayescop._evaluation.backtesting import files, tables
+from bayescop._errors import DataError, SpecError
+from bayescop._evaluation.backtesting import files, notices, tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
-from bayescop._evaluation.backtesting.outcome import OK
 from bayescop._evaluation.backtesting.protocol import Contender, Design
 from bayescop._evaluation.executors import check_executor
 from bayescop._inference.estimate import Options
@@ -124,6 +123,8 @@ def backtest(
     -----
     ConvergenceWarning
         If any window failed or did not converge.
+    DataWarning
+        If the limits on scenarios affected an ES.
 
     Examples
     --------
@@ -170,7 +171,7 @@ def backtest(
         "windows": tables.window_table(outcomes, windows, table.dates),
         "parameters": tables.parameter_table(outcomes),
     }
-    _tell_of_bad_windows(results["windows"], any_forecast=len(results["forecasts"]) > 0)
+    notices.tell(results["windows"])
     return Backtest(results, {**settings, "units_inferred": units is None})
 
 
@@ -241,26 +242,3 @@ def _settings(entries: Mapping[str, Contender], table: Table, design: Design) ->
         "paths": design.paths,
         "seed": design.seed,
     }
-
-
-def _tell_of_bad_windows(windows: pd.DataFrame, any_forecast: bool) -> None:
-    bad = windows[windows["status"] != OK]
-    if not any_forecast:
-        model, message = bad.iloc[0][["model", "message"]]
-        raise DataError(f"Every window failed. The first, for {model!r}, with {message}.")
-    for name, own in bad.groupby("model", sort=False):
-        first, total = own.iloc[0], (windows["model"] == name).sum()
-        results = {
-            "The last good fit carried on": (own["fit_used"] >= 0)
-            & own["fit_used"].isin(set(range(total)) - set(own["window"])),
-            "With no good fit before it, an unconverged fit was used": own["fit_used"].isin(
-                own["window"]
-            ),
-            "Forecasts are missing": own["missing"] > 0,
-        }
-        effects = " ".join(f"{text} in {n.sum()}." for text, n in results.items() if n.any())
-        warn(
-            f"{name!r} failed or has not converged in {len(own)} of {total} windows, first in the "
-            f"one to {show_date(first['fit_end'])}: {first['message']}. {effects} See `windows`.",
-            ConvergenceWarning,
-        )

@@ -52,7 +52,8 @@ class Backtest:
 
         It has the dates ``fit_start``, ``fit_end``, ``first_forecast`` and ``last_forecast``;
         the ``status``, which is ``ok``, ``not converged`` or ``failed``; ``fit_used``, the window
-        whose fit made the forecasts, or −1; the number of forecasts ``missing``; and a ``message``.
+        whose fit made the forecasts, or −1; how many forecasts are ``missing``; how many are
+        ``limited``, with over 1% of an ES from scenarios held to the limits; and a ``message``.
         """
         return self._tables["windows"].copy()
 

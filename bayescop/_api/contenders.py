@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,6 +84,8 @@ class ModelContender(Contender):
     def _describe(self) -> dict[str, Any]:
         refit = "margins" if self.margins_only else "all"
         described = {"model": repr(self.specification), "method": self.method, "refit": refit}
+        with suppress(SpecError):  # a user's own part may be known by its repr alone
+            described["specification"] = codec.encode(self.specification)
         sampler = ("draws", "chains", "tune", "target_accept")
         return described | {name: getattr(self.options, name) for name in sampler}
 
@@ -119,7 +122,9 @@ class ModelContender(Contender):
         table, held = self._modelled(table.window(window.start, len(table)), design)
         process = self._chosen(fitted)._process(table.assets)
         likelihood, draws = bind(process, table, window.stop - window.start), fitted.arrays["draws"]
-        return simulation.simulated_risk(likelihood, draws, table, window, design, held.losses)
+        return simulation.simulated_risk(
+            likelihood, draws, table, window, design, held.losses, held.exposures != 0
+        )
 
     def _modelled(self, table: Table, design: Design) -> tuple[Table, Portfolio]:
         if isinstance(self.specification, Margin):

@@ -38,7 +38,7 @@ class _Refit:
 
     def run(self) -> Outcome:
         contender, table, design, window, number = self.job
-        outcome = Outcome(np.empty((0, 2, len(design.levels))))
+        outcome = Outcome(np.empty((0, 3, len(design.levels))))
         sample, seed = table.window(window.start, window.stop), design.seed_at(window.stop)
         try:
             fitted = contender._fit_window(sample, design, seed, self.first)
@@ -75,7 +75,7 @@ def _forecast_rest(
         for risk in job.contender._forecast(fitted, job.table, window, job.design):
             if not np.isfinite(risk).all():
                 raise FloatingPointError("A forecast is not finite.")
-            rows.append(risk)
+            rows.append(np.pad(risk, ((0, 3 - len(risk)), (0, 0))))
     except Exception as failure:
         error = error or _reason(failure)
     risk = np.reshape(rows, (-1, *outcome.risk.shape[1:]))

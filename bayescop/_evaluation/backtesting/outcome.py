@@ -18,7 +18,8 @@ class Outcome:
     Attributes
     ----------
     risk
-        Origins by 2 (VaR and ES) by levels. It stops short if no fit could forecast the rest.
+        Origins by 3 by levels: VaR, ES, and the share of ES from scenarios held to the limits.
+        It stops short if no fit could forecast the rest.
     fitted
         The window's own fit, unless estimation raised.
     error

@@ -115,6 +115,7 @@ class Contender(ABC):
     ) -> Iterator[np.ndarray]:
         """Yield VaR and ES, as 2 by levels, for each of the window's origins in turn.
 
+        A third row may give the share of each ES that comes from scenarios held to the limits.
         `fitted` came from the rows `window.start` to `window.stop` of `table`, which may be long
         before the origins if later refits failed. The table ends just before the last origin.
         """

@@ -19,13 +19,14 @@ from bayescop._evaluation.backtesting.filtering import Batch, batches, before
 from bayescop._evaluation.backtesting.protocol import Design, Window
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
-from bayescop._risk.scenarios import Forecaster, QuasiNoise
+from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
 
 DRAWS = 256
 """The most posterior draws that are filtered forward."""
 
-_THINNING = 64
+_THINNING = 32
 _FEWEST_SURVIVORS = 16
+_MOST_LOSSES = 2**22
 # A pool is renewed when the tail's effective size falls below this share of its first value,
 _STALE = 0.4
 # and after a return this far towards the limits of a step, which must then widen.
@@ -39,19 +40,23 @@ def simulated_risk(
     window: Window,
     design: Design,
     losses: Callable[[np.ndarray], np.ndarray],
+    held: np.ndarray | slice = slice(None),
 ) -> Iterator[np.ndarray]:
-    """Yield the posterior-predictive VaR and ES, 2 by levels, at each of the window's origins.
+    """Yield the posterior-predictive risk at each origin, as `Contender._forecast` must.
 
     The likelihood's data starts with the window, in the kind and units of `table`. `draws` has a
-    row for each draw. `losses` maps the assets' decimal simple returns to a loss for each column.
+    row for each draw. `losses` maps the assets' decimal simple returns to a loss for each column,
+    and `held` picks the assets on which it depends.
     """
     for batch in batches(likelihood, window, design):
-        yield from _BatchSimulation(batch, draws, table, design, losses).risks()
+        yield from _BatchSimulation(batch, draws, table, design, losses, held).risks()
 
 
-def default_paths(levels: tuple[float, ...]) -> int:
-    """Return the scenarios for each origin: enough for 500 of the pool in the furthest tail."""
-    return int(max(4096, 8 / min(levels)))
+def _paths(design: Design) -> int:
+    """Return the survivors: enough for 500 of the pool in each tail, or fewer if they are long."""
+    shortening = np.clip(design.horizon // 10, 1, 4)
+    wanted = design.paths or int(max(8192, 16 / min(design.levels)) / shortening)
+    return 1 << (wanted - 1).bit_length()
 
 
 class _Survivors(NamedTuple):
@@ -68,10 +73,11 @@ class _BatchSimulation:
     table: Table
     design: Design
     losses: Callable[[np.ndarray], np.ndarray]
+    held: np.ndarray | slice
 
     def __post_init__(self) -> None:
-        paths = self.design.paths or default_paths(self.design.levels)
-        paths = 1 << (paths - 1).bit_length()
+        paths = _paths(self.design)
+        self._most_origins = max(_MOST_LOSSES // paths, 1)
         blocks = min(DRAWS, paths // _FEWEST_SURVIVORS)
         self._edges = _strata(paths // blocks)
         self._owners = np.arange(blocks) * len(self.draws) // blocks
@@ -98,15 +104,18 @@ class _BatchSimulation:
         survivors = self._thinned_pool(forecaster, first)
         count = self._calm_origins(first, forecaster.limits)
         # The width depends only on `first`, and spare places repeat it.
-        places = np.arange(first, len(self.batch.columns))
+        places = np.arange(first, len(self.batch.columns))[: self._most_origins]
         places[count:] = first
         losses = np.empty((len(places), len(self._owners), len(self._edges) - 1))
+        limited = np.empty(losses.shape, dtype=bool)
         for block, noise in enumerate(survivors.noise):
             starts = np.repeat(places, noise.shape[2])
-            simulated = self._simulate(forecaster, block, starts, np.tile(noise, len(places)))
-            losses[:, block] = simulated.reshape(len(places), -1)
-        for number, own in enumerate(losses[:count]):
-            risk, sizes = weighted_var_and_es(own.ravel(), survivors.weights, self.design.levels)
+            outcome = self._simulate(forecaster, block, starts, np.tile(noise, len(places)))
+            losses[:, block] = self.losses(outcome.growth).reshape(len(places), -1)
+            limited[:, block] = outcome.limited[self.held].any(axis=0).reshape(len(places), -1)
+        for number in range(min(count, len(places))):
+            scenarios = losses[number].ravel(), survivors.weights, limited[number].ravel()
+            risk, sizes = weighted_risk(*scenarios, self.design.levels)
             if number == 0:
                 fewest = _STALE * sizes
             elif (sizes < fewest).any():
@@ -127,16 +136,17 @@ class _BatchSimulation:
         kept = []
         for block, ranks in enumerate(picks):
             noise = source.block(int(self._edges[-1]))
-            worst_first = np.argsort(-self._simulate(forecaster, block, np.array([place]), noise))
+            outcome = self._simulate(forecaster, block, np.array([place]), noise)
+            worst_first = np.argsort(-self.losses(outcome.growth))
             kept.append(noise[..., worst_first[ranks]])
         return _Survivors(kept, np.tile(sizes / sizes.sum() / blocks, blocks))
 
     def _simulate(
         self, forecaster: Forecaster, block: int, places: np.ndarray, noise: np.ndarray
-    ) -> np.ndarray:
+    ) -> Outcome:
         owner = self._owners[block]
         state: State = [s[:, places] if s.shape[1] > 1 else s for s in self._states[owner]]
-        return self.losses(forecaster.outcome(self.draws[owner], state, noise).growth)
+        return forecaster.outcome(self.draws[owner], state, noise)
 
     def _calm_origins(self, first: int, limits: np.ndarray) -> int:
         """Count the origins from `first` that come before any shock."""
@@ -149,15 +159,15 @@ class _BatchSimulation:
 def _strata(survivors: int) -> np.ndarray:
     """Split one draw's ranks into strata, from single scenarios at the worst end to wide ones."""
     steps = np.arange(survivors + 1)
-    return steps + np.round((_THINNING - 1) * survivors * (steps / survivors) ** 4).astype(int)
+    return steps + np.round((_THINNING - 1) * survivors * (steps / survivors) ** 3).astype(int)
 
 
-def weighted_var_and_es(
-    losses: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]
+def weighted_risk(
+    losses: np.ndarray, weights: np.ndarray, limited: np.ndarray, levels: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return VaR and ES as 2 by levels, and the effective number of scenarios behind each level.
+    """Return VaR, ES and the share of ES that is `limited`, and each tail's effective size.
 
-    With equal weights, which sum to 1, the first is `var_and_es`.
+    The weights sum to 1. If they are equal, VaR and ES are those of `var_and_es`.
     """
     order = np.argsort(-losses)
     losses, weights = losses[order], weights[order]
@@ -166,6 +176,8 @@ def weighted_var_and_es(
     within = np.clip(tails - (passed - weights), 0, weights)
     var = np.interp(levels, passed - weights / 2, losses)
     es = (within * losses).sum(axis=1) / tails[:, 0]
+    size = within * np.abs(losses)
+    share = (size * limited[order]).sum(axis=1) / np.maximum(size.sum(axis=1), np.finfo(float).tiny)
     # Scenarios just short of the VaR count too: they are the first sign of a stale ranking.
     near = weights * (passed - weights < 2 * tails)
-    return np.array([var, es]), near.sum(axis=1) ** 2 / (near * near).sum(axis=1)
+    return np.array([var, es, share]), near.sum(axis=1) ** 2 / (near * near).sum(axis=1)
