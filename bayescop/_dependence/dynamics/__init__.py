@@ -2,10 +2,14 @@
 
 from bayescop._dependence.dynamics.base import Dynamics
 from bayescop._dependence.dynamics.dcc import DCC
+from bayescop._dependence.dynamics.distance import Distance
+from bayescop._dependence.dynamics.patton import Patton
 
 DYNAMICS: dict[str, Dynamics] = {
     "dcc": DCC(),
     "adcc": DCC(asymmetric=True),
     "gdcc": DCC(by_asset=True),
     "agdcc": DCC(asymmetric=True, by_asset=True),
+    "patton": Patton(),
+    "distance": Distance(),
 }

@@ -6,6 +6,7 @@ from bayescop._dependence.families.frank import Frank
 from bayescop._dependence.families.gaussian import Gaussian
 from bayescop._dependence.families.gumbel import Gumbel
 from bayescop._dependence.families.independence import Independence
+from bayescop._dependence.families.sjc import SJC
 from bayescop._dependence.families.t import T
 
 FAMILIES: dict[str, Family] = {
@@ -15,4 +16,5 @@ FAMILIES: dict[str, Family] = {
     "clayton": Clayton(),
     "gumbel": Gumbel(),
     "frank": Frank(),
+    "sjc": SJC(),
 }

@@ -1,0 +1,170 @@
+"""Ranking copulas on the same data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop._api.copula import Copula
+from bayescop._api.margin import Margin
+from bayescop._api.model import Model
+from bayescop._api.specification import Dependence
+from bayescop._arguments import resolve_seed
+from bayescop._data.checks import unpack
+from bayescop._data.table import Table, returns_table, uniforms_table
+from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, warn
+from bayescop._evaluation import criteria
+from bayescop._evaluation.executors import check_executor, map_unordered
+from bayescop._evaluation.goodness_of_fit import DISTANCES, goodness_of_fit
+from bayescop._inference.estimate import Options
+from bayescop._progress import progress_bar
+
+_PREDICTIVE = {"loo": criteria.loo, "waic": criteria.waic}
+_CRITERIA = dict.fromkeys(
+    ["aic", "bic", *_PREDICTIVE, *DISTANCES, *(f"empirical_{name}" for name in DISTANCES)]
+)
+
+
+def select_copula(
+    data: Any,
+    candidates: Mapping[str, Any] | Sequence[Any] | None = None,
+    *,
+    margins: Margin | Mapping[str, Margin] | str | None = None,
+    criterion: str = "bic",
+    seed: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Fit several copulas to the same uniforms, and rank them.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        Uniforms, or returns. It is read as uniforms if `margins` is not given and every value
+        lies between 0 and 1.
+    candidates : sequence or mapping, optional
+        Families' names, or `Copula`, `Mixture` or `Vine` objects; a mapping names them. By
+        default they are all the static families that suit the number of columns, with the
+        rotations of Clayton and Gumbel.
+    margins : Margin, mapping or "auto", optional
+        For returns, as in `Model`; by default ``Margin()``. They are fitted once, by ML, and
+        every candidate is fitted to their probability transforms.
+    criterion : str
+        ``aic`` or ``bic``; ``loo`` or ``waic``, which sample each candidate's posterior; a
+        distance of the Rosenblatt transform, ``ks``, ``aks``, ``ad`` or ``aad``; or a distance
+        to the empirical copula, ``empirical_ks`` and so on.
+    seed : int, optional
+        The same seed gives the same table.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the fits side by side.
+    progress : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By candidate, best first: ``log_likelihood`` (of the copula alone), ``parameters``,
+        ``aic``, ``bic``, the eight distances, ``converged``, and the specification as ``copula``.
+        ``loo`` or ``waic`` is added if it is the criterion, as −2 elpd: lower is always better.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a candidate's fit has not converged.
+
+    Examples
+    --------
+    >>> ranking = select_copula(returns, ["gaussian", "t", "clayton"])  # doctest: +SKIP
+    >>> model = Model(dependence=ranking["copula"].iloc[0])  # doctest: +SKIP
+    """
+    choose("criterion", criterion, _CRITERIA)
+    check_executor(executor)
+    options = Options(seed=resolve_seed(seed), cores=None if executor is None else 1)
+    values, assets, _ = unpack(data)
+    if len(assets) < 2:
+        raise DataError("A copula needs at least two columns.")
+    named = _named(_usual(len(assets)) if candidates is None else candidates)
+    for candidate in named.values():
+        if not candidate._needs_data():
+            candidate._process(assets)
+    given_uniforms = margins is None and not np.any((values < 0) | (values > 1))
+    table = uniforms_table(data) if given_uniforms else _transformed(data, margins, options)
+
+    rows: dict[int, dict[str, Any]] = {}
+    assess = partial(_assess, table, criterion, options)
+    with progress_bar("Fitting copulas", len(named), progress) as report:
+        for position, row in map_unordered(assess, list(named.values()), executor):
+            rows[position] = row
+            report(len(rows))
+    ranking = pd.DataFrame([rows[k] for k in sorted(rows)], pd.Index(named, name="candidate"))
+    if failed := [name for name, converged in ranking["converged"].items() if not converged]:
+        warn(f"These have not converged, so their rank is in doubt: {failed}.", ConvergenceWarning)
+    ranking.attrs.update(criterion=criterion, seed=options.seed)
+    return ranking.sort_values(criterion, kind="stable")
+
+
+def _usual(order: int) -> list[Copula]:
+    rotations = (0, 90, 180, 270) if order == 2 else (0, 180)
+    plain = ["independence", "gaussian", "t", "frank", *["sjc"] * (order == 2)]
+    turned = [Copula(family, rotation=r) for family in ("clayton", "gumbel") for r in rotations]
+    return [*map(Copula, plain), *turned]
+
+
+def _named(candidates: Any) -> dict[str, Dependence]:
+    if not isinstance(candidates, (Mapping, list, tuple)) or not candidates:
+        raise SpecError(f'candidates must be a list, such as ["t", "clayton"], not {candidates!r}.')
+    given = list(candidates.values() if isinstance(candidates, Mapping) else candidates)
+    copulas = [Copula(each) if isinstance(each, str) else each for each in given]
+    for copula in copulas:
+        if not isinstance(copula, Dependence):
+            raise SpecError(f"A candidate must be a name, Copula, Mixture or Vine, not {copula!r}.")
+    names = [*map(str, candidates)] if isinstance(candidates, Mapping) else [*map(_title, copulas)]
+    for name in names:
+        if names.count(name) > 1:
+            raise SpecError(f"Two candidates are both called {name!r}: name them in a mapping.")
+    return dict(zip(names, copulas, strict=True))
+
+
+def _title(copula: Any) -> str:
+    """Name a candidate briefly, such as ``gumbel-180`` or ``t-dcc+clayton``."""
+    if hasattr(copula, "components"):
+        weights = "" if copula.weights == "static" else f" ({copula.weights})"
+        return "+".join(map(_title, copula.components)) + weights
+    parts = [copula.family, getattr(copula, "rotation", 0), copula.dynamics]
+    words = [str(p) if isinstance(p, (str, int)) else type(p).__name__ for p in parts if p]
+    return "-".join(words if isinstance(copula, Copula) else ["vine", *words])
+
+
+def _transformed(returns: Any, margins: Any, options: Options) -> Table:
+    model = Model(Margin() if margins is None else margins, Copula("independence"))
+    fit = model._fit(returns_table(returns), "ifm", options)
+    fit._warn()
+    return uniforms_table(fit.uniforms())
+
+
+def _assess(table: Table, criterion: str, options: Options, copula: Dependence) -> dict[str, Any]:
+    fit = copula._fit(table, "ml", options)
+    estimate, converged = fit._estimate, fit.converged
+    row: dict[str, Any] = {}
+    if criterion in _PREDICTIVE:
+        elpd = estimate.terms()
+        if estimate.likelihood.outline.free:
+            posterior = fit.model._fit(table, "nuts", options)
+            elpd = _PREDICTIVE[criterion](posterior._estimate).elpd
+            converged = converged and posterior.converged
+        row[criterion] = -2 * float(elpd.sum())
+    distances = goodness_of_fit(estimate, table, options.seed)
+    return row | {
+        "log_likelihood": float(estimate.terms().sum()),
+        "parameters": estimate.parameter_count,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        **distances.loc["rosenblatt"],
+        **distances.loc["empirical_copula"].add_prefix("empirical_"),
+        "converged": converged,
+        "copula": fit.model,
+    }

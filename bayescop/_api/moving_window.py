@@ -1,0 +1,188 @@
+"""A model refitted on a window that moves through the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayescop._api.specification import Specification
+from bayescop._arguments import resolve_seed, whole_number
+from bayescop._data.checks import FEWEST_DATES, show_date
+from bayescop._data.table import UNIFORM, Table
+from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, choose, warn
+from bayescop._evaluation.executors import check_executor, map_unordered
+from bayescop._inference import forecasts, methods
+from bayescop._inference.estimate import Options
+from bayescop._parameters.names import pair_labels
+from bayescop._progress import progress_bar
+
+
+@dataclass(frozen=True, eq=False)
+class MovingWindow:
+    """What `moving_window` returns. A date is the last of its window, and nothing later is used.
+
+    Attributes
+    ----------
+    params : pandas.DataFrame
+        The estimates, by date and parameter.
+    tau : pandas.DataFrame
+        Kendall's τ at the estimates, by date and pair, which compares across families.
+    risk : pandas.DataFrame or None
+        The table of `Fit.risk` for the steps after each date, indexed by date and level. It is
+        None for uniforms.
+    converged : pandas.Series
+        Whether each window's fit converged.
+    """
+
+    params: pd.DataFrame
+    tau: pd.DataFrame
+    risk: pd.DataFrame | None
+    converged: pd.Series
+
+
+class _Outcome(NamedTuple):
+    params: pd.Series
+    tau: np.ndarray
+    risk: pd.DataFrame | None
+    converged: bool
+    doubts: list[str]
+
+
+def moving_window(
+    model: Specification,
+    data: Any,
+    window: int = 250,
+    step: int = 20,
+    *,
+    method: str = "ml",
+    weights: Any = None,
+    levels: float | Sequence[float] = (0.01, 0.05),
+    horizon: int = 1,
+    value: float | None = None,
+    positions: Any = None,
+    paths: int = 2**16,
+    units: str | None = None,
+    kind: str = "log",
+    seed: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> MovingWindow:
+    """Refit a model on each window of the data, to see its parameters and its VaR move.
+
+    Parameters
+    ----------
+    model : Model, Copula or any other specification
+        Usually one with a static copula. Automatic choices are made once, on the first window.
+    data : pandas.DataFrame
+        Returns, or uniforms for a dependence part on its own.
+    window : int
+        The number of dates in each fit.
+    step : int
+        The number of dates from one window to the next. The last window ends with the data.
+    method, units, kind
+        As for `Model.fit`.
+    weights, levels, horizon, value, positions, paths
+        As for `Fit.risk`.
+    seed : int, optional
+        Every window uses the same random numbers, so that noise does not move the VaR.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the fits side by side.
+    progress : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    MovingWindow
+        With the tables ``params``, ``tau``, ``risk`` and ``converged``.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If some window's fit has not converged.
+
+    Examples
+    --------
+    >>> path = moving_window(Model(dependence=Copula("t")), returns, window=500)  # doctest: +SKIP
+    >>> path.risk["VaR"].unstack()  # doctest: +SKIP
+    """
+    if not isinstance(model, Specification):
+        raise SpecError(f"model must be a specification, such as a Model, not {model!r}.")
+    choose("method", method, methods.METHODS)
+    check_executor(executor)
+    window, step = whole_number("window", window, FEWEST_DATES), whole_number("step", step)
+    table = model._table(data, units, kind)
+    if window > len(table):
+        raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
+    options = Options(seed=resolve_seed(seed), cores=None if executor is None else 1)
+    request = None
+    if table.kind != UNIFORM or any(each is not None for each in (weights, value, positions)):
+        request = forecasts.risk_request(
+            table, weights, levels, horizon, value, positions, paths, options.seed
+        )
+        table = replace(table, units=request.units)
+
+    ends = range(len(table), window - 1, -step)[::-1]
+    windows = [table.window(end - window, end) for end in ends]
+    windows[0].check_estimable()
+    refit = partial(_refit, model._resolved(windows[0]), method, options, request)
+    done: dict[int, _Outcome] = {}
+    with progress_bar("Fitting windows", len(windows), progress) as report:
+        for position, outcome in map_unordered(refit, windows, executor):
+            done[position] = outcome
+            report(len(done))
+    outcomes, dates = [done[k] for k in sorted(done)], table.dates[np.array(ends) - 1]
+    _warn(outcomes, dates)
+    return MovingWindow(
+        params=pd.DataFrame([each.params for each in outcomes], dates),
+        tau=pd.DataFrame([each.tau for each in outcomes], dates, pair_labels(table.assets)),
+        risk=None if request is None else _joined([each.risk for each in outcomes], dates, request),
+        converged=pd.Series([each.converged for each in outcomes], dates, name="converged"),
+    )
+
+
+def _refit(
+    model: Specification,
+    method: str,
+    options: Options,
+    request: forecasts.Request | None,
+    table: Table,
+) -> _Outcome:
+    try:
+        fit = model._fit(table, method, options)
+    except DataError as error:
+        raise DataError(f"In the window up to {show_date(table.dates[-1])}: {error}") from None
+    estimate, tau, risk = fit._estimate, np.empty(len(pair_labels(table.assets))), None
+    if len(tau):
+        program = estimate.likelihood.program(lambda law, data: law.dependence("tau"))
+        tau[:] = program(estimate.values)[0][:, -1]
+    if request is not None:
+        risk = forecasts.risk_table(
+            forecasts.predict(estimate, table, request), table, request, 0.9
+        )
+    return _Outcome(fit.params, tau, risk, fit.converged, estimate.doubts())
+
+
+def _joined(tables: list[Any], dates: pd.Index, request: forecasts.Request) -> pd.DataFrame:
+    risk = pd.concat(tables, keys=dates)
+    risk.attrs = {
+        "units": tables[0].attrs["units"],
+        "horizon": request.horizon,
+        "seed": request.seed,
+    }
+    return risk
+
+
+def _warn(outcomes: list[_Outcome], dates: pd.Index) -> None:
+    def among(flags: list[bool]) -> str:
+        first = show_date(dates[flags.index(True)])
+        return f"In {sum(flags)} of {len(flags)} windows, the first ending {first}"
+
+    if any(doubted := [bool(each.doubts) for each in outcomes]):
+        warn(f"{among(doubted)}: {outcomes[doubted.index(True)].doubts[0]}", DataWarning)
+    if any(failed := [not each.converged for each in outcomes]):
+        warn(f"{among(failed)}, the fit has not converged: see converged.", ConvergenceWarning)

@@ -1,0 +1,52 @@
+"""How far the data's dependence is from a fitted model's, for any kind of model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from bayescop._arguments import resolve_seed
+from bayescop._data.table import Table
+from bayescop._errors import SpecError
+from bayescop._evaluation.statistics.copula_fit import copula_distances, rosenblatt_distances
+from bayescop._inference.estimate import Estimate
+from bayescop._numerics.graph import Traced
+from bayescop._numerics.program import Program
+from bayescop._process import Noise
+
+DISTANCES = ("ks", "aks", "ad", "aad")
+_MODEL_POINTS = 2**16
+
+
+def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.DataFrame:
+    """Return the four distances for the Rosenblatt transform and for the empirical copula."""
+    if len(table.assets) < 2:
+        raise SpecError("A single asset has no dependence: use diagnostics() for its margin.")
+    program = estimate.likelihood.program(
+        lambda law, data: law.rosenblatt(data), lambda law, data: law.scores(data)
+    )
+    transformed, scores = program(estimate.values)
+    rows = {
+        "rosenblatt": rosenblatt_distances(transformed.T),
+        "empirical_copula": copula_distances(
+            scores.T, _model_scores(estimate, resolve_seed(seed)).T
+        ),
+    }
+    return pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
+
+
+def _model_scores(estimate: Estimate, seed: int) -> np.ndarray:
+    """Sample every date's law equally often, as the empirical copula pools the dates too."""
+    likelihood = estimate.likelihood
+    values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
+    law = likelihood.declare_values(values)(data, likelihood.history())
+    counted = Noise(likelihood.length)
+    law.sample(counted)
+    normals = Traced(counted.used, likelihood.length)
+    scores = law.scores(law.sample(Noise(likelihood.length, normals)))
+    given = {values: estimate.values[:, None], data: likelihood.data}
+    program, random = Program([normals], [scores], given), np.random.default_rng(seed)
+    rounds = range(math.ceil(_MODEL_POINTS / likelihood.length))
+    return np.hstack([program(random.normal(size=program.point.size))[0].copy() for _ in rounds])
