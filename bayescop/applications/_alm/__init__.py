@@ -1,0 +1,1 @@
+"""Asset–liability management: from monthly history to the advised mix."""

@@ -1,0 +1,203 @@
+"""A projection in words, tables and pictures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayescop._inference.storage import PathLike
+from bayescop._report import descriptions, display
+from bayescop._report.blocks import Block, Card, Cards, Facts, Heading, Pictures, Text, grid
+from bayescop._report.formats import fixed, p_value, share
+from bayescop.applications._alm import charts
+from bayescop.applications._alm.advice import Advice
+
+if TYPE_CHECKING:
+    from bayescop.applications._alm.projection import Projection
+
+_PERCENT = fixed(1, "%", 100)
+_OTHER_FORMATS = {
+    **dict.fromkeys(("return", "mean"), fixed(2, "%", 100)),
+    **dict.fromkeys(("wilcoxon_p", "t_p"), p_value),
+    "skewness": fixed(2),
+    "level": share,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A projection under a limit, if there is one. Each part is computed once, on demand."""
+
+    projection: Projection
+    limit: float | None
+    measure: str
+    level: float
+    threshold: float
+
+    @cached_property
+    def normal(self) -> Projection | None:
+        """The multivariate normal's projection, if the scenarios have such a counterpart."""
+        return self.projection.normal() if self.projection.scenarios._twin else None
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each mix at the horizon."""
+        return self.projection.summary(self.threshold)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        """VaR and ETL by mix, level and year."""
+        return self.projection.risk(self.level)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame | None:
+        """The risk beside the normal's."""
+        return self.normal and self.projection._compared_with(self.normal, self.level)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit behind the scenarios converged, if there is one."""
+        return not self._alarms()
+
+    def advice(self, normal: bool = False) -> Advice | None:
+        """Return the advice from the scenarios, or from their normal counterpart."""
+        projection = self.normal if normal else self.projection
+        if projection is None or self.limit is None:
+            return None
+        return projection.advise(self.limit, self.measure, self.level)
+
+    def terminal_blocks(self) -> list[Block]:
+        """Return the figures that fit a screen."""
+        return [
+            *self._alarms(),
+            self._facts(),
+            *self._horizon(),
+            *self._against_normal(),
+            *self._advice_blocks(),
+        ]
+
+    def write(self, path: PathLike) -> None:
+        """Write the page."""
+        from bayescop._report.page import write_page
+
+        projection, advice = self.projection, self.advice()
+        ratios = dict(zip(projection.mixes.index, projection._ratios, strict=True))
+        blocks = [
+            *self._alarms(),
+            *([self._cards(advice), Text(str(advice), "lead")] if advice else []),
+            self._facts(),
+            *self._horizon(),
+            Pictures(charts.fans(ratios, self.threshold), "Coverage ratio by mix"),
+            *self._by_year(),
+            *self._advice_blocks(),
+            *self._against_normal(),
+            Heading("Mixes and scenarios"),
+            grid(projection.mixes, dict.fromkeys(projection.mixes, _PERCENT)),
+            _table(projection.scenarios.describe()),
+            *self._model(),
+        ]
+        write_page(path, "Asset–liability study", repr(projection.scenarios), blocks)
+
+    def _alarms(self) -> list[Block]:
+        economy = self.projection.scenarios._economy
+        return display.alarms(economy.fit) if economy else []
+
+    def _facts(self) -> Facts:
+        scenarios, policy = self.projection.scenarios, self.projection._policy
+        seed = "" if scenarios._seed is None else f"; seed {scenarios._seed}"
+        facts = {
+            "Scenarios": f"{scenarios!r}{seed}",
+            **(scenarios._economy._in_words() if scenarios._economy else {}),
+            "Liabilities": policy.liabilities._in_words(),
+            "Policy": f"coverage {_PERCENT(policy.coverage)} today; rebalanced {policy.rebalance}",
+        }
+        if policy.contributions.any():
+            facts["Policy"] += f"; contributions of {policy.contributions.sum():,.6g} in all"
+        return Facts(facts)
+
+    def _cards(self, advice: Advice) -> Cards:
+        if advice.mix is None:
+            return Cards([Card("Advised mix", "None", "no mix keeps to the limit")])
+        row, risk = self.summary.loc[advice.mix], advice.table.loc[advice.mix, "risk"]
+        return Cards(
+            [
+                Card("Advised mix", advice.mix),
+                Card("Return", _PERCENT(row["return"]), "compound, a year"),
+                Card(self._risk_name, _PERCENT(risk), "in its worst year"),
+                Card("Underfunded", _PERCENT(row["underfunded"]), "chance at the horizon"),
+            ]
+        )
+
+    @property
+    def _risk_name(self) -> str:
+        return f"{self.measure} at {share(self.level)}"
+
+    def _horizon(self) -> list[Block]:
+        note = (
+            "return is the assets' compound yearly growth. lower and upper bound 90% of the "
+            f"coverage ratios. Underfunded means below {_PERCENT(self.threshold)}."
+        )
+        heading = Heading(f"After {self.projection.scenarios._years} years")
+        return [heading, _table(self.summary), Text(note, "note")]
+
+    def _by_year(self) -> list[Block]:
+        chances = self.projection.underfunding(self.threshold)
+        risk = {
+            measure: self.risk[measure].droplevel("level").unstack("mix")[chances.columns]
+            for measure in self.risk
+        }
+        panels = [
+            charts.by_year(self._risk_name, risk[self.measure], self.limit),
+            charts.by_year("Chance of underfunding", chances),
+        ]
+        blocks: list[Block] = [Heading("Year by year"), Pictures(panels)]
+        titles = {f"{m} at {share(self.level)} of the log change": x for m, x in risk.items()}
+        for title, table in {**titles, "Chance of underfunding": chances}.items():
+            blocks += [Heading(title, minor=True), grid(table, dict.fromkeys(table, _PERCENT))]
+        return blocks
+
+    def _advice_blocks(self) -> list[Block]:
+        if (advice := self.advice()) is None:
+            return []
+        blocks = [Heading("Advice"), _table(advice.table), Text(str(advice))]
+        if normal := self.advice(normal=True):
+            choice = "none" if normal.mix is None else repr(normal.mix)
+            blocks.append(Text(f"A multivariate normal would advise {choice}.", "note"))
+        return blocks
+
+    def _against_normal(self) -> list[Block]:
+        if self.comparison is None:
+            return []
+        note = (
+            "The risk of a year's change in the log of the coverage ratio, averaged over the "
+            "years, on the same random numbers. t_p is small if the copula's is greater."
+        )
+        return [
+            Heading("Against a multivariate normal"),
+            _table(self.comparison),
+            Text(note, "note"),
+        ]
+
+    def _model(self) -> list[Block]:
+        scenarios = self.projection.scenarios
+        if scenarios._economy is None:
+            return []
+        fit, history = scenarios._economy.fit, scenarios._economy.compare_with_normal
+        return [
+            Heading("Monthly returns against history"),
+            grid(history(seed=scenarios._seed), dict.fromkeys(("wilcoxon_p", "t_p"), p_value)),
+            Text(
+                "Before the fund's own assumptions. t_p is small if the copula is nearer.", "note"
+            ),
+            Heading("Model"),
+            Text(descriptions.model_in_words(fit.model)),
+            display.parameter_grid(fit.summary()),
+        ]
+
+
+def _table(frame: pd.DataFrame) -> Block:
+    """Write decimals as percentages."""
+    return grid(frame, dict.fromkeys(frame.select_dtypes(float), _PERCENT) | _OTHER_FORMATS)

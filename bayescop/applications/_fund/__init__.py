@@ -1,0 +1,1 @@
+"""A fund's risk from market factors."""

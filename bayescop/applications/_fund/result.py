@@ -1,0 +1,151 @@
+"""A fund's fitted factor model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayescop._api.fit import Fit
+from bayescop._errors import SpecError
+from bayescop._inference.storage import PathLike
+from bayescop._report.assessment import Assessment, assess
+from bayescop.applications._fund.estimation import Estimated, Recipe
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class FundFit:
+    """A fund's chosen factors, exposures and risk. `Fund.fit` returns it."""
+
+    def __init__(self, returns: pd.DataFrame, recipe: Recipe, done: Estimated) -> None:
+        self._returns, self._recipe, self._done = returns, recipe, done
+        self._name = str(returns.columns[0])
+        self._joined = Fit(done.components.model, done.table, done.joined)
+
+    def __repr__(self) -> str:
+        from bayescop._report.terminal import as_text
+        from bayescop.applications._fund.report import structure_blocks
+
+        return as_text(structure_blocks(self))
+
+    def _repr_html_(self) -> str:
+        from bayescop._report.page import as_html
+        from bayescop.applications._fund.report import structure_blocks
+
+        return as_html(structure_blocks(self))
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Every candidate: its ``group``, and whether it was ``chosen``.
+
+        A chosen one has its ``coefficient``, ``std_error`` and ``p_value`` in the last regression.
+        A dropped one has the ``p_value`` at which it left.
+        """
+        return self._done.reduction.factor_table()
+
+    @property
+    def exposures(self) -> pd.Series:
+        """The sum of each group's coefficients: a share of the fund, or for yields a duration."""
+        exposures = self.components["exposure"].reindex(list(self._recipe.groups), fill_value=0.0)
+        return exposures.rename_axis("group")
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Each group that kept a factor.
+
+        ``factors`` counts them. ``exposure`` and ``std_error`` are of the sum of their
+        coefficients. ``variance_share`` is the component's share of the group's variance,
+        ``beta`` is the fund's coefficient on it, and ``fund_variance_share`` is its share of the
+        fund's variance.
+        """
+        return self._done.reduction.group_table(self._returns)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Chosen factors by groups: the components are the factors' returns times this matrix."""
+        return self._done.reduction.loadings.copy()
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the fund's variance that the components explain."""
+        return self._done.reduction.mapping.r_squared
+
+    @property
+    def fit(self) -> Fit:
+        """The fit to the components, for their parameters, volatility and dependence."""
+        return self._done.components
+
+    @property
+    def residual_fit(self) -> Fit | None:
+        """The fit to the residual, or None if it was left out or is nil."""
+        return self._done.residual
+
+    @property
+    def converged(self) -> bool:
+        """Whether both fits converged."""
+        return self._joined.converged
+
+    def risk(
+        self,
+        levels: float | Sequence[float] = (0.01, 0.05),
+        horizon: int = 1,
+        value: float | None = None,
+        seed: int | None = None,
+        *,
+        interval: float = 0.9,
+        paths: int | None = None,
+    ) -> pd.DataFrame:
+        """Return the fund's value at risk and expected shortfall, as positive losses.
+
+        Parameters
+        ----------
+        levels, horizon, value, seed, interval, paths
+            As for `Fit.risk`. Without a `value`, losses are decimal shares of the fund.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `Fit.risk`, by level.
+        """
+        return self._joined.risk(
+            {self._name: 1.0}, levels, horizon, value, seed=seed, interval=interval, paths=paths
+        )
+
+    def simulate(
+        self, horizon: int = 1, paths: int = 1000, seed: int | None = None
+    ) -> xr.DataArray:
+        """Simulate the components and the fund together.
+
+        Parameters
+        ----------
+        horizon, paths, seed
+            As for `Fit.simulate`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Decimal log returns, with dims (path, step, asset). The last asset is the fund.
+        """
+        return self._joined.simulate(horizon, paths, seed)
+
+    def report(self, path: PathLike, **risk: Any) -> None:
+        """Write a report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        **risk
+            The arguments of `risk`, such as `levels`, `horizon` and `value`.
+        """
+        from bayescop.applications._fund.report import write_report
+
+        write_report(self, path, self._assess(**risk))
+
+    def _assess(self, **risk: Any) -> Assessment:
+        for name in risk.keys() & {"weights", "positions"}:
+            raise SpecError(f"A fund has no {name}: give its value.")
+        return assess(self._joined, weights={self._name: 1.0}, **risk)
