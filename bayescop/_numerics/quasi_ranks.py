@@ -39,11 +39,8 @@ def estimate(measure: str, sample: Pair, control: Pair, rho: Array) -> Array:
     `control` is a normal pair with correlation `rho`, made from the same points. Its error is
     known, and nearly the sample's own, so it is taken out.
     """
-    if measure == "tau":
-        known = 2 / np.pi * np.arcsin(rho)
-    else:
-        known = 6 / np.pi * np.arcsin(rho / 2)
     which = ("tau", "spearman").index(measure)
+    known = (6 / np.pi * np.arcsin(rho / 2)) if which else (2 / np.pi * np.arcsin(rho))
     found, expected = (_rank_correlations(ops.stack(pair))[which] for pair in (sample, control))
     return ops.clip(known + (found - expected), -1.0, 1.0)
 

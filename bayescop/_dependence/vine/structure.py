@@ -50,7 +50,7 @@ def climb(
 ) -> list[Array]:
     """Pass scores up the trees, and return each asset's score given those before it.
 
-    `h(edge, first, second)` sees each edge's arguments in turn, and returns what `CopulaLaw.h` does.
+    `h(edge, first, second)` sees each edge's arguments in turn, and acts as `CopulaLaw.h`.
     """
     given_earlier, given_later = list(scores), list(scores)
     for edge in edges(len(scores), depth):

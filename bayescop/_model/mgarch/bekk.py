@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,9 @@ _RULE = "cov_a² + cov_b² must be below 1, and the first asset's must not be ne
 _RESPONSE = Prior("Normal", mu=0.25, sigma=0.25)
 _MEMORY = Prior("Normal", mu=0.9, sigma=0.25)
 _SPILLOVER = 0.2
+_FLOOR = Prior("LogNormal", mu=np.log(0.5), sigma=0.6)
+_CROSS_FLOOR = Prior("Normal", mu=0.0, sigma=0.5)
+_LEAST_PIVOT = 0.01
 _A_STARTS, _B_STARTS = (tuple(np.sqrt(each)) for each in (RESPONSE_STARTS, MEMORY_STARTS))
 
 
@@ -42,8 +45,8 @@ class DiagonalBEKK(Direct):
 
     def declare_recursion(self, space: Space) -> Recursion:
         a, b = zip(*(_own_weights(space, i) for i in range(len(space.assets))), strict=True)
-        intercept = _intercept(space, a, b)
         response, memory = (matrices.outer(ops.stack(each)) for each in (a, b))
+        intercept = _intercept(space, lambda h: memory * h)
         return lambda first, e, time: time.recur_outer(first, intercept, memory, (response, e))
 
 
@@ -64,9 +67,8 @@ class FullBEKK(Direct):
     def declare_recursion(self, space: Space) -> Recursion:
         order = len(space.assets)
         a, b = _square_weights(space)
-        own = [list(ops.take(each, np.arange(order) * (order + 1))) for each in (a, b)]
-        intercept = _intercept(space, *own)
         loadings, memory = ops.transpose(ops.reshape(a, order, order)), congruence(b)
+        intercept = _intercept(space, lambda h: ops.matmul(memory, h))
 
         def recursion(first: Array, residuals: Array, time: Timeline) -> Array:
             news = intercept + matrices.outer(ops.matmul(loadings, residuals))
@@ -92,29 +94,38 @@ def _square_weights(space: Space) -> tuple[Array, Array]:
     return both[: len(names) // 2], both[len(names) // 2 :]
 
 
-def _intercept(space: Space, a: Sequence[Array], b: Sequence[Array]) -> Array:
-    """Declare C, given the diagonals of A and B, and return C C' packed."""
+def _intercept(space: Space, kept: Callable[[Array], Array]) -> Array:
+    """Declare C, and return C C' packed. `kept` maps a packed H to B' H B.
+
+    C = U G, where U U' = S − B' S B for the sample's covariance S. G G' is then the floor under
+    H as a share of S, which the data pin down whatever B is. The priors are on G.
+    """
     spread = space.sample.std(axis=1)
-    sample_root = np.linalg.cholesky(starting_correlation(space))
-    factor: list[list[Array]] = []
-    for i in range(len(spread)):
-        start = spread[i] * np.sqrt(np.maximum(1 - a[i] * a[i] - b[i] * b[i], 1e-3))
-        # C C' / (1 − b²) is a floor under H, which the data pin down better than C itself.
-        # Only a full BEKK can have |b| near or above 1, where the unit must stay positive.
-        unit = spread[i] * np.sqrt(np.sqrt(np.square(1 - b[i] * b[i]) + 1e-4))
-        row = []
-        for j in range(i + 1):
-            shape = Prior("Normal", mu=0.0, sigma=1.0)
-            if j == i:
-                shape = Prior("LogNormal", mu=np.log(0.4 * sample_root[i, i]), sigma=0.75)
-            prior = Relative(shape, "cov_c / (sd √(1 − cov_b²))", unit=unit)
-            region = {"lower": 0.0 if j == i else -np.inf, "scale": unit, "prior": prior}
-            row.append(entry(space, "cov_c", i, j, start=start * sample_root[i, j], **region))
-        factor.append(row)
-    return ops.stack(
-        ops.add_all(x * y for x, y in zip(factor[i], factor[j], strict=False))
-        for i, j in zip(*np.tril_indices(len(spread)), strict=True)
-    )
+    sample = starting_correlation(space) * np.outer(spread, spread)
+    least = _LEAST_PIVOT * np.diag(np.linalg.cholesky(sample)) ** 2
+    u = _soft_cholesky(matrices.pack(sample) - kept(matrices.pack(sample)), least)
+    c: dict[tuple[int, int], Array] = {}
+    g: dict[tuple[int, int], Array] = {}
+    for i, j in u:
+        origin, unit = ops.add_all(u[i, k] * g[k, j] for k in range(j, i)), u[i, i]
+        shape, share, lower = (_FLOOR, 0.55, 0.0) if i == j else (_CROSS_FLOOR, 0.0, -np.inf)
+        prior = Relative(shape, "cov_c's entry of G", unit, origin)
+        chart = {"lower": lower, "centre": origin, "scale": unit}
+        c[i, j] = entry(space, "cov_c", i, j, start=origin + share * unit, prior=prior, **chart)
+        g[i, j] = (c[i, j] - origin) / unit
+    return ops.stack(ops.add_all(c[i, k] * c[j, k] for k in range(j + 1)) for i, j in c)
+
+
+def _soft_cholesky(packed: Array, least: np.ndarray) -> dict[tuple[int, int], Array]:
+    """Return a Cholesky factor by row and column, with each pivot kept smoothly above `least`."""
+    u: dict[tuple[int, int], Array] = {}
+    for i, j, value in zip(*np.tril_indices(len(least)), packed, strict=True):
+        left = value - ops.add_all(u[i, k] * u[j, k] for k in range(j))
+        if i == j:
+            u[i, i] = np.sqrt(least[i] * (1 + np.logaddexp(0.0, left / least[i])))
+        else:
+            u[i, j] = left / u[j, j]
+    return u
 
 
 @kernel(lambda start, transition, x: [x])

@@ -1,4 +1,4 @@
-"""Conditional correlation: H_t = D_t R_t D_t, from the margins and a Gaussian copula's recursion."""
+"""Conditional correlation: H = D R D, from the margins and a Gaussian copula's recursion."""
 
 from __future__ import annotations
 
