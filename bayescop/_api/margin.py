@@ -23,11 +23,13 @@ class Margin(Specification):
     Parameters
     ----------
     mean : str or Mean
-        ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``.
+        ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``, or an `ARMA` of any order.
     volatility : str or Volatility
-        ``constant``, ``garch`` or ``gjr``.
+        ``constant``, ``garch``, ``gjr``, ``avgarch``, ``zarch`` or ``egarch``, of order (1, 1);
+        or an object such as ``GARCH(2, 1)``.
     innovation : str or Innovation
-        ``normal``, ``t`` or ``skewt``.
+        ``normal``, ``t``, ``skewt``, ``ged``, ``skewnormal``, ``sgh``, ``nig``, ``hyperbolic`` or
+        ``vg``; or ``empirical`` or ``gpd``, which need the method ``two-stage`` or ``cml``.
     initial_variance : float, optional
         The first date's variance. By default it comes from the mean squared residual.
     priors : mapping, optional

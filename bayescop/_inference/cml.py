@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from bayescop._errors import SpecError
 from bayescop._inference import pieces, standard_errors
@@ -14,6 +13,9 @@ from bayescop._inference.maximum_likelihood import fit_by_stages
 from bayescop._margins.margin import MarginProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
+from bayescop._model.objective import Objective
+from bayescop._numerics.special import LOG_SQRT_2PI
+from bayescop._parameters.parameter import Stage
 from bayescop._process import rank_scores
 
 
@@ -30,6 +32,50 @@ def fit_by_cml(likelihood: Likelihood, options: Options) -> Estimate:
     fits.append(fit_by_stages(_on_residual_ranks(likelihood, fits), options))
     draws = pieces.gathered(likelihood, ((fit.likelihood, fit.draws) for fit in fits))
     return Estimate(likelihood, "cml", draws, sum((fit.problems for fit in fits), ()))
+
+
+def cml_covariance(estimate: Estimate) -> np.ndarray:
+    """Return the covariance within each margin and within the dependence; NaN between them.
+
+    To first order, the margins' parameters do not move the ranks. The ranks' own error does
+    move the dependence, and is added to its scores.
+    """
+    likelihood = estimate.likelihood.on_estimation_sample()
+
+    def by_stages(piece: Likelihood) -> Estimate:
+        return point_estimate(piece, "ifm", estimate.values[pieces.positions(likelihood, piece)])
+
+    if isinstance(likelihood.process, MarginProcess):
+        return standard_errors.covariance(by_stages(likelihood))
+    if not likelihood.process.of_returns:
+        return standard_errors.covariance(by_stages(_ranked(likelihood)), _rank_effects)
+    margins = [by_stages(margin) for margin in pieces.margin_likelihoods(likelihood)]
+    dependence = by_stages(_on_residual_ranks(likelihood, margins))
+    result = np.full((len(likelihood.names),) * 2, np.nan)
+    for fit in (*margins, dependence):
+        own = pieces.positions(likelihood, fit.likelihood)
+        effects = _rank_effects if fit is dependence else None
+        result[np.ix_(own, own)] = standard_errors.covariance(fit, effects)
+    return result
+
+
+def _rank_effects(
+    objective: Objective, stages: list[Stage] | None, point: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    """Return how each date moves the total score, by raising the ranks of the values above its."""
+    scores, program = objective.likelihood.data, objective.data_gradient(stages)
+    order = scores.argsort(axis=1)
+    ranks = order.argsort(axis=1)
+    per_rank = np.exp(0.5 * scores**2 + LOG_SQRT_2PI) / (scores.shape[1] + 1)
+
+    def effects(at: np.ndarray) -> np.ndarray:
+        gradient = program.value_and_gradient(np.r_[at, scores.ravel()])[1][len(at) :]
+        ordered = np.take_along_axis(gradient.reshape(scores.shape) * per_rank, order, axis=1)
+        above = ordered.sum(axis=1, keepdims=True) - ordered.cumsum(axis=1) + ordered / 2
+        by_date = np.take_along_axis(above, ranks, axis=1).sum(axis=0)
+        return by_date - by_date.mean()
+
+    return standard_errors.derivatives(objective, effects, point, own)
 
 
 def _ranked(likelihood: Likelihood) -> Likelihood:

@@ -38,7 +38,9 @@ def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
             row[None],
             likelihood.estimation_length,
         )
-        for margin, asset, row in zip(joint.margins, likelihood.assets, likelihood.data, strict=True)
+        for margin, asset, row in zip(
+            joint.margins, likelihood.assets, likelihood.data, strict=True
+        )
     ]
 
 

@@ -8,39 +8,116 @@ uncertainty into the dependence at the price of one gradient.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from bayescop._inference import convergence
+from bayescop._errors import SpecError
+from bayescop._inference import convergence, pieces
+from bayescop._inference.coupling import Posterior, coupled
 from bayescop._inference.estimate import Estimate, Options
-from bayescop._inference.modes import stage_mode
-from bayescop._inference.nuts import laplace_covariance, sample
+from bayescop._inference.stages import Block, Stages
+from bayescop._margins.innovations.semiparametric import RESAMPLE
+from bayescop._margins.margin import MarginProcess
+from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.objective import Objective
+from bayescop._parameters.names import split_name
+
+_PROBLEMS_SHOWN = 4
 
 
 def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     """Sample each stage given those before it."""
-    objective = Objective(likelihood, bayesian=True)
-    centre = objective.starts[0]
-    points, diverging = None, False
-    for number, (stage, own) in enumerate(objective.stages.items(), start=1):
-        mode = stage_mode(objective, stage, centre)
-        label = f"Sampling stage {number} of {len(objective.stages)}"
-        drawn = sample(objective, mode, centre, options, stage, label)
-        count = options.draws or 1000
-        keep = np.arange(count) * drawn.points.shape[1] // count
-        if points is None:
-            points = np.tile(centre, (options.chains, count, 1))
-        centre[own] = mode.point
-        points[..., own] = mode.point
-        program, covariance = objective.program([stage]), laplace_covariance(mode)
-        for point in points.reshape(-1, len(centre)):
-            point[own] = covariance @ program.value_and_gradient(point)[1][own]
-        points[..., own] += drawn.points[:, keep][..., own]
-        centre[own] = points[..., own].mean(axis=(0, 1))
-        diverging = diverging | np.logical_or.reduceat(drawn.statistics["diverging"], keep, axis=1)
-    draws = objective.values(points)
-    free = [parameter.name for parameter in objective.free]
-    diagnostics = convergence.diagnose(draws, likelihood.names).loc[free]
-    problems = convergence.problems(diagnostics, diverging)
-    return Estimate(likelihood, "two-stage", draws, problems, {"diverging": diverging})
+    if not likelihood.outline.free:
+        raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
+    joint = isinstance(likelihood.process, JointProcess)
+    firsts = pieces.margin_likelihoods(likelihood) if joint else [likelihood]
+    random = np.random.default_rng(options.seed)
+
+    def sampled(piece: Likelihood, title: str) -> Stages:
+        return Stages(piece, replace(options, seed=int(random.integers(2**62))), title)
+
+    margins = [
+        sampled(piece, f"Sampling margin {i} of {len(firsts)}" if joint else "Sampling")
+        for i, piece in enumerate(firsts, start=1)
+    ]
+    parts = list(margins)
+    if joint:
+        scores = _scores_of(firsts)
+        typical = scores([margin.objective.values(margin.centre) for margin in margins])
+        dependence = pieces.dependence_likelihood(likelihood, typical)
+        parts.append(sampled(dependence, "Sampling the dependence"))
+
+    length = max(block.run.points.shape[1] for part in parts for block in part.blocks)
+    if joint or isinstance(likelihood.process, MarginProcess):
+        _share_errors(margins, length)
+    resamples = _resamples(options.chains * length, random)
+    values = [_resampled(margin.likelihood, margin.settle(length), resamples) for margin in margins]
+    if joint:
+        values = [*values, parts[-1].settle(length, lambda k: scores([v[k] for v in values]))]
+    draws = pieces.gathered(likelihood, zip([p.likelihood for p in parts], values, strict=True))
+    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts)
+
+
+def _scores_of(margins: Sequence[Likelihood]) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
+    """Return the map from each margin's values to the normal scores of all the assets."""
+    programs = [margin.program(lambda law, data: law.scores(data)) for margin in margins]
+    return lambda values: np.vstack([run(at)[0] for run, at in zip(programs, values, strict=True)])
+
+
+def _share_errors(margins: Sequence[Stages], length: int) -> None:
+    """Plan the moves that correlate the margins' draws, and widen those of a quasi-likelihood."""
+    blocks = [block for margin in margins for block in margin.blocks]
+    posteriors = [
+        Posterior(
+            block.points(length),
+            margin.scores_by_date(block),
+            _is_quasi(margin, block),
+            margin.objective.bounded[block.own],
+        )
+        for margin in margins
+        for block in margin.blocks
+    ]
+    if len(posteriors) > 1 or any(posterior.quasi for posterior in posteriors):
+        for block, before, after in zip(blocks, posteriors, coupled(posteriors), strict=True):
+            block.moves = after - before.draws
+
+
+def _is_quasi(margin: Stages, block: Block) -> bool:
+    return not block.stage and bool(_resample_columns(margin.likelihood))
+
+
+def _resample_columns(likelihood: Likelihood) -> list[int]:
+    return [i for i, name in enumerate(likelihood.names) if split_name(name)[0] == RESAMPLE]
+
+
+def _resamples(count: int, random: np.random.Generator) -> np.ndarray:
+    """Return a resample number for each draw. Their mean is 0, which means the sample itself."""
+    half = 1 + random.choice(2**30, count // 2, replace=False)
+    return random.permutation(np.r_[half, -half, [0] * (count % 2)])
+
+
+def _resampled(likelihood: Likelihood, values: np.ndarray, resamples: np.ndarray) -> np.ndarray:
+    values[:, _resample_columns(likelihood)] = resamples[:, None]
+    return values
+
+
+def _judged(likelihood: Likelihood, draws: np.ndarray, parts: Sequence[Stages]) -> Estimate:
+    """Judge each stage's own chains, whose faults the moves would hide, and then the result."""
+    runs = [block.run for part in parts for block in part.blocks]
+    diverging = np.zeros(draws.shape[:2], dtype=bool)
+    for run in runs:
+        diverging |= Block.stretched(run.statistics["diverging"], draws.shape[1])
+    problems = list(dict.fromkeys(problem for run in runs for problem in run.problems))
+    if stranded := sum(part.stranded for part in parts):
+        problems.insert(0, f"{stranded} draws of one stage left no valid value for the next")
+    if not problems:
+        free = [parameter.name for parameter in likelihood.outline.free]
+        diagnostics = convergence.diagnose(draws, likelihood.names).loc[free]
+        problems += convergence.problems(diagnostics, diverging)
+    if len(problems) > _PROBLEMS_SHOWN + 1:
+        problems[_PROBLEMS_SHOWN:] = [f"and {len(problems) - _PROBLEMS_SHOWN} more problems"]
+    record = {"runs": max(run.record["runs"] for run in runs), "draws": draws.shape[1]}
+    sampler = {"diverging": diverging}
+    return Estimate(likelihood, "two-stage", draws, tuple(problems), sampler, record)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from bayescop._errors import SpecError
 from bayescop._margins.innovations.base import Innovation, Standardised
 from bayescop._margins.means import Mean
 from bayescop._margins.volatility.base import Volatility
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array
 from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
 from bayescop._process import Law, Noise, Process
+
+_TWO_STEP_METHODS = ("two-stage", "cml", "tau")
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,9 @@ class MarginLaw(Law):
 
     def log_density(self, data: Array) -> Array:
         return _rescale(self.shocks.log_density(self.residuals(data)), self.deviation)
+
+    def pieces(self, data: Array) -> Mapping[Stage, Array]:
+        return {(): self.log_density(data), **self.shocks.further_stages(self.residuals(data))}
 
     def sample(self, noise: Noise) -> Array:
         return self.from_scores(noise.normal())
@@ -73,6 +80,24 @@ class MarginProcess(Process):
 
         def law(returns: Array, time: Timeline) -> MarginLaw:
             mean = conditional_mean(returns, time)
-            return MarginLaw(mean, volatility(returns - mean, time), shocks)
+            residuals = returns - mean
+            deviation = volatility(residuals, time)
+            return MarginLaw(mean, deviation, shocks.given(residuals / deviation, time))
 
         return law
+
+    def check_method(self, method: str) -> None:
+        if not self.innovation.parametric and method not in _TWO_STEP_METHODS:
+            raise SpecError(
+                f"{self._lacks_likelihood()}, which {method!r} needs: "
+                'fit with method="two-stage" or method="cml".'
+            )
+
+    def incomparable(self) -> str | None:
+        if self.innovation.parametric:
+            return None
+        return f"{self._lacks_likelihood()}, only a normal quasi-likelihood: compare by backtest."
+
+    def _lacks_likelihood(self) -> str:
+        name = type(self.innovation).__name__.lower()
+        return f"The semi-parametric innovation {name!r} has no likelihood of its own"

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._arguments import whole_number
+from bayescop._margins.wording import of_asset
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array
 from bayescop._numerics.timeline import Timeline
@@ -17,6 +18,8 @@ from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
 
 MeanFilter = Callable[[Array, Timeline], Array]
+
+_LIKELIHOOD_RATIO_OF_NOISE = 16.0
 
 
 class Mean(ABC):
@@ -56,8 +59,14 @@ class ARMA(Mean):
         spread = float(space.sample.std())
         prior = Prior("Normal", mu=0.0, sigma=spread)
         mu = space.scalar("mu", start=space.sample.mean(), scale=spread, prior=prior)
-        ar = _lag_coefficients(space, "ar", StableLags(self.p))
-        ma = _lag_coefficients(space, "ma", StableLags(self.q, -1.0, "be invertible"))
+        ar = _lag_coefficients(space, "ar", StableLags(self.p), bool(self.q))
+        ma = _lag_coefficients(space, "ma", StableLags(self.q, -1.0, "be invertible"), bool(self.p))
+        if ar and ma:
+            space.doubt(
+                lambda: _roots_cancel(ar, ma, space.sample.shape[1]),
+                f"The AR and MA roots{of_asset(space)} nearly cancel, so the data cannot tell "
+                "ar from ma: use a mean of lower order.",
+            )
 
         def shift_in_residual(*residuals_then_surprise: Array) -> tuple[Array, ...]:
             *residuals, surprise = residuals_then_surprise
@@ -73,12 +82,22 @@ class ARMA(Mean):
         return conditional_mean
 
 
-def _lag_coefficients(space: Space, stem: str, region: StableLags) -> list[Array]:
+def _lag_coefficients(space: Space, stem: str, region: StableLags, mixed: bool) -> list[Array]:
     if not region.order:
         return []
     names = [(f"{stem}{lag + 1}", None) for lag in range(region.order)]
     prior = Prior("Normal", mu=0.0, sigma=0.3)
-    return list(space.joint(names, region, np.zeros(region.order), prior))
+    # A mixed model has local maxima all along the ridge on which its roots cancel.
+    first = tuple(region.sign * root for root in (0.0, 0.7, -0.7, 0.95)) if mixed else 0.0
+    return list(space.joint(names, region, [first, *[0.0] * (region.order - 1)], prior))
+
+
+def _roots_cancel(ar: list[Array], ma: list[Array], dates: int) -> bool:
+    """Tell whether dropping a pair of roots would lose no more likelihood than noise can gain."""
+    a = np.roots([1.0, *-np.ravel(ar)])[:, None]
+    b = np.roots([1.0, *np.ravel(ma)])[None, :]
+    ratio = dates * np.abs(a - b) ** 2 / (1 - np.minimum(np.abs(a), np.abs(b)) ** 2)
+    return bool(ratio.min() < _LIKELIHOOD_RATIO_OF_NOISE)
 
 
 def _dot(coefficients: list[Array], lags: Array) -> Array:

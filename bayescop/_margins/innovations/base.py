@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
 
 from bayescop._numerics.graph import Array
+from bayescop._numerics.timeline import Timeline
+from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
 
 
@@ -34,9 +38,20 @@ class Standardised(ABC):
         """Return E[z² 1(z < 0)], which is ½ for a symmetric distribution."""
         return 0.5
 
+    def given(self, z: Array, time: Timeline) -> Standardised:
+        """Return the distribution once the residuals are known. A parametric one ignores them."""
+        return self
+
+    def further_stages(self, z: Array) -> Mapping[Stage, Array]:
+        """Return the log-likelihoods of any parameters that are estimated after the volatility."""
+        return {}
+
 
 class Innovation(ABC):
     """A family of standardised distributions."""
+
+    parametric: ClassVar[bool] = True
+    """Whether `log_density` is the distribution's own, and not a quasi-likelihood."""
 
     @abstractmethod
     def declare(self, space: Space) -> Standardised:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from bayescop._arguments import whole_number
 from bayescop._margins.innovations.base import Standardised
 from bayescop._numerics.graph import Array
 from bayescop._numerics.timeline import Timeline
@@ -26,18 +28,31 @@ class Volatility(ABC):
         """Declare the parameters, and return the map from residuals to standard deviations."""
 
 
-def variance_intercept(space: Space, persistence: Array = 0.0, memory: Array = 0.0) -> Array:
-    """Declare `omega`, with a prior that puts the long-run variance near the sample's.
+@dataclass(frozen=True)
+class LaggedVolatility(Volatility):
+    """A recursion in `p` lagged shocks and `q` lags of itself."""
 
-    Its coordinate is omega / (1 − memory), the floor of the variance, which the data pin down
+    p: int = 1
+    q: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("The order p", self.p)
+        whole_number("The order q", self.q, least=0)
+
+
+def intercept(space: Space, power: int = 2, decay: Array = 0.0, memory: Array = 0.0) -> Array:
+    """Declare the `omega` of a recursion in s^power, with its long-run mean near the sample's.
+
+    Its coordinate is omega / (1 − memory), the floor of the recursion, which the data pin down
     even when persistence is near 1.
     """
-    variance = float(space.sample.var())
-    level = Prior("LogNormal", mu=np.log(variance), sigma=1.5)
+    typical = float(space.sample.var()) ** (power / 2)
+    level = Prior("LogNormal", mu=np.log(typical), sigma=0.75 * power)
+    meaning = "omega / (1 − persistence)" if power == 2 else "the long-run mean of √h"
     return space.scalar(
         "omega",
-        start=variance * (1 - persistence),
-        prior=Relative(level, "omega / (1 − persistence)", unit=1 - persistence),
+        start=typical * (1 - decay),
+        prior=Relative(level, meaning, unit=1 - decay),
         lower=0.0,
-        scale=variance * (1 - memory),
+        scale=typical * (1 - memory),
     )

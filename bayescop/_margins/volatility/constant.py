@@ -8,7 +8,7 @@ import numpy as np
 
 from bayescop._errors import SpecError
 from bayescop._margins.innovations.base import Standardised
-from bayescop._margins.volatility.base import Volatility, VolatilityFilter, variance_intercept
+from bayescop._margins.volatility.base import Volatility, VolatilityFilter, intercept
 from bayescop._parameters.space import Space
 
 
@@ -21,5 +21,5 @@ class ConstantVolatility(Volatility):
     ) -> VolatilityFilter:
         if initial_variance is not None:
             raise SpecError("Constant volatility has no initial_variance: fix omega instead.")
-        omega = variance_intercept(space)
+        omega = intercept(space)
         return lambda residuals, time: np.sqrt(omega)

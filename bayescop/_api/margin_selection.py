@@ -1,0 +1,198 @@
+"""Choosing each asset's margin from a grid."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from bayescop._api.margin import Margin
+from bayescop._arguments import whole_number
+from bayescop._data.table import Table, returns_table
+from bayescop._errors import DataError, SpecError, choose
+from bayescop._evaluation.executors import map_unordered
+from bayescop._evaluation.margin_grid import CRITERIA, score_candidates
+from bayescop._progress import progress_bar
+
+_MEANS = ("ar1", "ar2", "ar3", "ar4", "ar5")
+_VOLATILITIES = ("garch", "gjr", "avgarch", "zarch", "egarch")
+_INNOVATIONS = ("normal", "t", "ged", "skewt")
+_PARTS = ["mean", "volatility", "innovation"]
+_CANDIDATES_PER_JOB = 20
+
+
+class MarginSelection(Mapping[str, Margin]):
+    """The best `Margin` of each asset, by name. `Model` takes it as its `margins`.
+
+    It comes from `select_margins`.
+    """
+
+    def __init__(self, margins: Mapping[str, Margin], table: pd.DataFrame, criterion: str) -> None:
+        self._margins, self._table, self._criterion = dict(margins), table, criterion
+
+    def __getitem__(self, asset: str) -> Margin:
+        return self._margins[asset if asset in self._margins else str(asset)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._margins)
+
+    def __len__(self) -> int:
+        return len(self._margins)
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{self._winners().to_string()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self._caption())}</p>{self._winners().to_html()}"
+
+    @property
+    def margins(self) -> dict[str, Margin]:
+        """The best margins, as a plain dictionary."""
+        return dict(self._margins)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Every candidate, by asset and rank from 1, with those that failed last.
+
+        The columns are ``mean``, ``volatility``, ``innovation``, ``log_likelihood``,
+        ``parameters``, the criteria, the residual tests with their p-values as ``…_p``, and the
+        texts ``doubt`` and ``failure``, which are empty if there is nothing to say.
+        """
+        return self._table.copy()
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The candidates that could not be fitted, and why."""
+        return self._table.loc[self._table["failure"] != "", [*_PARTS, "failure"]]
+
+    def _caption(self) -> str:
+        count = len(self._table) // len(self)
+        return (
+            f"The best of {count} margins by {self._criterion}; {len(self.failures)} fits failed."
+        )
+
+    def _winners(self) -> pd.DataFrame:
+        tests = ["ljung_box_p", "ljung_box_squared_p", "arch_lm_p", "ks_p"]
+        return self._table.xs(1, level="rank")[[*_PARTS, self._criterion, *tests]].round(4)
+
+
+def select_margins(
+    returns: Any,
+    *,
+    means: Any = _MEANS,
+    volatilities: Any = _VOLATILITIES,
+    innovations: Any = _INNOVATIONS,
+    criterion: str = "bic",
+    lags: int = 10,
+    units: str | None = None,
+    kind: str = "log",
+    executor: Any = None,
+    progress: bool = True,
+) -> MarginSelection:
+    """Fit a grid of margins to each asset by maximum likelihood, and rank them.
+
+    Parameters
+    ----------
+    returns : pandas.DataFrame or pandas.Series
+        Returns by ascending date.
+    means, volatilities, innovations : sequence
+        Names or objects, as `Margin` takes them. Every combination is tried: by default AR(1) to
+        AR(5), five volatility recursions and four innovations, which makes 100.
+    criterion : {"bic", "aic", "ks", "aks", "ad", "aad"}
+        What to rank by, least first: an information criterion, or a distance between the
+        probability transforms and the uniform distribution.
+    lags : int
+        The number of lags in the Ljung–Box and ARCH-LM tests.
+    units, kind
+        As for `Margin.fit`.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run the fits; by default, here. It changes no result.
+    progress : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    MarginSelection
+        The best `Margin` by asset, with the whole ranking in `table`. A candidate that fails is
+        listed in `failures`, and does not stop the rest.
+
+    Raises
+    ------
+    DataError
+        If the data is not usable, or every candidate fails for an asset.
+    SpecError
+        If an option is not valid.
+
+    Examples
+    --------
+    >>> model = Model(select_margins(returns, means=["constant", "ar1"]))  # doctest: +SKIP
+    """
+    choose("criterion", criterion, dict.fromkeys(CRITERIA))
+    candidates = _grid(means=means, volatilities=volatilities, innovations=innovations)
+    table = returns_table(returns, units, kind)
+    return _select(table, candidates, criterion, whole_number("lags", lags), executor, progress)
+
+
+def best_margins(table: Table) -> dict[str, Margin]:
+    """Return each asset's best margin of the default grid, by BIC."""
+    grid = _grid(means=_MEANS, volatilities=_VOLATILITIES, innovations=_INNOVATIONS)
+    return _select(table, grid).margins
+
+
+def _grid(**axes: Any) -> list[Margin]:
+    choices = []
+    for name, given in axes.items():
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        choices.append(list(given) if several else [given])
+        if not choices[-1]:
+            raise SpecError(f"{name} is empty: give at least one.")
+    margins = [Margin(*parts) for parts in itertools.product(*choices)]
+    for margin in margins:
+        if reason := margin._process(("",)).incomparable():
+            raise SpecError(reason)
+    return margins
+
+
+def _select(
+    table: Table,
+    candidates: Sequence[Margin],
+    criterion: str = "bic",
+    lags: int = 10,
+    executor: Any = None,
+    progress: bool = False,
+) -> MarginSelection:
+    processes = [margin._process(("",)) for margin in candidates]
+    firsts = range(0, len(processes), _CANDIDATES_PER_JOB)
+    jobs = []
+    for i, asset in enumerate(table.assets):
+        series = replace(table, values=table.values[i : i + 1], assets=(asset,))
+        series.check_estimable()
+        jobs += [(processes[first : first + _CANDIDATES_PER_JOB], series, lags) for first in firsts]
+    done = {}
+    with progress_bar("Fitting margins", len(jobs), progress) as report:
+        for index, rows in map_unordered(score_candidates, jobs, executor):
+            done[index] = rows
+            report(len(done))
+
+    in_order = (row for index in range(len(jobs)) for row in done[index])
+    labels = [{part: str(getattr(margin, part)) for part in _PARTS} for margin in candidates]
+    best, rankings = {}, {}
+    for asset in table.assets:
+        ranking = _ranked([{**label, **next(in_order)} for label in labels], criterion, asset)
+        best[asset] = candidates[ranking.index[0]]
+        rankings[asset] = ranking.set_axis(range(1, len(ranking) + 1))
+    return MarginSelection(best, pd.concat(rankings, names=["asset", "rank"]), criterion)
+
+
+def _ranked(rows: list[dict[str, Any]], criterion: str, asset: str) -> pd.DataFrame:
+    sound = next((row for row in rows if not row["failure"]), None)
+    if sound is None:
+        reason = rows[0]["failure"].rstrip(".")
+        raise DataError(f"No margin could be fitted to {asset or 'the series'}: {reason}.")
+    frame = pd.DataFrame(rows, columns=list(sound)).fillna({"doubt": ""})
+    order = frame.assign(failed=frame["failure"] != "").sort_values(["failed", criterion])
+    return frame.loc[order.index]

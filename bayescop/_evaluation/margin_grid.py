@@ -1,0 +1,48 @@
+"""Fitting candidate margins to one series, and scoring them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bayescop._data.table import Table
+from bayescop._evaluation.diagnostics import arma_terms, residuals_and_scores
+from bayescop._evaluation.statistics.distances import distances
+from bayescop._evaluation.statistics.residuals import residual_tests
+from bayescop._inference.estimate import Options, bind
+from bayescop._inference.maximum_likelihood import fit_jointly
+from bayescop._process import Process
+from bayescop._threads import single_threaded_blas
+
+CRITERIA = ("bic", "aic", "ks", "aks", "ad", "aad")
+
+
+def score_candidates(job: tuple[Sequence[Process], Table, int]) -> list[dict[str, Any]]:
+    """Return a row for each candidate on a one-asset table, with tests at a number of lags."""
+    processes, table, lags = job
+    with single_threaded_blas():
+        return [_row(process, table, lags) for process in processes]
+
+
+def _row(process: Process, table: Table, lags: int) -> dict[str, Any]:
+    try:
+        return _scored(process, table, lags)
+    except Exception as error:  # one candidate, perhaps a user's own, must not stop the rest
+        return {"failure": str(error) or type(error).__name__}
+
+
+def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
+    estimate = fit_jointly(bind(process, table), Options(seed=0))
+    height, count = float(estimate.terms().sum()), estimate.parameter_count
+    (z,), (scores,) = residuals_and_scores(estimate)
+    return {
+        "log_likelihood": height,
+        "parameters": count,
+        "bic": count * math.log(len(table)) - 2 * height,
+        "aic": 2 * count - 2 * height,
+        **distances(scores),
+        **residual_tests(z, scores, lags, arma_terms(estimate, table.assets[0])),
+        "doubt": " ".join(estimate.doubts()),
+        "failure": "; ".join(estimate.problems),
+    }
