@@ -72,19 +72,21 @@ class Fit(Forecasting):
     @property
     def params(self) -> pd.Series:
         """The posterior mean or the estimate, by parameter name."""
-        return pd.Series(self._estimate.named_values, dtype=float).rename_axis("parameter")
+        values = pd.Series(self._estimate.named_values, dtype=float)
+        return values.loc[self._estimate.shown_names].rename_axis("parameter")
 
     @property
     def draws(self) -> pd.DataFrame:
         """The posterior draws, a column for each parameter. A point estimate has one row."""
         chains, draws = self._estimate.draws.shape[:2]
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        return pd.DataFrame(self._estimate.pooled.copy(), index, self._estimate.likelihood.names)
+        table = pd.DataFrame(self._estimate.pooled.copy(), index, self._estimate.likelihood.names)
+        return table[self._estimate.shown_names]
 
     @property
     def priors(self) -> pd.Series:
         """Each parameter's prior in words, before truncation to the valid region."""
-        return summary.priors_in_words(self._estimate.likelihood)
+        return summary.priors_in_words(self._estimate.likelihood).loc[self._estimate.shown_names]
 
     @property
     def log_likelihood(self) -> pd.Series:
@@ -140,8 +142,10 @@ class Fit(Forecasting):
         """
         interval = probability("interval", interval)
         if self._estimate.bayesian:
-            return summary.posterior_summary(self._estimate, self._chain_diagnostics, interval)
-        return summary.point_summary(self._estimate, self._parameter_covariance, interval)
+            table = summary.posterior_summary(self._estimate, self._chain_diagnostics, interval)
+        else:
+            table = summary.point_summary(self._estimate, self._parameter_covariance, interval)
+        return table.loc[self._estimate.shown_names]
 
     def residuals(self) -> pd.DataFrame:
         """Return the standardised residuals at `params`, by date and asset."""
@@ -312,6 +316,8 @@ class Fit(Forecasting):
 
     @cached_property
     def _deviance(self) -> float:
+        if reason := self._estimate.likelihood.process.incomparable():
+            raise SpecError(f"This fit has no AIC or BIC: {reason.rstrip('.')}.")
         terms = self._estimate.as_sampled().terms()
         return -2 * float(terms[: self._estimate.likelihood.estimation_length].sum())
 

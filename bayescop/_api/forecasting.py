@@ -64,13 +64,42 @@ class Forecasting:
             figures; and ``VaR_mcse``, the Monte Carlo error. ``attrs`` states the units.
         """
         interval = probability("interval", interval)
-        request = forecasts.risk_request(
-            self._table, weights, levels, horizon, value, positions, paths, seed
-        )
-        for caution in self._estimate.cautions():
-            warn(caution, ConvergenceWarning)
+        request = self._request(weights, levels, horizon, value, positions, paths, seed)
         losses = forecasts.predict(self._estimate, self._table, request)
         return forecasts.risk_table(losses, self._table, request, interval)
+
+    def contributions(
+        self,
+        weights: Any = None,
+        levels: float | Sequence[float] = (0.01, 0.05),
+        horizon: int = 1,
+        value: float | None = None,
+        positions: Any = None,
+        seed: int | None = None,
+        *,
+        interval: float = 0.9,
+        paths: int | None = None,
+    ) -> pd.DataFrame:
+        """Return each asset's contribution to VaR and ES.
+
+        An asset's contribution is its expected loss, given that the portfolio loses its VaR, or
+        at least its VaR. With the same arguments and seed they add up to the figures of `risk`.
+
+        Parameters
+        ----------
+        weights, levels, horizon, value, positions, seed, interval, paths
+            As for `risk`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By level and asset: ``VaR`` and ``ES``, which are negative for a hedge; ``VaR_lower``,
+            ``VaR_upper``, ``ES_lower`` and ``ES_upper``, the posterior spread of each draw's own
+            contribution; and ``VaR_share`` and ``ES_share``, which add up to 1.
+        """
+        interval = probability("interval", interval)
+        request = self._request(weights, levels, horizon, value, positions, paths, seed)
+        return forecasts.contributions_table(self._estimate, self._table, request, interval)
 
     def simulate(
         self, horizon: int = 1, paths: int = 1000, seed: int | None = None
@@ -93,3 +122,9 @@ class Forecasting:
             part on its own gives uniforms.
         """
         return forecasts.simulate(self._estimate, self._table, horizon, paths, seed)
+
+    def _request(self, *arguments: Any) -> forecasts.Request:
+        request = forecasts.risk_request(self._table, *arguments)
+        for caution in self._estimate.cautions():
+            warn(caution, ConvergenceWarning)
+        return request

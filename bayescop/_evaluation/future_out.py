@@ -15,8 +15,9 @@ from scipy.special import logsumexp
 from bayescop._data.table import Table
 from bayescop._evaluation.criteria import Score, log_mean_density
 from bayescop._inference import methods
-from bayescop._inference.estimate import Estimate, Options, bind
+from bayescop._inference.estimate import Estimate, bind
 from bayescop._inference.importance import smoothed, term_blocks
+from bayescop._inference.options import Options
 
 
 def leave_future_out(

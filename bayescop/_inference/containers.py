@@ -39,8 +39,11 @@ def inference_data(estimate: Estimate, table: Table) -> Any:
 
 
 def _posterior(draws: np.ndarray, names: Sequence[str], assets: Sequence[str]) -> xr.Dataset:
-    variables, coords = {}, {}
+    variables: dict[str, Any] = {}
+    coords = {}
     for stem, (dim, labels, positions) in group_parameters(names, assets).items():
+        if stem.startswith("_"):
+            continue
         if dim is None:
             variables[stem] = ("chain", "draw"), draws[..., positions[0]].copy()
         else:

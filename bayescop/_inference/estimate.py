@@ -12,24 +12,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayescop._data.table import UNIFORM, Table
+from bayescop._inference.options import Options as Options
 from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._process import Process
 
 BAYESIAN_METHODS = ("nuts", "two-stage")
 RESAMPLED = "resampled"
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to estimate. None leaves a choice to the method."""
-
-    seed: int
-    draws: int | None = None
-    chains: int = 4
-    tune: int | None = None
-    target_accept: float | None = None
-    cores: int | None = None
-    progress: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +78,11 @@ class Estimate:
     def named_values(self) -> dict[str, float]:
         """`values` by name."""
         return dict(zip(self.likelihood.names, self.values.tolist(), strict=True))
+
+    @property
+    def shown_names(self) -> list[str]:
+        """The names that users see. One that starts with an underscore is bookkeeping."""
+        return [name for name in self.likelihood.names if not name.startswith("_")]
 
     @property
     def parameter_count(self) -> int:

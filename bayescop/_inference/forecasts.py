@@ -16,7 +16,9 @@ from bayescop._data.table import UNIFORM, Table
 from bayescop._errors import DataWarning, SpecError, warn
 from bayescop._inference.estimate import Estimate
 from bayescop._risk import predictive, scenarios
+from bayescop._risk.contributions import contributions
 from bayescop._risk.portfolio import Portfolio, portfolio
+from bayescop._threads import single_threaded_blas
 
 _MOST_VALUES = 2**29
 _LONGEST_HORIZON = 2600
@@ -62,19 +64,42 @@ def risk_request(
 
 def predict(estimate: Estimate, table: Table, request: Request) -> predictive.Predictive:
     """Simulate the portfolio's loss."""
-    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
-    sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
-    draws = estimate.thinned(sizes.blocks)
-    return predictive.predict(
-        forecaster, draws, request.portfolio, request.levels, request.horizon, sizes, request.seed
-    )
+    return _simulation(estimate, table, request).losses(request.portfolio, request.levels)
 
 
 def risk_table(
     losses: predictive.Predictive, table: Table, request: Request, interval: float
 ) -> pd.DataFrame:
     """Tabulate risk, saying in `attrs` what it is of, and warning if the limits mattered."""
-    result, share = losses.table(interval), losses.limited_share()
+    return _described(losses.table(interval), losses, table, request)
+
+
+def contributions_table(
+    estimate: Estimate,
+    table: Table,
+    request: Request,
+    interval: float,
+    losses: predictive.Predictive | None = None,
+) -> pd.DataFrame:
+    """Tabulate each asset's part of the `losses` that `predict` finds for this request."""
+    simulation = _simulation(estimate, table, request)
+    losses = losses or simulation.losses(request.portfolio, request.levels)
+    with single_threaded_blas():
+        result = contributions(simulation, request.portfolio, losses, table.assets, interval)
+    return _described(result, losses, table, request)
+
+
+def _simulation(estimate: Estimate, table: Table, request: Request) -> predictive.Simulation:
+    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
+    sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
+    draws = estimate.thinned(sizes.blocks)
+    return predictive.Simulation(forecaster, draws, request.horizon, sizes, request.seed)
+
+
+def _described(
+    result: pd.DataFrame, losses: predictive.Predictive, table: Table, request: Request
+) -> pd.DataFrame:
+    share = losses.limited_share()
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units="money" if request.portfolio.in_money else request.units,
@@ -86,9 +111,10 @@ def risk_table(
     )
     if share > _NOTABLE_SHARE:
         warn(
-            f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that were "
-            f"held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations in a "
-            f"step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be unbounded.",
+            f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that "
+            f"were held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations "
+            f"in a step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be "
+            "unbounded.",
             DataWarning,
         )
     return result

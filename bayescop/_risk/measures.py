@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,14 +28,30 @@ def var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     return np.swapaxes(results, 0, 1)
 
 
+def weighted_var_and_es(
+    losses: np.ndarray, weights: np.ndarray, levels: Sequence[float]
+) -> np.ndarray:
+    """Like `var_and_es` for one sample, in which each loss has a positive weight."""
+    order = np.argsort(-losses)
+    tail, mass = losses[order], weights[order] / weights.sum()
+    before = np.cumsum(mass) - mass
+    es = [np.clip(level - before, 0, mass) @ tail / level for level in levels]
+    return np.array([np.interp(levels, before + mass / 2, tail), es])
+
+
 def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """Like `var_and_es` for one sample, but averaging the order statistics around the quantile.
 
     That is a little biased, but it responds smoothly when the losses move.
     """
-    tail = largest(losses, int(1.5 * max(levels) * len(losses)) + 2)
-    ranks = np.arange(len(tail)) + 0.5
-    expected = np.array(levels)[:, None] * len(losses)
+    weights = _smoothing_weights(len(losses), tuple(levels))
+    return weights @ largest(losses, weights.shape[-1])
+
+
+@lru_cache(maxsize=8)
+def _smoothing_weights(size: int, levels: tuple[float, ...]) -> np.ndarray:
+    ranks = np.arange(min(int(1.5 * max(levels) * size) + 2, size)) + 0.5
+    expected = np.array(levels)[:, None] * size
     around = np.maximum(np.maximum(expected / 2, 1) - np.abs(ranks - expected), 0)
-    beyond = np.clip(expected - ranks + 0.5, 0, 1)
-    return np.array([weights @ tail / weights.sum(axis=1) for weights in (around, beyond)])
+    weights = np.array([around, np.clip(expected - ranks + 0.5, 0, 1)])
+    return weights / weights.sum(axis=-1, keepdims=True)

@@ -8,17 +8,18 @@ the pooled scenarios and taken out.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayescop._errors import SpecError
-from bayescop._risk.measures import smoothed_var_and_es, var_and_es
+from bayescop._risk.measures import smoothed_var_and_es, var_and_es, weighted_var_and_es
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.scenarios import Forecaster, QuasiNoise
+from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
 from bayescop._threads import in_threads
 
 REPLICATES = 16
@@ -57,80 +58,128 @@ class Predictive:
     """Simulated losses, blocks by paths, where each block belongs to one draw.
 
     `per_draw` is each block's own VaR and ES, 2 by levels by blocks, or None for a point estimate.
-    `limited` marks the scenarios in which a held asset met a limit.
+    `limited` marks the scenarios in which a held asset met a limit. `weights` are the blocks'
+    relative probabilities, if they are not equal.
     """
 
     levels: Sequence[float]
     losses: np.ndarray
     limited: np.ndarray
     per_draw: np.ndarray | None
+    weights: np.ndarray | None = None
+
+    def totals(self, blocks: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return VaR and ES by level, pooled over all the blocks or some."""
+        losses = self.losses[blocks]
+        if self.weights is None:
+            return var_and_es(losses.ravel(), self.levels)
+        weights = np.repeat(self.weights[blocks], losses.shape[1])
+        return weighted_var_and_es(losses.ravel(), weights, self.levels)
 
     def table(self, interval: float) -> pd.DataFrame:
         """Tabulate the pooled VaR and ES, their intervals, and the Monte Carlo error of VaR."""
-        var, es = var_and_es(self.losses.ravel(), self.levels)
-        ends = np.full((2, 2, len(self.levels)), np.nan)
+        ends, tails = np.full((2, 2, len(self.levels)), np.nan), [1 - interval, 1 + interval]
         if self.per_draw is not None:
-            ends = np.quantile(self.per_draw, [(1 - interval) / 2, (1 + interval) / 2], axis=-1)
-        replicates = var_and_es(self.losses.reshape(REPLICATES, -1), self.levels)[0]
-        columns = {
-            "VaR": var,
-            "ES": es,
-            "VaR_lower": ends[0, 0],
-            "VaR_upper": ends[1, 0],
-            "ES_lower": ends[0, 1],
-            "ES_upper": ends[1, 1],
-            "VaR_mcse": replicates.std(axis=-1, ddof=1) / np.sqrt(REPLICATES),
-        }
+            method: Any = "linear" if self.weights is None else "inverted_cdf"
+            ends = np.quantile(
+                self.per_draw, np.divide(tails, 2), axis=-1, method=method, weights=self.weights
+            )
+        replicates = [self.totals(blocks)[0] for blocks in _replicates(len(self.losses))]
+        columns = interval_columns(self._pooled, ends)
+        columns["VaR_mcse"] = np.std(replicates, axis=0, ddof=1) / np.sqrt(REPLICATES)
         return pd.DataFrame(columns, pd.Index(self.levels, name="level"))
 
     def limited_share(self) -> float:
         """Return the share of the furthest tail's loss that comes from limited scenarios."""
-        tail = self.losses >= var_and_es(self.losses.ravel(), [min(self.levels)])[0, 0]
-        size = np.abs(self.losses[tail])
+        tail = np.nonzero(self.losses >= self._pooled[0, np.argmin(self.levels)])
+        size = np.abs(self.losses[tail]) * (1 if self.weights is None else self.weights[tail[0]])
         return float(size[self.limited[tail]].sum() / size.sum()) if size.any() else 0.0
 
+    @cached_property
+    def _pooled(self) -> np.ndarray:
+        return self.totals()
 
-def predict(
-    forecaster: Forecaster,
-    draws: np.ndarray,
-    portfolio: Portfolio,
-    levels: Sequence[float],
-    horizon: int,
-    sizes: Plan,
-    seed: int,
-) -> Predictive:
-    """Simulate the portfolio's loss under each of the draws; one draw gives no intervals."""
-    rows = forecaster.simulator(sizes.paths_per_block).noise_rows
-    *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
-    several = len(draws) > 1
-    common = QuasiNoise(rows, horizon, common_seed).block(sizes.common_paths) if several else None
-    losses = np.empty((sizes.blocks, sizes.paths_per_block))
-    limited = np.empty(losses.shape, dtype=bool)
-    rough, spreads = np.empty((2, len(levels), sizes.blocks)), np.empty(sizes.blocks)
 
-    def run(replicate: int) -> None:
-        noise, state = QuasiNoise(rows, horizon, seeds[replicate]), None
-        for block in np.split(np.arange(sizes.blocks), REPLICATES)[replicate]:
-            values = draws[block * len(draws) // sizes.blocks]
-            if several or state is None:
-                state = forecaster.simulator(sizes.paths_per_block).states(values)
-            outcome = forecaster.outcome(values, state, noise.block(sizes.paths_per_block))
-            losses[block] = portfolio.losses(outcome.growth)
-            limited[block] = outcome.limited[portfolio.exposures != 0].any(axis=0)
-            if common is not None:
-                own = portfolio.losses(forecaster.outcome(values, state, common).growth)
-                rough[..., block] = smoothed_var_and_es(own, levels)
-                spreads[block] = np.abs(own - own.mean()).mean()
+def interval_columns(totals: np.ndarray, ends: np.ndarray) -> dict[str, np.ndarray]:
+    """Name VaR and ES, and the lower and upper ends of each."""
+    columns = {"VaR": totals[0], "ES": totals[1]}
+    for i, measure in enumerate(("VaR", "ES")):
+        columns[f"{measure}_lower"], columns[f"{measure}_upper"] = ends[:, i]
+    return columns
 
-    in_threads(run, range(REPLICATES))
-    per_draw = _calibrated(rough, spreads, losses, levels) if several else None
-    return Predictive(levels, losses, limited, per_draw)
+
+def mixture(parts: Sequence[Predictive], weights: Sequence[float]) -> Predictive:
+    """Mix simulations of equal size. Their blocks alternate, which keeps replicates together."""
+    if len(parts) == 1:
+        return parts[0]
+    blocks, paths = parts[0].losses.shape
+    losses = np.stack([part.losses for part in parts], axis=1).reshape(-1, paths)
+    limited = np.stack([part.limited for part in parts], axis=1).reshape(-1, paths)
+    own = [part.per_draw for part in parts if part.per_draw is not None]
+    per_draw = (
+        np.stack(own, axis=-1).reshape(2, -1, len(losses)) if len(own) == len(parts) else None
+    )
+    return Predictive(parts[0].levels, losses, limited, per_draw, np.tile(weights, blocks))
+
+
+def _replicates(blocks: int) -> list[np.ndarray]:
+    return np.split(np.arange(blocks), REPLICATES)
+
+
+class Simulation(NamedTuple):
+    """Scenarios under each of the draws, which come out the same on every run."""
+
+    forecaster: Forecaster
+    draws: np.ndarray
+    horizon: int
+    sizes: Plan
+    seed: int
+
+    def run(self, visit: Callable[[int, Outcome], None]) -> None:
+        """Call `visit` with each block's number and outcome, from several threads.
+
+        A block has its own paths first and then, if there are several draws, the common ones.
+        """
+        forecaster, draws, horizon, (blocks, fresh, common), seed = self
+        rows, several = forecaster.noise_rows, len(draws) > 1
+        *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
+        shared = [QuasiNoise(rows, horizon, common_seed).block(common)] if several else []
+
+        def replicate(number: int) -> None:
+            own, state = _replicates(blocks)[number], None
+            source = QuasiNoise(rows, horizon, seeds[number]).blocks(len(own), fresh)
+            for block, noise in zip(own, source, strict=True):
+                values = draws[block * len(draws) // blocks]
+                if several or state is None:
+                    state = forecaster.simulator(fresh + common * several).states(values)
+                visit(block, forecaster.outcome(values, state, noise, *shared))
+
+        in_threads(replicate, range(REPLICATES))
+
+    def losses(self, portfolio: Portfolio, levels: Sequence[float]) -> Predictive:
+        """Return the portfolio's loss; one draw gives no intervals."""
+        (blocks, fresh, _), several = self.sizes, len(self.draws) > 1
+        losses, limited = np.empty((blocks, fresh)), np.empty((blocks, fresh), dtype=bool)
+        rough, spreads = np.empty((2, len(levels), blocks)), np.empty(blocks)
+        held = portfolio.exposures != 0
+
+        def visit(block: int, outcome: Outcome) -> None:
+            every = portfolio.losses(outcome.growth)
+            losses[block], common = every[:fresh], every[fresh:]
+            limited[block] = outcome.limited[held, :fresh].any(axis=0)
+            if several:
+                rough[..., block] = smoothed_var_and_es(common, levels)
+                spreads[block] = np.abs(common - common.sum() / len(common)).sum() / len(common)
+
+        self.run(visit)
+        per_draw = _calibrated(rough, spreads, losses, levels) if several else None
+        return Predictive(levels, losses, limited, per_draw)
 
 
 def _calibrated(
     rough: np.ndarray, spreads: np.ndarray, losses: np.ndarray, levels: Sequence[float]
 ) -> np.ndarray:
-    """Shift all draws' VaRs alike, in units of their spreads, until they are breached as they should be."""
+    """Shift all draws' VaRs alike, in units of their spreads, to get the right rate of breaches."""
     result = np.empty_like(rough)
     for i, level in enumerate(levels):
         excess = (losses - rough[0, i, :, None]) / spreads[:, None]

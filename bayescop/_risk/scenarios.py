@@ -7,8 +7,10 @@ Scenarios that meet either are marked, so that a result can say when they matter
 
 from __future__ import annotations
 
+import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +20,14 @@ from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
+from bayescop._numerics import ops
+from bayescop._numerics.graph import Array, Traced
+from bayescop._numerics.program import Program
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0
 _SOBOL_DIMENSIONS = 1024
+_NORMALS_AT_ONCE = 2**17
 
 
 def step_limits(likelihood: Likelihood, values: np.ndarray, floor: float = -np.inf) -> np.ndarray:
@@ -56,6 +62,13 @@ class QuasiNoise:
             normals = np.vstack([normals, self._random.standard_normal((rest, paths))])
         return np.ascontiguousarray(normals).reshape(*self._shape, paths)
 
+    def blocks(self, count: int, paths: int) -> Iterator[np.ndarray]:
+        """Yield `count` blocks, which are made several at a time. Both should be powers of 2."""
+        fitting = _NORMALS_AT_ONCE // (math.prod(self._shape) * paths)
+        together = min(1 << max(fitting.bit_length() - 1, 0), count)
+        for _ in range(count // together):
+            yield from np.split(self.block(together * paths), together, axis=2)
+
 
 class Outcome(NamedTuple):
     """Decimal simple returns over the horizon, assets by paths, and which of them met a limit."""
@@ -76,6 +89,11 @@ class Forecaster:
         self.limits = step_limits(likelihood, values, floor)
         self._local = threading.local()
 
+    @cached_property
+    def noise_rows(self) -> int:
+        """How many normals one step of one path takes."""
+        return self.simulator(1).noise_rows
+
     def simulator(self, paths: int) -> Simulator:
         """Return the calling thread's simulator for blocks of this size."""
         simulators = self._local.__dict__
@@ -87,22 +105,48 @@ class Forecaster:
         """Yield each step's returns, for noise that is steps by rows by paths."""
         return self.simulator(noise.shape[2]).run(values, state, noise, len(noise), self.limits)
 
-    def outcome(self, values: np.ndarray, state: State, noise: np.ndarray) -> Outcome:
-        """Compound the steps."""
-        return compound(self.steps(values, state, noise), self.limits, self._kind, self._scale)
+    def outcome(
+        self, values: np.ndarray, state: State, noise: np.ndarray, *more: np.ndarray
+    ) -> Outcome:
+        """Compound the steps into simple returns. The paths of `more` noise follow the first."""
+        simulator = self.simulator(sum(each.shape[2] for each in (noise, *more)))
+        joined = map(np.hstack, zip(noise, *more, strict=True)) if more else noise
+        steps = simulator.run(values, state, joined, len(noise), self.limits)
+        carried: list[np.ndarray] = []
+        for number, step in enumerate(steps, start=1):
+            program = self._compounding(step.shape, number == 1, number == len(noise))
+            for argument, array in zip(program.arguments, [step, *carried], strict=True):
+                argument[...] = array
+            carried = program()
+        growth, limited, check = carried
+        if np.isnan(check.item()):
+            raise FloatingPointError("The model gave a scenario that is not a number.")
+        return Outcome(growth.copy(), limited > 0)
+
+    def _compounding(self, shape: tuple[int, ...], first: bool, last: bool) -> Program:
+        """Link one step of compounding. In NumPy, its many small calls would hold the GIL."""
+        programs, key = self._local.__dict__, repr((shape, first, last))
+        if key not in programs:
+            step, total, limited = inputs = [Traced(*shape) for _ in range(3)]
+            change = step * (1 / self._scale)
+            change = np.log1p(change) if self._kind == "simple" else change
+            held = _held(step, self.limits[:, :1], self.limits[:, 1:])
+            outputs = [change, held] if first else [total + change, limited + held]
+            if last:
+                outputs = [*_capped_growth(*outputs), ops.total(outputs[0])]
+            programs[key] = Program(inputs[:1] if first else inputs, outputs)
+        return programs[key]
 
 
-def compound(steps: Iterable[np.ndarray], limits: np.ndarray, kind: str, scale: float) -> Outcome:
-    """Turn each step's returns, in the data's units, into simple returns over all the steps."""
-    total, limited = np.zeros((1, 1)), np.zeros((1, 1), dtype=bool)
-    for step in steps:
-        limited = limited | (step <= limits[:, :1]) | (step >= limits[:, 1:])
-        with np.errstate(divide="ignore"):
-            total = total + (np.log1p(step / scale) if kind == "simple" else step / scale)
-    if np.isnan(total).any():
-        raise FloatingPointError("The model gave a scenario that is not a number.")
-    ceiling = np.log(GREATEST_GROWTH)
-    return Outcome(np.expm1(np.minimum(total, ceiling)), limited | (total > ceiling))
+@ops.fused
+def _held(step: Array, lowest: Array, highest: Array) -> Array:
+    return (step <= lowest) + (step >= highest)
+
+
+@ops.fused
+def _capped_growth(log_growth: Array, limited: Array) -> tuple[Array, Array]:
+    ceiling = math.log(GREATEST_GROWTH)
+    return np.expm1(np.minimum(log_growth, ceiling)), limited + (log_growth > ceiling)
 
 
 def simulate(

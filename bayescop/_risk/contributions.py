@@ -1,0 +1,82 @@
+"""Each asset's share of VaR and ES: E[L_i | L = VaR] and E[L_i | L ≥ VaR], where L = Σ L_i.
+
+Each is a weighted sum of scenarios: a line is fitted to L_i against L in a window, around VaR or
+beyond it, and read at the total. Such weights reproduce L itself, so the parts add up exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayescop._risk.portfolio import Portfolio
+from bayescop._risk.predictive import Predictive, Simulation, interval_columns
+from bayescop._risk.scenarios import Outcome
+
+# Window widths, in units of ES − VaR. A narrow one has little bias. A draw's own is wide, so
+# that it responds smoothly to the parameters; the bias that the draws share is then taken out.
+_POOLED_WIDTH, _OWN_WIDTH = 0.5, 1.0
+
+
+def _weighted_sums(parts: np.ndarray, totals: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Return Σ w (1, x)' (1, x, L_1, …, L_d) for VaR and ES by level, with x = L − total.
+
+    `parts` are the assets' losses, assets by paths.
+    """
+    x = parts.sum(axis=0) - totals[..., None]
+    distance = x[0] / width[:, None]
+    # The floor keeps far scenarios from the slow arithmetic of subnormal numbers.
+    around = np.exp(-0.5 * np.minimum(np.square(distance), 100))
+    windows = np.array([around, (1 + np.tanh(distance)) / 2])
+    left = np.stack([windows, windows * x], axis=2)
+    moments = np.stack([left.sum(axis=-1), (left * x[:, :, None]).sum(axis=-1)], axis=-1)
+    return np.concatenate([moments, left @ parts.T], axis=-1)
+
+
+def _lines(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each asset's weighted least-squares line, as its value at x = 0 and its slope."""
+    means = sums / sums[..., :1, :1]
+    x, parts = means[..., 0, 1:2], means[..., 0, 2:]
+    variance, covariance = means[..., 1, 1:2] - x * x, means[..., 1, 2:] - x * parts
+    slope = np.divide(covariance, variance, np.zeros_like(parts), where=variance > 0)
+    return parts - slope * x, slope
+
+
+def contributions(
+    simulation: Simulation,
+    portfolio: Portfolio,
+    losses: Predictive,
+    assets: Sequence[str],
+    interval: float,
+) -> pd.DataFrame:
+    """Tabulate contributions by level and asset, running the scenarios of `losses` again."""
+    totals, per_draw, paths = losses.totals(), losses.per_draw, losses.losses.shape[1]
+    gap = np.maximum(totals[1] - totals[0], 1e-9 * losses.losses.std())
+    pooled = np.empty((len(losses.losses), *totals.shape, 2, 2 + len(assets)))
+    own = np.empty_like(pooled)
+
+    def visit(block: int, outcome: Outcome) -> None:
+        parts = -portfolio.exposures[:, None] * outcome.growth
+        pooled[block] = _weighted_sums(parts[:, :paths], totals, _POOLED_WIDTH * gap)
+        if per_draw is not None:
+            at = per_draw[..., block]
+            width = _OWN_WIDTH * np.maximum(at[1] - at[0], gap)
+            own[block] = _weighted_sums(parts[:, paths:], at, width)
+
+    # An asset's part is noisier than the total, so each draw gets more common paths.
+    sizes = simulation.sizes._replace(common_paths=2 * simulation.sizes.common_paths)
+    simulation._replace(sizes=sizes).run(visit)
+    centre, slope = _lines(pooled.sum(axis=0))
+    ends = np.full((2, *centre.shape), np.nan)
+    if per_draw is not None:
+        rough = _lines(own)[0]
+        mean = centre + slope * (per_draw.mean(axis=-1) - totals)[..., None]
+        tails = [(1 - interval) / 2, (1 + interval) / 2]
+        ends = np.quantile(rough - rough.mean(axis=0) + mean, tails, axis=0)
+    shares = centre / totals[..., None]
+    # Adding zero turns the −0 of an asset that is not held into 0.
+    columns = {**interval_columns(centre, ends), "VaR_share": shares[0], "ES_share": shares[1]}
+    index = pd.MultiIndex.from_product([losses.levels, assets], names=["level", "asset"])
+    return pd.DataFrame({name: each.ravel() + 0.0 for name, each in columns.items()}, index)
