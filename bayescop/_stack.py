@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+
+OpClass = TypeVar("OpClass", bound=type)
 
 
 @cache
@@ -41,3 +43,31 @@ def pareto_smooth(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         else:
             smoothed, k = arviz().psislw(np.array(log_weights), reff=1.0)
     return np.asarray(smoothed), np.asarray(k)
+
+
+def _is_pytensor_3() -> bool:
+    from pytensor.graph.op import Op
+
+    return hasattr(Op, "pullback")
+
+
+def with_pullback(pullback: Callable[..., Any]) -> Callable[[OpClass], OpClass]:
+    """Give a class of PyTensor Op its reverse-mode gradient, under the name that is looked for."""
+
+    def decorate(op: OpClass) -> OpClass:
+        setattr(op, "pullback" if _is_pytensor_3() else "L_op", pullback)
+        return op
+
+    return decorate
+
+
+def random_uniform(rng: Any = None) -> tuple[Any, Any, Any]:
+    """Return a PyTensor generator (`rng`, or a new one), its next state, and one uniform draw."""
+    import pytensor
+    from pytensor.tensor import random
+
+    if _is_pytensor_3():
+        rng = random.shared_rng(seed=None) if rng is None else rng
+        return rng, *random.uniform(rng=rng, return_next_rng=True)
+    rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
+    return rng, *random.uniform(rng=rng).owner.outputs
