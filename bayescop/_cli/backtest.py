@@ -50,7 +50,6 @@ class Schedule:
     refit: Annotated[
         str, option(_PANEL, "WHAT", "all (the default), or margins to keep the first dependence.")
     ] = "all"
-    paths: Annotated[int | None, option(_PANEL, "N", "Scenarios for each forecast.")] = None
     checkpoint: Annotated[
         Path | None, option(_PANEL, "FOLDER", "Keep finished windows here, and resume from them.")
     ] = None

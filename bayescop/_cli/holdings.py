@@ -34,6 +34,9 @@ class Holdings:
     horizon: Annotated[
         int, option(_PANEL, "STEPS", "How many rows of the data to look ahead. By default, 1.")
     ] = 1
+    paths: Annotated[
+        int | None, option(_PANEL, "N", "Scenarios to simulate. By default, to suit the levels.")
+    ] = None
 
     def arguments(self, assets: Sequence[str]) -> dict[str, Any]:
         """Return them as keyword arguments, leaving out those that were not given."""
@@ -43,6 +46,7 @@ class Holdings:
             "positions": parsing.amounts("--positions", self.positions, assets),
             "levels": parsing.numbers("--level", self.level) if self.level else None,
             "horizon": self.horizon,
+            "paths": self.paths,
         }
         return {name: value for name, value in given.items() if value is not None}
 

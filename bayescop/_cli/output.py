@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -46,7 +47,9 @@ class Output:
 
         `others` are the command's own output files, by option.
         """
-        taken = {Path(path).resolve(): "an input" for path in inputs if path}
+        given = [str(path) for path in inputs if path]
+        matched = [match for pattern in given for match in glob.glob(pattern)]
+        taken = {Path(path).resolve(): "an input" for path in given + matched}
         for name, path in {"report": self.report, "csv": self.csv, **others}.items():
             if path is None:
                 continue

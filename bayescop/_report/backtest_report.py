@@ -169,8 +169,7 @@ def _conclusions(test: Backtest) -> Iterator[Block]:
     faults = {
         "Too many breaches, so VaR understates the risk": miscounted & too_many,
         "Too few breaches, so VaR overstates the risk": miscounted & ~too_many,
-        "One breach changes the chance of another on the next date": summary["independence_p"]
-        < 0.05,
+        "Breaches are not independent in time": summary["independence_p"] < 0.05,
         "ES understates the losses": (summary[["mcneil_frey_p", "z2_p"]] < 0.05).any(axis=1),
     }
     sound = (~miscounted & (summary["days"] > 0)).groupby(level="model", sort=False).all()
@@ -213,7 +212,8 @@ def _ranking(test: Backtest) -> Iterator[Block]:
     yield Text(
         "FZ0 is averaged over the levels. Next come the p-values of the Diebold–Mariano test "
         "against the best and of the 90% model confidence set. The coverage score sums the squared "
-        "relative errors of the breach rates; its p is a perfect model's chance of scoring as badly.",
+        "relative errors of the breach rates; its p is the chance that a perfect model scores as "
+        "badly.",
         "note",
     )
 

@@ -36,6 +36,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
+    "axes.titley": 1.0,
     "font.size": 9,
     "grid.color": "#e9edf1",
     "legend.edgecolor": "none",
@@ -85,14 +86,17 @@ def figure(panels: Sequence[Panel], wide: bool = False) -> Figure:
 def image_address(panel: Panel, size: str) -> str:
     """Draw one panel as SVG, and return it as a ``data:`` address."""
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import TightLayoutEngine
 
     (width, height), content = _INCHES[size], io.BytesIO()
     with _style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        picture = Figure(figsize=(width, height * panel.height), layout="constrained")
+        picture = Figure(figsize=(width, height * panel.height))
         axes = picture.add_subplot()
         _draw(panel, axes)
         _rasterise_crowds(axes)
+        # Laying out once, here, spares the trial drawing that saving would otherwise make.
+        TightLayoutEngine(pad=0.4).execute(picture)
         metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         picture.savefig(content, format="svg", dpi=200, metadata=metadata)
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()

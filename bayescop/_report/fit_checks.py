@@ -6,7 +6,11 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from bayescop._data.table import UNIFORM
+from bayescop._evaluation.diagnostics import arma_terms, residuals_and_scores
+from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
 from bayescop._report.charts import contours, parameters, quantiles
@@ -20,14 +24,16 @@ _TESTS = {
     "arch_lm_p": "ARCH effects",
     "ks_p": "Distribution",
 }
-_MOST_CONTOURS, _MOST_PRIORS, _MOST_FINDINGS = 3, 6, 10
+_MOST_CONTOURS, _MOST_PRIORS, _PRIOR_DRAWS = 3, 6, 500
+# Drawing from the prior of a larger model would take longer than the rest of the report.
+_MOST_PARAMETERS_TO_DRAW = 100
 
 
 def check_blocks(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
     """Yield the convergence verdict, then checks of the margins, the dependence and the priors."""
     yield Text(_convergence(fit))
     if fit._table.kind != UNIFORM:
-        yield from _margins(fit, assets, seed)
+        yield from _margins(fit, assets)
     if len(fit._table.assets) > 1:
         pairs = list(itertools.combinations(assets, 2))[:_MOST_CONTOURS]
         panels = contours.contours(fit, pairs, seed)
@@ -38,10 +44,11 @@ def check_blocks(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
             "Each contour should enclose the stated share of the dates. In the last plot, points "
             "above the line are joint moves larger than the model expects.",
         )
-    if fit._estimate.bayesian and fit._estimate.likelihood.outline.free:
+    free = len(fit._estimate.likelihood.outline.free)
+    if fit._estimate.bayesian and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
         yield Heading("What the data added to the priors", minor=True)
         yield Pictures(
-            parameters.prior_posterior(fit, None, seed, most=_MOST_PRIORS),
+            parameters.prior_posterior(fit, None, seed, _MOST_PRIORS, _PRIOR_DRAWS),
             "Where a posterior looks like its prior, the data says little about that parameter.",
         )
 
@@ -61,14 +68,24 @@ def _convergence(fit: Fit) -> str:
     )
 
 
-def _margins(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
-    diagnostics = fit.diagnostics(seed=seed)
+def _margins(fit: Fit, assets: list[str]) -> Iterator[Block]:
+    # Not `Fit.diagnostics`, whose simulated histories would double the time of a daily report.
+    estimate, names = fit._estimate, fit._table.assets
+    rows = [
+        residual_tests(z, scores, arma_terms=arma_terms(estimate, name))
+        for z, scores, name in zip(*residuals_and_scores(estimate), names, strict=True)
+    ]
+    index = pd.Index(map(formats.asset_name, names), name="Asset")
+    tests = pd.DataFrame(rows, index)[list(_TESTS)].rename(columns=_TESTS)
+    failing = tests.index[(tests < 0.01).any(axis=1)]
     yield Heading("Each asset", minor=True)
-    yield from map(Text, diagnostics.findings[:_MOST_FINDINGS])
-    if rest := len(diagnostics.findings[_MOST_FINDINGS:]):
-        yield Text(f"Fit.diagnostics has {formats.counted(rest, 'more finding')}.", "note")
-    tests = diagnostics.tests[list(_TESTS)].rename(index=formats.asset_name, columns=_TESTS)
-    yield grid(tests.rename_axis("Asset"), dict.fromkeys(tests, formats.tested))
+    yield Text(
+        f"The residuals of {formats.listed(failing)} fail a test at the 1% level. Another mean, "
+        "volatility or innovation may suit them better."
+        if len(failing)
+        else "No asset's residuals fail a test at the 1% level."
+    )
+    yield grid(tests, dict.fromkeys(tests, formats.tested))
     yield Text(
         "These are p-values for what is left in the residuals, by the Ljung–Box (twice), ARCH-LM "
         "and Kolmogorov–Smirnov tests. A small one points to a pattern that the model misses.",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +16,7 @@ from bayescop._arguments import resolve_seed
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
 from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
+from bayescop._inference.forecasts import contributions_table
 from bayescop._inference.storage import PathLike, versions
 from bayescop._report import assessment, descriptions, display, formats
 from bayescop._report.assessment import Assessment
@@ -131,10 +131,8 @@ def _limits(risk: Assessment) -> Iterator[Block]:
 
 def _contributions(risk: Assessment) -> Iterator[Block]:
     level, holdings = min(risk.request.levels), risk.holdings
-    arguments = {**risk.arguments, "interval": risk.interval}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # given once already
-        parts = risk.fit.contributions(**arguments).loc[level]
+    parts = contributions_table(risk.fit._estimate, risk.fit._table, risk.request, risk.interval)
+    parts = parts.loc[level]
     parts = parts[holdings != 0].sort_values("ES", ascending=False)
     holdings, percent = holdings[parts.index], formats.fixed(0, "%", 100)
     table = pd.DataFrame(
@@ -180,7 +178,7 @@ def _volatility(fit: Fit, assets: list[str], interval: float) -> Iterator[Block]
     yield Pictures(
         paths.volatility(fit, assets, interval),
         f"Volatility{some} through time.{_bands_in_words(fit, interval)}",
-        wide=len(assets) < 4,
+        wide=len(assets) == 1,
     )
     yield Pictures(
         news.news_impact(fit, assets, interval),
@@ -196,8 +194,8 @@ def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
     table = pd.DataFrame({"Correlation": paths.forecast_by_pair(fit, "correlation")}, pairs)
     opening = "How the assets are expected to move together on the next date."
     with suppress(SpecError):  # not every model has these
-        for measure in ("lower_tail", "upper_tail"):
-            table[paths.MEASURE_NAMES[measure]] = paths.forecast_by_pair(fit, measure)
+        for side in ("Lower", "Upper"):
+            table[f"{side} tail"] = paths.forecast_by_pair(fit, f"{side.lower()}_tail")
         opening += (
             " Lower tail dependence is the chance that an extreme fall in one comes with an "
             "extreme fall in the other; upper is the same for rises."

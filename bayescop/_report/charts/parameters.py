@@ -10,7 +10,7 @@ import numpy as np
 
 from bayescop._errors import SpecError
 from bayescop._parameters.names import split_name
-from bayescop._report.canvas import BLUE, GREY, Panel
+from bayescop._report.canvas import AMBER, BLUE, Panel
 from bayescop._report.charts import common
 
 if TYPE_CHECKING:
@@ -18,11 +18,9 @@ if TYPE_CHECKING:
 
     from bayescop._api.fit import Fit
 
-_PRIOR_DRAWS = 4000
-
 
 def prior_posterior(
-    fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS
+    fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 2000
 ) -> list[Panel]:
     """Return a panel for each parameter. A point estimate is a line across its prior."""
     from bayescop._inference.prior import prior_draws
@@ -32,10 +30,11 @@ def prior_posterior(
     wanted = _telling(fit)[:most] if parameters is None else _expanded(parameters, names)
     if not wanted:
         raise SpecError("Every parameter is fixed, so none has a prior to show.")
-    prior = prior_draws(estimate.likelihood, _PRIOR_DRAWS, seed)
+    places = common.chosen("parameter", wanted, names)
+    prior = prior_draws(estimate.likelihood, draws, seed)
     return [
         Panel(names[i], partial(_draw, prior[:, i], estimate.pooled[:, i]), height=0.75)
-        for i in common.chosen("parameter", wanted, names)
+        for i in places
     ]
 
 
@@ -68,16 +67,15 @@ def _draw(prior: np.ndarray, posterior: np.ndarray, axes: Axes) -> None:
     high = max(inner[1], min(outer[1], inner[1] + reach))
     if high > low:
         inside = np.count_nonzero((prior >= low) & (prior <= high))
-        bins = int(np.clip(inside // 150, 1, 24))
-        axes.stairs(
-            *_density(prior, bins, low, high), fill=True, color=GREY, alpha=0.6, label="Prior"
-        )
+        heights = _density(prior, int(np.clip(inside // 80, 1, 24)), low, high)
+        axes.stairs(*heights, color=AMBER, linewidth=1.8, baseline=None, zorder=3, label="Prior")
     if width:
         heights = _density(posterior, 30, *inner)
         axes.stairs(*heights, fill=True, color=BLUE, alpha=0.6, label="Posterior")
     else:
         axes.axvline(posterior[0], color=BLUE, label="Estimate")
     axes.set_yticks([])
+    axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=5)
     axes.xaxis.set_major_formatter(lambda value, _: f"{round(value, 15):z.6g}")

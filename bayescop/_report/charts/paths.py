@@ -48,7 +48,9 @@ def volatility(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Pane
     )
 
     def draw(place: int, axes: Axes) -> None:
-        _path(table.dates, values[:, place], f"Volatility a {formats.step_name(table.dates)}", axes)
+        _path(
+            table.dates, values[:, place], f"Volatility per {formats.step_name(table.dates)}", axes
+        )
         common.in_units(axes.yaxis, common.units_of(table))
         axes.set_ylim(0, 1.1 * np.nanmax(values[:, place]))
 
