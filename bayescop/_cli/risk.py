@@ -81,11 +81,13 @@ def _plug_in_risk(posterior: Assessment) -> pd.DataFrame | None:
     fit = posterior.fit
     if fit.method not in _PLUG_IN_METHODS:
         return None
+    semi_parametric = fit._estimate.likelihood.process.incomparable()
+    method = "cml" if semi_parametric else _PLUG_IN_METHODS[fit.method]
     # Doubts about this side-line would be read as doubts about the posterior.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            point = fit.model.fit(fit.data, _PLUG_IN_METHODS[fit.method], units="decimal")
+            point = fit.model.fit(fit.data, method, units="decimal")
             if point.converged:
                 return point.risk(**posterior.arguments)
             reason = "the optimiser did not converge."

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from bayescop._data.checks import show_date
 from bayescop._report import assessment, backtest_report, descriptions
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
@@ -14,6 +12,8 @@ from bayescop._report.page import as_html
 from bayescop._report.terminal import as_text
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayescop._api.backtest_result import Backtest
     from bayescop._api.fit import Fit
 
@@ -70,6 +70,8 @@ def fit_facts(fit: Fit) -> Facts:
         later = counted(len(table) - fitted, "later date")
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
+    if fit.method == "two-stage" and len(table.assets) > 1:
+        facts["Method"] += ". The margins' uncertainty reaches the dependence, but not the reverse"
     if estimate.reweighting:
         facts["Updated"] = facts.get("Updated", "no later date") + "; the draws are reweighted"
     return Facts(facts)
@@ -107,7 +109,7 @@ def likelihood_scores(fit: Fit) -> dict[str, float]:
 def _fit_blocks(fit: Fit) -> list[Block]:
     # `summary()` needs ArviZ or a Hessian, which is too much work for a mere display.
     if fit._estimate.bayesian:
-        draws = pd.DataFrame(fit._estimate.pooled, columns=fit.params.index)
+        draws = fit.draws
         values = fit.params.to_frame("mean").assign(
             sd=draws.std(), lower=draws.quantile(0.05), upper=draws.quantile(0.95)
         )

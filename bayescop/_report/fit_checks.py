@@ -88,7 +88,8 @@ def _margins(fit: Fit, assets: list[str]) -> Iterator[Block]:
     yield grid(tests, dict.fromkeys(tests, formats.tested))
     yield Text(
         "These are p-values for what is left in the residuals, by the Ljung–Box (twice), ARCH-LM "
-        "and Kolmogorov–Smirnov tests. A small one points to a pattern that the model misses.",
+        "and Kolmogorov–Smirnov tests. A small one points to a pattern that the model misses, "
+        "though one in twenty falls under 0.05 by chance.",
         "note",
     )
     yield Pictures(

@@ -131,10 +131,10 @@ def _limits(risk: Assessment) -> Iterator[Block]:
 
 def _contributions(risk: Assessment) -> Iterator[Block]:
     level, holdings = min(risk.request.levels), risk.holdings
-    parts = contributions_table(risk.fit._estimate, risk.fit._table, risk.request, risk.interval)
-    parts = parts.loc[level]
+    estimate, data = risk.fit._estimate, risk.fit._table
+    parts = contributions_table(estimate, data, risk.request, risk.interval, risk.losses).loc[level]
     parts = parts[holdings != 0].sort_values("ES", ascending=False)
-    holdings, percent = holdings[parts.index], formats.fixed(0, "%", 100)
+    holdings, percent = holdings[parts.index], formats.fixed(1, "%", 100)
     table = pd.DataFrame(
         {"Holding": holdings, "VaR": parts["VaR"], "ES": parts["ES"], "Share": parts["ES_share"]}
     )
@@ -150,7 +150,9 @@ def _contributions(risk: Assessment) -> Iterator[Block]:
     formatted = {"Holding": held, "VaR": risk.write, "ES": risk.write, "Share": percent}
     yield grid(table.rename_axis("Asset"), formatted)
     gross = holdings / holdings.abs().sum()
-    yield Pictures(losses.shares(gross[:_MOST_ROWS], table["Share"][:_MOST_ROWS], "ES"), wide=True)
+    caption = f"The {_MOST_ROWS} largest sources of risk." * (len(table) > _MOST_ROWS)
+    panels = losses.shares(gross.head(_MOST_ROWS), table["Share"].head(_MOST_ROWS), "ES")
+    yield Pictures(panels, caption, wide=True)
 
 
 def _bands_in_words(fit: Fit, interval: float) -> str:
@@ -205,6 +207,11 @@ def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
     yield grid(some, dict.fromkeys(table, formats.fixed(2)))
     if len(some) < len(table):
         yield Text(f"These are the most correlated of {len(table):,} pairs.", "note")
+    yield Text(
+        "Where a copula has no correlation of its own, this is the correlation of the Gaussian "
+        "copula with the same Kendall's τ.",
+        "note",
+    )
     panels = paths.dependence(fit, interval=interval)
     if len(assets) > 2:
         panels += paths.correlation_matrix(assets, table["Correlation"].to_numpy())

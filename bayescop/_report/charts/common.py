@@ -71,9 +71,7 @@ def along_dates(axes: Axes, dates: pd.Index) -> None:
         axes.set_xlabel("Row")
 
 
-def line_with_band(
-    axes: Axes, x: Any, values: Sequence[Any], colour: str = BLUE, **line: Any
-) -> None:
+def line_with_band(axes: Axes, x: Any, values: np.ndarray, colour: str = BLUE, **line: Any) -> None:
     """Draw `values`, which are a mean and an interval's ends. Ends that are NaN are left out."""
     mean, lower, upper = values
     if np.isfinite(lower).any():

@@ -72,15 +72,14 @@ def _density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     points = points[:, np.isfinite(points).all(axis=0)]
     spreads, directions = np.linalg.eigh(np.cov(points))
+    root = directions * np.sqrt(spreads)
     # Smoothing is round in whitened coordinates. Shrinking first undoes the variance that it adds.
-    root = directions * np.sqrt(spreads / (1 - _BANDWIDTH**2))
+    first, second = np.linalg.solve(root, points) * np.sqrt(1 - _BANDWIDTH**2)
     edges = np.linspace(-_REACH, _REACH, _BINS + 1)
-    counts = np.histogram2d(*np.linalg.solve(root, points), [edges, edges])[0]
+    counts = np.histogram2d(first, second, edges)[0]
     mass = gaussian_filter(counts, _BANDWIDTH / (edges[1] - edges[0])) / points.shape[1]
-    middles = (edges[1:] + edges[:-1]) / 2 / np.sqrt(1 - _BANDWIDTH**2)
-    x, y = np.tensordot(
-        directions * np.sqrt(spreads), np.meshgrid(middles, middles, indexing="ij"), 1
-    )
+    middles = (edges[1:] + edges[:-1]) / 2
+    x, y = np.tensordot(root, np.meshgrid(middles, middles, indexing="ij"), 1)
     return x, y, mass
 
 

@@ -47,7 +47,7 @@ def _posteriors(risk: Assessment, per_draw: np.ndarray) -> Panel:
     levels = list(risk.losses.levels)
 
     def draw(axes: Axes) -> None:
-        names = []
+        names: list[str] = []
         for level in sorted(levels):
             for own, measure in zip(per_draw[:, levels.index(level)], MEASURES, strict=True):
                 row, colour, floor = risk.table.loc[level], _COLOURS[measure], -len(names)

@@ -43,7 +43,7 @@ def news_impact(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Pan
         curves[1:] = equal_tails(responses, interval)
 
     def draw(place: int, axes: Axes) -> None:
-        common.line_with_band(axes, returns[rows[place], place], list(curves[:, place]))
+        common.line_with_band(axes, returns[rows[place], place], curves[:, place])
         axes.set(xlabel="Return", ylabel="Volatility on the next date")
         axes.set_ylim(0, 1.1 * np.nanmax(curves[:, place]))
         for axis in (axes.xaxis, axes.yaxis):

@@ -27,7 +27,9 @@ def prior_posterior(
 
     estimate = fit._estimate
     names = estimate.likelihood.names
-    wanted = _telling(fit)[:most] if parameters is None else _expanded(parameters, names)
+    wanted = (
+        _telling(fit)[:most] if parameters is None else _expanded(parameters, estimate.shown_names)
+    )
     if not wanted:
         raise SpecError("Every parameter is fixed, so none has a prior to show.")
     places = common.chosen("parameter", wanted, names)
@@ -40,10 +42,9 @@ def prior_posterior(
 
 def _telling(fit: Fit) -> list[str]:
     """List the free parameters, taking one of each kind in turn, the dependence's first."""
-    likelihood = fit._estimate.likelihood
-    free = {parameter.name for parameter in likelihood.outline.free}
+    free = {parameter.name for parameter in fit._estimate.likelihood.outline.free}
     by_stem: dict[str, list[str]] = {}
-    for name in filter(free.__contains__, likelihood.names):
+    for name in filter(free.__contains__, fit._estimate.shown_names):
         by_stem.setdefault(split_name(name)[0], []).append(name)
     kinds = sorted(by_stem.values(), key=lambda own: len(own) > 1)
     return [own[turn] for turn in range(len(free)) for own in kinds if turn < len(own)]

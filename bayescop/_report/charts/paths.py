@@ -148,9 +148,10 @@ def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Panel
 
 
 def _several(pairs: Any) -> Sequence[Any]:
-    if isinstance(pairs, str) or not np.iterable(pairs) or not len(pairs := list(pairs)):
+    given = list(pairs) if np.iterable(pairs) and not isinstance(pairs, str) else []
+    if not given:
         raise SpecError(f'pairs must be pairs of assets, such as [("A", "B")], not {pairs!r}.')
-    return [pairs] if np.ndim(pairs[0]) == 0 else pairs
+    return [given] if np.ndim(given[0]) == 0 else given
 
 
 def _some_rows(values: Array, rows: Sequence[int]) -> Array:
@@ -160,7 +161,7 @@ def _some_rows(values: Array, rows: Sequence[int]) -> Array:
 
 
 def _path(dates: pd.Index, values: np.ndarray, name: str, axes: Axes) -> None:
-    common.line_with_band(axes, dates, list(values))
+    common.line_with_band(axes, dates, values)
     common.along_dates(axes, dates)
     axes.set_ylabel(name)
     if np.nanmax(values) - np.nanmin(values) < 1e-12:
