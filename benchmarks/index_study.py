@@ -36,7 +36,7 @@ MODELS = {
 METHODS = {"ML": "ml", "portfolio margin, ML": "ml"}
 
 
-def run(returns: pd.DataFrame, window: int, folder: Path | None, executor: Any) -> bc.Backtest:
+def run(returns: pd.DataFrame, window: int, folder: Path | None, **options: Any) -> bc.Backtest:
     """Backtest every model with one length of window, on the dates that the longest leaves."""
     return bc.backtest(
         MODELS,
@@ -48,7 +48,7 @@ def run(returns: pd.DataFrame, window: int, folder: Path | None, executor: Any) 
         seed=1,
         start=returns.index[max(WINDOWS)],
         checkpoint=folder and folder / f"window-{window}",
-        executor=executor,
+        **options,
     )
 
 
@@ -113,13 +113,15 @@ def main() -> None:
     parser.add_argument("levels", help=f"a CSV file with daily levels of {', '.join(INDICES)}")
     parser.add_argument("--checkpoint", type=Path, help="a folder to resume from")
     parser.add_argument("--workers", type=int, default=1, help="processes to run windows in")
+    parser.add_argument("--target-accept", type=float, help="sample each window only once, at this")
     arguments = parser.parse_args()
     returns = bc.read_returns(arguments.levels, "prices", INDICES).loc[PERIOD]
     spawn = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(arguments.workers, spawn) if arguments.workers > 1 else nullcontext()
     with pool as executor:
+        options = {"executor": executor, "target_accept": arguments.target_accept}
         for window in WINDOWS:
-            print(describe(run(returns, window, arguments.checkpoint, executor)), end="\n\n")
+            print(describe(run(returns, window, arguments.checkpoint, **options)), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.contenders import contenders
-from bayescop._arguments import probability, resolve_seed, whole_number
+from bayescop._arguments import resolve_seed, whole_number
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import Table, returns_table
 from bayescop._data.units import SCALES
@@ -20,8 +20,8 @@ from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Contender, Design
 from bayescop._evaluation.executors import check_executor
-from bayescop._inference.estimate import Options
 from bayescop._inference.forecasts import risk_request
+from bayescop._inference.options import TIME_LIMIT, checked_options
 from bayescop._inference.storage import PathLike
 from bayescop._progress import progress_bar
 
@@ -58,6 +58,7 @@ def backtest(
     tune: int | None = None,
     target_accept: float | None = None,
     cores: int | None = None,
+    time_limit: float | None = TIME_LIMIT,
     checkpoint: PathLike | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -100,8 +101,8 @@ def backtest(
         With ``"margins"``, the dependence keeps its estimate or draws from the first window.
     paths : int, optional
         The number of scenarios for each forecast; by default it suits the smallest level.
-    draws, chains, tune, target_accept, cores
-        The sampler's options, as for `fit`. With an executor, `cores` is 1 by default.
+    draws, chains, tune, target_accept, cores, time_limit
+        The options of each fit, as for `fit`. With an executor, `cores` is 1 by default.
     checkpoint : str or path, optional
         A folder that keeps finished windows. The same call again resumes from it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -132,8 +133,14 @@ def backtest(
     >>> backtest(models, returns, levels=[0.01, 0.05], seed=1).summary()  # doctest: +SKIP
     """
     check_executor(executor)
-    cores = 1 if cores is None and executor is not None else cores
-    options = _sampler_options(draws, chains, tune, target_accept, cores)
+    options = checked_options(
+        draws=draws,
+        chains=chains,
+        tune=tune,
+        target_accept=target_accept,
+        cores=1 if cores is None and executor is not None else cores,
+        time_limit=time_limit,
+    )
     entries = contenders(models, method, refit, options)
 
     table = returns_table(returns, units, kind)
@@ -178,19 +185,6 @@ def backtest(
 def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest:
     """Rebuild a backtest from a file's contents."""
     return Backtest(files.unpack_tables(arrays, metadata["tables"]), metadata["settings"])
-
-
-def _sampler_options(draws: Any, chains: Any, tune: Any, target_accept: Any, cores: Any) -> Options:
-    return Options(
-        seed=0,
-        draws=None if draws is None else whole_number("draws", draws),
-        chains=whole_number("chains", chains),
-        tune=None if tune is None else whole_number("tune", tune, least=10),
-        target_accept=None
-        if target_accept is None
-        else probability("target_accept", target_accept),
-        cores=None if cores is None else whole_number("cores", cores),
-    )
 
 
 def _first_origin(table: Table, window: int, start: Any, horizon: int) -> int:

@@ -15,10 +15,11 @@ from bayescop._api.margin import Margin
 from bayescop._api.specification import Dependence, Specification
 from bayescop._data.table import Table
 from bayescop._errors import SpecError, choose, unknown
-from bayescop._evaluation.backtesting import holdings, simulation
+from bayescop._evaluation.backtesting import holdings, simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
 from bayescop._inference import methods
-from bayescop._inference.estimate import Estimate, Options, bind
+from bayescop._inference.estimate import Estimate, bind
+from bayescop._inference.options import Options
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.names import split_name
@@ -86,7 +87,7 @@ class ModelContender(Contender):
         described = {"model": repr(self.specification), "method": self.method, "refit": refit}
         with suppress(SpecError):  # a user's own part may be known by its repr alone
             described["specification"] = codec.encode(self.specification)
-        sampler = ("draws", "chains", "tune", "target_accept")
+        sampler = ("draws", "chains", "tune", "target_accept", "time_limit")
         return described | {name: getattr(self.options, name) for name in sampler}
 
     def _check(self, sample: Table, design: Design) -> None:
@@ -152,7 +153,7 @@ class ModelContender(Contender):
 
 def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
     """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
-    arrays = {"draws": estimate.thinned(simulation.DRAWS)}
+    arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
     return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
 
 

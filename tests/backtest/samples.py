@@ -46,16 +46,12 @@ def assert_identical(one, other):
     assert one.settings == other.settings
 
 
-def long_run(**options):
-    """A run of many short jobs, with a sampler, an optimiser and a baseline among them."""
-    models = {
-        "bayes": STEADY,
-        "ml": bc.Model(GARCH, bc.Copula("gaussian")),
-        "fhs": BASELINES["filtered"],
-    }
-    returns = bc.datasets.markets().iloc[-490:, :2]
-    sampler = {"method": {"ml": "ml"}, "draws": 50, "chains": 1, "tune": 30}
-    return run(models, returns, refit_every=30, paths=1024, **sampler | options)
+def long_run(method, **options):
+    """A run of 18 short jobs."""
+    joint = bc.Model(GARCH, bc.Copula("gaussian"))
+    models = {"margin": GARCH, "joint": joint, "fhs": BASELINES["filtered"]}
+    sampler = {"method": method, "draws": 50, "chains": 1, "tune": 30}
+    return run(models, noise(430), refit_every=30, paths=1024, **sampler | options)
 
 
 @dataclass(frozen=True)

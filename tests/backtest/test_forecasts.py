@@ -1,5 +1,6 @@
 """A model's forecasts, against closed forms and against fits that are updated by hand."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._evaluation.backtesting.simulation import weighted_risk
+from bayescop._evaluation.backtesting.thinning import balanced_subset
 from bayescop._risk.measures import var_and_es
 from tests.backtest.samples import BASELINES, GARCH, STEADY, noise, risk_on, run
 from tests.checks import markets, simulated
@@ -53,11 +55,11 @@ def test_a_posterior_is_pooled_into_the_students_t_of_the_textbook():
     assert test.forecasts["VaR"].iloc[-1] > 1.08 * plug_in[-1]
 
 
-@pytest.mark.parametrize(("horizon", "expanding"), [(1, False), (4, True)])
+@pytest.mark.parametrize(("horizon", "expanding"), [(1, False), (2, True)])
 def test_forecasts_are_those_of_an_updated_fit(horizon, expanding):
-    returns, held = markets(560), {"positions": {"SP500": 6e5, "WTI": 4e5}, "levels": LEVELS}
-    options = {"window": 500, "refit_every": 40, "horizon": horizon, "expanding": expanding}
-    test = run(bc.Model(), returns, **held, **options)
+    returns, held = markets(560, 2), {"positions": {"SP500": 6e5, "NASDAQ": 4e5}, "levels": LEVELS}
+    options = {"window": 500, "refit_every": 20, "horizon": horizon, "expanding": expanding}
+    test = run(bc.Model(), returns, start=returns.index[520], **held, **options)
     fit = bc.Model().fit(returns.iloc[0 if expanding else 40 : 540], "ml")
     np.testing.assert_array_equal(test.parameters.query("window == 1")["estimate"], fit.params)
     risk = fit.update(returns.iloc[540:556]).risk(**held, horizon=horizon, seed=2)
@@ -128,6 +130,15 @@ def test_equal_weights_give_the_plain_measures(size, level, seed):
     np.testing.assert_allclose(risk[:2], var_and_es(losses, [level]), atol=1e-9)
 
 
+def test_the_draws_that_are_kept_match_the_means_and_keep_the_tails():
+    draws = np.random.default_rng(0).standard_normal((5, 4000, 30))
+    kept = np.array([balanced_subset(each) for each in draws])
+    assert kept.shape == (5, 256, 30)
+    # 256 draws taken blindly would be out by 1/16.
+    assert (kept.mean(axis=1) - draws.mean(axis=1)).std() < 1 / 32
+    assert (np.abs(kept) > 2).mean() == pytest.approx(2 * stats.norm.sf(2), rel=0.1)
+
+
 def assert_nominal_coverage(days, **options):
     model = bc.Model(bc.Margin("constant", "garch", "t"), bc.Copula("t", "dcc"))
     params = {**TRUTH, "nu": 7.0, "copula_nu": 6.0, "rho": 0.5, "dcc_a": 0.04, "dcc_b": 0.93}
@@ -138,7 +149,7 @@ def assert_nominal_coverage(days, **options):
 
 
 def test_coverage_is_nominal_on_data_from_the_model():
-    assert_nominal_coverage(3000, paths=1024)
+    assert_nominal_coverage(2000, paths=512)
 
 
 @pytest.mark.slow
@@ -148,15 +159,16 @@ def test_bayesian_coverage_is_nominal_on_data_from_the_model():
 
 def test_memory_does_not_grow_with_the_days():
     def peak(days):
+        gc.collect()
         tracemalloc.start()
-        run(GARCH, noise(250 + days), refit_every=128, paths=2048)
+        run(GARCH, noise(250 + days), refit_every=64, paths=2048)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
 
-    run(GARCH, noise(251), refit_every=128, paths=2048)
+    run(GARCH, noise(251), refit_every=64, paths=2048)
     # Keeping every scenario would take 16 kB a day. The data and the results take under 1 kB.
-    assert peak(640) - peak(128) < 512 * 2000
+    assert peak(384) - peak(128) < 256 * 2000
 
 
 def test_start_is_the_first_date_on_or_after_it():

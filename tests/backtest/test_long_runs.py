@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,9 @@ from tests.backtest.samples import (
     run,
 )
 
-JOBS = 24
-
-
-@pytest.fixture(scope="module")
-def undisturbed():
-    return long_run()
+JOBS = 18
+METHODS = ["ml", pytest.param("nuts", marks=pytest.mark.slow)]
+undisturbed = cache(long_run)
 
 
 def numbered(windows):
@@ -101,18 +99,22 @@ def kill_midway(process, folder):
     return len(list(folder.glob("*.npz")))
 
 
-def test_a_killed_run_resumes_to_the_same_numbers(undisturbed, tmp_path):
-    code = "import sys, tests.backtest.samples as s; s.long_run(checkpoint=sys.argv[1])"
-    with child("-c", code, tmp_path) as process:
+@pytest.mark.parametrize("method", METHODS)
+def test_a_killed_run_resumes_to_the_same_numbers(method, tmp_path):
+    code = (
+        "import sys, tests.backtest.samples as s; s.long_run(sys.argv[1], checkpoint=sys.argv[2])"
+    )
+    with child("-c", code, method, tmp_path) as process:
         assert JOBS // 3 <= kill_midway(process, tmp_path) < JOBS
     kept, damaged = tmp_path / "model1-window0.npz", tmp_path / "model1-window1.npz"
     damaged.write_bytes(damaged.read_bytes()[:300])
     written = kept.stat().st_mtime_ns
-    assert_identical(long_run(checkpoint=tmp_path), undisturbed)
+    assert_identical(long_run(method, checkpoint=tmp_path), undisturbed(method))
     assert kept.stat().st_mtime_ns == written
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, tmp_path):
+@pytest.mark.parametrize("method", METHODS)
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(method, tmp_path):
     distributed = pytest.importorskip("distributed")
     address, folder = tmp_path / "scheduler.json", tmp_path / "checkpoint"
     private = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -125,15 +127,21 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(undisturbed, 
         client = stack.enter_context(distributed.Client(scheduler_file=address, timeout=120))
         client.wait_for_workers(2, timeout=120)
         saved_by_then = watcher.submit(kill_midway, workers[0], folder)
-        test = long_run(executor=client, checkpoint=folder)
+        test = long_run(method, executor=client, checkpoint=folder)
         assert JOBS // 3 <= saved_by_then.result() < JOBS
         assert len(client.nthreads()) == 1
-    assert_identical(test, undisturbed)
+    assert_identical(test, undisturbed(method))
 
 
-def test_threads_give_the_same_numbers(undisturbed):
-    with ThreadPoolExecutor(3) as pool:
-        assert_identical(long_run(executor=pool), undisturbed)
+def test_sampling_in_threads_and_resuming_give_the_same_numbers(tmp_path):
+    call = {"method": "nuts", "draws": 30, "chains": 1, "tune": 30, "paths": 256}
+    call |= {"models": bc.Model(GARCH, bc.Copula("gaussian")), "returns": noise(400)}
+    call |= {"refit": "margins"}
+    alone = run(**call)
+    with ThreadPoolExecutor(2) as pool:
+        assert_identical(run(**call, executor=pool, checkpoint=tmp_path), alone)
+    (tmp_path / "model0-window2.npz").unlink()
+    assert_identical(run(**call, checkpoint=tmp_path), alone)
 
 
 def test_a_model_does_not_depend_on_its_company():

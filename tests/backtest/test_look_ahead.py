@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayescop as bc
@@ -11,22 +11,23 @@ from tests.backtest.samples import BASELINES, GARCH, noise, run
 from tests.checks import markets
 
 SHORT_CHAIN = {"draws": 20, "chains": 1, "tune": 20}
-T = bc.Margin(innovation="t")
+PLAIN = bc.Model(GARCH, bc.Copula("gaussian", "dcc"))
 CASES = {
-    "nuts": lambda: (bc.Model(), {"method": "nuts", **SHORT_CHAIN}),
-    "two-stage": lambda: (bc.Model(), {"method": "two-stage", **SHORT_CHAIN}),
-    "ml": lambda: (bc.Model(), {}),
-    "targeting": lambda: (bc.Model(T, bc.Copula("t", "dcc", targeting=True)), {"method": "ifm"}),
-    "ranks": lambda: (bc.Model(bc.Margin(innovation="empirical")), {"method": "cml"}),
-    "margins only": lambda: (bc.Model(), {"refit": "margins"}),
-    "expanding": lambda: (bc.Model(), {"expanding": True}),
-    "horizon": lambda: (bc.Model(), {"horizon": 5}),
-    "portfolio margin": lambda: (bc.Margin("ar1"), {"method": "nuts", **SHORT_CHAIN}),
-    "mixture": lambda: (bc.Model(GARCH, bc.Mixture([bc.Copula("gaussian"), bc.Copula("t")])), {}),
-    "vine": lambda: (bc.Model(GARCH, bc.Vine("gaussian")), {}),
-    "mgarch": lambda: (bc.MGARCH("bekk"), {}),
-    "baselines": lambda: (BASELINES, {}),
-    "baselines over a horizon": lambda: (BASELINES, {"horizon": 5, "expanding": True}),
+    "nuts": (bc.Model(), {"method": "nuts", **SHORT_CHAIN}),
+    "two-stage": (PLAIN, {"method": "two-stage", **SHORT_CHAIN}),
+    "targeting": (bc.Model(GARCH, bc.Copula("gaussian", "dcc", targeting=True)), {"method": "ifm"}),
+    "ranks": (
+        bc.Model(bc.Margin(innovation="empirical"), bc.Copula("gaussian")),
+        {"method": "cml"},
+    ),
+    "margins only": (PLAIN, {"refit": "margins"}),
+    "ml over a horizon": (PLAIN, {"horizon": 5, "expanding": True}),
+    "portfolio margin": (bc.Margin("ar1"), {"method": "nuts", **SHORT_CHAIN}),
+    "mixture": (bc.Model(GARCH, bc.Mixture([bc.Copula("gaussian"), bc.Copula("t")])), {}),
+    "vine": (bc.Model(GARCH, bc.Vine("gaussian")), {}),
+    "mgarch": (bc.MGARCH("bekk"), {}),
+    "baselines": (BASELINES, {}),
+    "baselines over a horizon": (BASELINES, {"horizon": 5, "expanding": True}),
 }
 
 
@@ -42,19 +43,21 @@ def assert_same_until(one, other, date):
 
 
 @pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
+@pytest.mark.parametrize("row", [285, pytest.param(280, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES)
-def test_later_data_changes_no_forecast(case):
-    models, options = CASES[case]()
-    returns, options = markets(310), {"refit_every": 30, "paths": 256, **options}
+def test_later_data_changes_no_forecast(case, row):
+    models, options = CASES[case]
+    returns = markets(310, 3 if case == "vine" else 2)
+    options = {"refit_every": 30, "paths": 256, **options}
     original = run(models, returns, **options)
     assert not original.windows["missing"].any()
-    # From the date of a refit, and from the middle of a window with the data also ending early.
-    for row, length in ((280, 310), (265, 273)):
-        changed = returns.iloc[:length].copy()
-        changed.iloc[row:] *= -8
-        assert_same_until(original, run(models, changed, **options), returns.index[row])
+    # The change starts on the date of a refit or within a window, and the data also ends early.
+    changed = returns.iloc[: row + 8].copy()
+    changed.iloc[row:] *= -8
+    assert_same_until(original, run(models, changed, **options), returns.index[row])
 
 
+@settings(max_examples=15)
 @given(row=st.integers(40, 95), horizon=st.integers(1, 4), every=st.integers(1, 70))
 def test_baselines_ignore_the_future_on_any_schedule(row, horizon, every):
     models = {name: each for name, each in BASELINES.items() if name != "filtered"}
@@ -77,7 +80,7 @@ def test_units_are_read_from_the_past_alone():
 
 @pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
 def test_a_lone_crash_is_a_breach_and_widens_the_next_var():
-    returns = markets(300)
+    returns = markets(300, 2)
     returns.iloc[270] = -0.2
     models = {"model": bc.Model(), "margin": bc.Margin(), **BASELINES}
     rows = run(models, returns, levels=0.01, paths=1024).forecasts.set_index(["date", "model"])

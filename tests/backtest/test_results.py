@@ -25,7 +25,7 @@ def test_the_summary_is_var_tests_on_each_series(result):
             summary.loc[key, expected.index], expected, check_names=False
         )
         assert rows["breach"].sum() == expected["breaches"]
-        assert result.by_period(4).loc[key]["breaches"].sum() == expected["breaches"]
+        assert result.by_period(4).sort_index().loc[key]["breaches"].sum() == expected["breaches"]
 
 
 def test_scores_and_rankings_follow_from_the_summary(result):

@@ -13,7 +13,8 @@ from bayescop._evaluation.backtesting.filtering import Batch, batches, before
 from bayescop._evaluation.backtesting.holdings import weighted_sum
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Window
 from bayescop._inference import methods
-from bayescop._inference.estimate import Options, bind
+from bayescop._inference.estimate import bind
+from bayescop._inference.options import Options
 from bayescop._margins.margin import MarginProcess
 from bayescop._model.simulator import Simulator
 from bayescop._risk.measures import var_and_es
@@ -25,7 +26,8 @@ _TAIL_PATHS = 100
 
 def fit_filters(process: MarginProcess, sample: Table, design: Design) -> Fitted:
     """Fit a normal margin to each asset that is held, by quasi-maximum likelihood."""
-    values, estimates, problems = [], {}, []
+    estimates: dict[str, float] = {}
+    values, problems = [], []
     for own in _held(sample, design):
         own.check_estimable()
         estimate = methods.estimate(bind(process, own), "ml", Options(seed=0))

@@ -17,12 +17,10 @@ import numpy as np
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.filtering import Batch, batches, before
 from bayescop._evaluation.backtesting.protocol import Design, Window
+from bayescop._evaluation.backtesting.thinning import DRAWS
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
-
-DRAWS = 256
-"""The most posterior draws that are filtered forward."""
 
 _THINNING = 32
 _FEWEST_SURVIVORS = 16
