@@ -21,7 +21,10 @@ from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 
 WINDOW = 10
-_MEMORY = Prior("Beta", alpha=3, beta=1.5)
+# The ten-date mean leaves short memories almost alike, and they often form a second mode.
+_LONG_MEMORY = Prior("Beta", alpha=12, beta=1.2)
+# Near the top of its range, a logistic recursion can tip from one level to another.
+_SAFE_MEMORY = Prior("Beta", alpha=4, beta=2)
 _SWING = Prior("Normal", mu=0, sigma=0.5)
 _LEVEL = Prior("Normal", mu=0, sigma=1.5)
 
@@ -54,7 +57,7 @@ def declare_linear(space: Space, forcing: np.ndarray, level: float, step: float)
     """Declare a recursion with no link, whose level is thought to be within a `step` or two."""
     names = Names()
     rule = "the recursion must be stationary"
-    memory = _declare_memory(space, names, 1.0, lower=-1.0, upper=1.0, rule=rule)
+    memory = _declare_memory(space, names, _LONG_MEMORY, 1.0, lower=-1.0, upper=1.0, rule=rule)
     response = _declare_response(space, names, forcing, memory, step)
     centre = (1 - memory) * level - response * forcing.mean()
     omega = _declare_omega(space, names, centre, (1 - memory) * step)
@@ -89,7 +92,7 @@ class Squashed:
         lowest, width = self.lowest, 1 - self.lowest
         guess = (self.level - lowest) / width
         reach = 1 / (width * guess * (1 - guess))
-        memory = _declare_memory(space, names, reach, limits=(-reach, reach))
+        memory = _declare_memory(space, names, _SAFE_MEMORY, reach, limits=(-reach, reach))
         response = _declare_response(space, names, forcing, memory / reach, 1.0)
         centre = float(logit(guess)) - memory * self.level - response * forcing.mean()
         omega = _declare_omega(space, names, centre, np.abs(1 - memory / reach) + self.leeway)
@@ -105,9 +108,11 @@ class Squashed:
         return path
 
 
-def _declare_memory(space: Space, names: Names, reach: float, **region: object) -> Array:
+def _declare_memory(
+    space: Space, names: Names, shape: Prior, reach: float, **region: object
+) -> Array:
     ratio = names.memory if reach == 1 else f"{names.memory} / {reach:.3g}"
-    prior = Relative(_MEMORY, f"(1 + {ratio}) / 2", unit=2 * reach, origin=-reach)
+    prior = Relative(shape, f"(1 + {ratio}) / 2", unit=2 * reach, origin=-reach)
     starts = (0.5 * reach, 0.9 * reach, -0.3 * reach)
     return space.scalar(names.memory, label=names.label, start=starts, prior=prior, **region)
 

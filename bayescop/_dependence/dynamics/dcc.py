@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescop._dependence.dynamics.base import Dynamics, sublabel
+from bayescop._dependence.dynamics.pooling import Pool
 from bayescop._dependence.families.base import CorrelationDriven, Family
 from bayescop._dependence.law import CopulaFilter, CopulaLaw
 from bayescop._dependence.rotation import Signs, reflect
@@ -19,8 +20,16 @@ from bayescop._numerics.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 
-_RESPONSE = Prior("HalfNormal", sigma=0.1)
-_MEMORY = Prior("Beta", alpha=4, beta=1.5)
+_PRIORS = {
+    "dcc_a": Prior("HalfNormal", sigma=0.1),
+    "dcc_g": Prior("HalfNormal", sigma=0.1),
+    "dcc_b": Prior("Beta", alpha=4, beta=1.5),
+}
+_POOLS = {
+    "dcc_a": ("LogNormal", -3.7, 1.0, 0.4),
+    "dcc_g": ("LogNormal", -4.2, 1.0, 0.5),
+    "dcc_b": ("LogitNormal", 2.8, 0.7, 0.3),
+}
 _INDEFINITE = (
     "At these values the targeted intercept is not positive definite, so its diagonal was raised "
     "until it is, and correlations revert to less than the sample's. Use targeting=False."
@@ -98,7 +107,8 @@ class DCC(Dynamics):
     def _declare_weights(self, space: Space, targeting: bool) -> _Weights:
         if self.by_asset:
             labels = [sublabel(space, label) for label in space.asset_labels()]
-            own = zip(*(self._declare_own(space, label, 0.5) for label in labels), strict=True)
+            pools = {stem: Pool(*settings) for stem, settings in _POOLS.items()}
+            own = zip(*(self._declare_own(space, k, 0.5, pools) for k in labels), strict=True)
             return _Weights(*(matrices.outer(ops.stack(map(np.sqrt, each))) for each in own))
         share = 0.5
         if targeting and self.asymmetric:
@@ -106,24 +116,32 @@ class DCC(Dynamics):
             share = float(np.linalg.eigvals(np.linalg.pinv(level) @ of_losses).real.max())
         return self._declare_own(space, None, share)
 
-    def _declare_own(self, space: Space, label: str | None, share: float) -> _Weights:
+    def _declare_own(
+        self, space: Space, label: str | None, share: float, pools: dict[str, Pool] | None = None
+    ) -> _Weights:
         """Declare one set of weights, with dcc_a + dcc_b + share · dcc_g < 1."""
         spent = f"dcc_a − {share:.3g} dcc_g" if self.asymmetric else "dcc_a"
         rule = f"no weight may be negative, and dcc_b must be below 1 − {spent}"
-        region: dict[str, Any] = {"label": label, "lower": 0.0, "closed": True, "rule": rule}
+
+        def weight(stem: str, start: Any, upper: Array, unit: Array = None) -> Array:
+            prior: Any = pools[stem].prior() if pools else _PRIORS[stem]
+            if pools or unit is not None:
+                meaning = stem if unit is None else f"{stem} / (1 − {spent})"
+                meaning += " (pooled: mu follows the earlier assets)" if pools else ""
+                prior = Relative(prior, meaning, unit=1.0 if unit is None else unit)
+            region = {"lower": 0.0, "upper": upper, "closed": True, "rule": rule}
+            value = space.scalar(stem, label=label, start=start, prior=prior, **region)
+            if pools and len(set(space.allowed(stem, label))) > 1:
+                pools[stem].add(value / prior.unit)
+            return value
+
         room = 1 - max(space.allowed("dcc_b", label)[0], 0.0)
         kept = share * max(space.allowed("dcc_g", label)[0], 0.0) if self.asymmetric else 0.0
-        starts = (0.02, 0.005, 0.05)
-        a = space.scalar("dcc_a", start=starts, prior=_RESPONSE, upper=room - kept, **region)
-        g, left = 0.0, 1 - a
-        if self.asymmetric:
-            g = space.scalar(
-                "dcc_g", start=0.01, prior=_RESPONSE, upper=(room - a) / share, **region
-            )
-            left = left - share * g
-        memory = Relative(_MEMORY, f"dcc_b / (1 − {spent})", unit=left)
-        b = space.scalar("dcc_b", start=(0.95, 0.99, 0.6), prior=memory, upper=left, **region)
-        return _Weights(a, g, b, 1 - a - b - g / 2 if self.asymmetric else left - b)
+        a = weight("dcc_a", (0.02, 0.005, 0.05), room - kept)
+        g = weight("dcc_g", 0.01, (room - a) / share) if self.asymmetric else 0.0
+        left = 1 - a - share * g if self.asymmetric else 1 - a
+        b = weight("dcc_b", (0.95, 0.99, 0.6), left, unit=left)
+        return _Weights(a, g, b, left - b if share == 0.5 else 1 - a - b - g / 2)
 
     def _targets(self, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Approximate the square matrices S and N, before the margins are known."""
