@@ -20,9 +20,11 @@ from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted,
 from bayescop._inference import methods
 from bayescop._inference.estimate import Estimate, bind
 from bayescop._inference.options import Options
-from bayescop._model.joint import DEPENDENCE, JointProcess
+from bayescop._margins.margin import MarginProcess
+from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.names import split_name
+from bayescop._process import Process
 from bayescop._risk.portfolio import Portfolio
 
 _REFITS = dict.fromkeys(("all", "margins"))
@@ -99,9 +101,9 @@ class ModelContender(Contender):
             return
         process = self.specification._process(sample.assets)
         process.check_method(self.method)
-        if self.margins_only and len(sample.assets) > 1 and not isinstance(process, JointProcess):
+        if self.margins_only and len(sample.assets) > 1 and not _margins_of(process):
             raise SpecError(
-                f'refit="margins" needs margins joined by a copula, unlike {self.specification!r}: '
+                f'refit="margins" needs a model that has margins, unlike {self.specification!r}: '
                 "give refit as a mapping by model name."
             )
         if np.ptp(sample.values, axis=1).all():
@@ -157,12 +159,16 @@ def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
     return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
 
 
+def _margins_of(process: Process) -> tuple[MarginProcess, ...]:
+    """Return the margins of a copula model or of a conditional-correlation MGARCH, or none."""
+    return getattr(getattr(process, "kind", process), "margins", ())
+
+
 def _margins_alone(likelihood: Likelihood) -> Likelihood:
     """Return the likelihood with independence for a copula, and only the margins' priors."""
-    joint: Any = likelihood.process
-    parameters = likelihood.outline.parameters.values()
-    names = {each.name for each in parameters if each.stage[:1] != (DEPENDENCE,)}
+    whole: Any = likelihood.process
+    alone = JointProcess(_margins_of(whole), Copula("independence")._process(likelihood.assets))
+    names = set(replace(likelihood, process=alone).names)
     names |= {split_name(name)[0] for name in names}
-    priors = tuple((name, setting) for name, setting in joint.priors if name in names)
-    independence = Copula("independence")._process(likelihood.assets)
-    return replace(likelihood, process=JointProcess(joint.margins, independence, priors))
+    priors = tuple((name, setting) for name, setting in whole.priors if name in names)
+    return replace(likelihood, process=replace(alone, priors=priors))

@@ -101,9 +101,16 @@ def test_units_and_money_only_scale_the_result():
     np.testing.assert_allclose(money, 1e6 * decimal, rtol=1e-4)
 
 
-def test_refitting_margins_keeps_the_first_dependence():
+@pytest.mark.parametrize(
+    "model",
+    [
+        bc.Model(GARCH, bc.Copula("t"), priors={"mu": 0.0, "copula_nu": 6.0}),
+        bc.MGARCH("ccc", priors={"mu": 0.0}),
+    ],
+    ids=["copula", "mgarch"],
+)
+def test_refitting_margins_keeps_the_first_dependence(model):
     returns = markets(400, 2)
-    model = bc.Model(GARCH, bc.Copula("t"), priors={"mu": 0.0, "copula_nu": 6.0})
     test = run(model, returns, refit="margins", levels=LEVELS, refit_every=149)
     first, second = (
         rows.set_index("parameter")["estimate"] for _, rows in test.parameters.groupby("window")

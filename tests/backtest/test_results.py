@@ -86,7 +86,7 @@ def test_saving_and_loading(result, tmp_path):
         ({"models": {"c": bc.Copula("t")}}, bc.SpecError, "put it in a Model"),
         ({"models": {"e": bc.baselines.RiskMetrics}}, bc.SpecError, r"RiskMetrics\(\)"),
         ({"models": bc.Model(priors={"alhpa": 0.1})}, bc.SpecError, "alhpa"),
-        ({"models": bc.MGARCH("bekk"), "refit": "margins"}, bc.SpecError, "joined by a copula"),
+        ({"models": bc.MGARCH("bekk"), "refit": "margins"}, bc.SpecError, "has margins"),
         ({"method": "mle"}, bc.SpecError, "'ml'"),
         ({"method": {"gacrh": "ml"}}, bc.SpecError, "'garch'"),
         ({"refit": "copula"}, bc.SpecError, "margins"),
