@@ -71,9 +71,7 @@ class MarginSelection(Mapping[str, Margin]):
 
     def _caption(self) -> str:
         count = len(self._table) // len(self)
-        return (
-            f"The best of {count} margins by {self._criterion}; {len(self.failures)} fits failed."
-        )
+        return f"The best of {count} margins by {self._criterion}; {len(self.failures)} failed."
 
     def _winners(self) -> pd.DataFrame:
         tests = ["ljung_box_p", "ljung_box_squared_p", "arch_lm_p", "ks_p"]

@@ -16,6 +16,7 @@ from bayescop._evaluation.replication import predictive_checks
 from bayescop._evaluation.statistics.distances import distances
 from bayescop._evaluation.statistics.residuals import residual_tests, transform_correlograms
 from bayescop._inference.estimate import Estimate
+from bayescop._model.likelihood import log_density
 from bayescop._parameters.names import label_of, split_name
 
 _LEVEL = 0.01
@@ -97,7 +98,7 @@ def diagnose(estimate: Estimate, table: Table, lags: int, seed: int | None) -> D
         raise SpecError("A dependence model on its own has no margins: use goodness_of_fit.")
     if 2 * lags + 2 > len(table):
         raise SpecError(f"lags may be at most {len(table) // 2 - 1} for {len(table)} dates.")
-    residuals, scores = residuals_and_scores(estimate)
+    _, residuals, scores = filtered(estimate)
     assets = pd.Index(table.assets, name="asset")
     tests = [
         residual_tests(z, x, lags, arma_terms(estimate, asset))
@@ -114,9 +115,9 @@ def diagnose(estimate: Estimate, table: Table, lags: int, seed: int | None) -> D
     )
 
 
-def residuals_and_scores(estimate: Estimate) -> list[np.ndarray]:
-    """Return the standardised residuals and their normal scores, each assets by dates."""
-    quantities = (lambda law, y: law.residuals(y), lambda law, y: law.scores(y))
+def filtered(estimate: Estimate) -> list[np.ndarray]:
+    """Return the log-likelihood's terms, the standardised residuals and their normal scores."""
+    quantities = (log_density, lambda law, y: law.residuals(y), lambda law, y: law.scores(y))
     return [each.copy() for each in estimate.likelihood.program(*quantities)(estimate.values)]
 
 

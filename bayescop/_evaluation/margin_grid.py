@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayescop._data.table import Table
-from bayescop._evaluation.diagnostics import arma_terms, residuals_and_scores
+from bayescop._evaluation.diagnostics import arma_terms, filtered
 from bayescop._evaluation.statistics.distances import distances
 from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._inference.estimate import Options, bind
@@ -34,8 +34,8 @@ def _row(process: Process, table: Table, lags: int) -> dict[str, Any]:
 
 def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
     estimate = fit_jointly(bind(process, table), Options(seed=0))
-    height, count = float(estimate.terms().sum()), estimate.parameter_count
-    (z,), (scores,) = residuals_and_scores(estimate)
+    (terms,), (z,), (scores,) = filtered(estimate)
+    height, count = float(terms.sum()), estimate.parameter_count
     return {
         "log_likelihood": height,
         "parameters": count,

@@ -111,7 +111,7 @@ def declare_coefficients(
     alphas, gammas, betas, total = [], [], [], Weights()
 
     for j, name in enumerate(beta_names):
-        start, prior = ((0.02, 0.3), _LATER_BETA) if j else ((0.9, 0.6, 0.97, 0.1), _BETA)
+        start, prior = _beta_starts(j + 1, q), _LATER_BETA if j else _BETA
         highest = persistence.room(total.plus(*reserved[j + 1 :]), _MEMORY)
         betas.append(_coefficient(space, name, start, prior, 0.0, highest))
         total = total.plus(Weights(memory=betas[-1]))
@@ -129,6 +129,12 @@ def declare_coefficients(
             gammas.append(_coefficient(space, name, start, _GAMMA, -alpha, highest))
         total = total.plus(Weights(rise=alpha, fall=alpha + gammas[-1] if asymmetric else alpha))
     return Coefficients(alphas, gammas, betas, total)
+
+
+def _beta_starts(lag: int, q: int) -> tuple[float, ...]:
+    """List where a beta starts. There is often a local maximum with the memory on one later lag."""
+    usual = (0.9, 0.6, 0.97, 0.1) if lag == 1 else (0.02, 0.3 / (q - 1), 0.02, 0.02)
+    return (*usual, *(0.85 if lag == favoured else 0.02 for favoured in range(2, q + 1)))
 
 
 def _greatest_alpha(persistence: Persistence, others: Weights, gamma: float) -> Array:
