@@ -7,7 +7,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -76,8 +76,9 @@ def figure(panels: Sequence[Panel], wide: bool = False) -> Figure:
     columns = 1 if wide else 2 if count == 4 else min(count, max(3, math.isqrt(count)))
     rows, (width, height) = -(-count // columns), _INCHES["wide" if wide else "tile"]
     height *= max(panel.height for panel in panels)
+    # The first figure sets up a notebook's backend, which leaving `_style` would undo.
+    result = pyplot.figure(figsize=(width * columns, height * rows), layout="constrained")
     with _style():
-        result = pyplot.figure(figsize=(width * columns, height * rows), layout="constrained")
         for place, panel in enumerate(panels, start=1):
             _draw(panel, result.add_subplot(rows, columns, place))
     return result
@@ -127,7 +128,12 @@ def _style() -> Iterator[None]:
 @cache
 def _wider_fonts() -> list[str]:
     """Return installed fonts that have the scripts which matplotlib's own lacks."""
-    from matplotlib.font_manager import fontManager
+    from matplotlib.font_manager import findSystemFonts, fontManager
 
+    # Matplotlib's list of fonts is made once, and misses those installed since.
+    for path in sorted(set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}):
+        if "SansCJK" in path:
+            with suppress(OSError, RuntimeError):
+                fontManager.addfont(path)
     installed = {font.name for font in fontManager.ttflist}
     return [name for name in _WIDER_FONTS if name in installed][:3]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayescop._data.table import UNIFORM
-from bayescop._evaluation.diagnostics import arma_terms, residuals_and_scores
+from bayescop._evaluation.diagnostics import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
@@ -73,7 +73,7 @@ def _margins(fit: Fit, assets: list[str]) -> Iterator[Block]:
     estimate, names = fit._estimate, fit._table.assets
     rows = [
         residual_tests(z, scores, arma_terms=arma_terms(estimate, name))
-        for z, scores, name in zip(*residuals_and_scores(estimate), names, strict=True)
+        for z, scores, name in zip(*filtered(estimate)[1:], names, strict=True)
     ]
     index = pd.Index(map(formats.asset_name, names), name="Asset")
     tests = pd.DataFrame(rows, index)[list(_TESTS)].rename(columns=_TESTS)

@@ -207,15 +207,13 @@ def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
     yield grid(some, dict.fromkeys(table, formats.fixed(2)))
     if len(some) < len(table):
         yield Text(f"These are the most correlated of {len(table):,} pairs.", "note")
-    yield Text(
-        "Where a copula has no correlation of its own, this is the correlation of the Gaussian "
-        "copula with the same Kendall's τ.",
-        "note",
-    )
+    copula = getattr(fit.model, "dependence", fit.model)
+    if not hasattr(copula, "errors") and getattr(copula, "family", None) not in ("gaussian", "t"):
+        yield Text("Correlations are those of the Gaussian copula with the same τ.", "note")
     panels = paths.dependence(fit, interval=interval)
     if len(assets) > 2:
         panels += paths.correlation_matrix(assets, table["Correlation"].to_numpy())
-    if hasattr(getattr(fit.model, "dependence", fit.model), "components"):
+    if hasattr(copula, "components"):
         panels += paths.mixture_weights(fit, interval)
     caption = f"Correlation through time.{_bands_in_words(fit, interval)}"
     yield Pictures(panels, caption, wide=len(panels) == 1)

@@ -12,12 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescop._inference.estimate import Estimate
+from bayescop._evaluation.goodness_of_fit import model_scores
 from bayescop._inference.paths import at_estimate
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Traced
-from bayescop._numerics.program import Program
-from bayescop._process import Noise
 from bayescop._report.canvas import BLUE, RED, Panel, label
 from bayescop._report.charts import common
 from bayescop._report.charts.paths import pair_title
@@ -36,34 +32,17 @@ def contours(fit: Fit, pairs: Sequence[Any], seed: int) -> list[Panel]:
     """Return a panel for each pair of assets."""
     assets = fit._table.assets
     places = [common.chosen_pair(pair, assets) for pair in pairs]
-    rows = sorted({row for pair in places for row in pair})
-    simulated = dict(zip(rows, _simulated_scores(fit._estimate, rows, seed), strict=True))
+    points = int(np.clip(_CELLS // len(assets), _FEWEST_POINTS, _MOST_POINTS))
+    simulated = model_scores(fit._estimate, seed, points)
     observed = at_estimate(fit._estimate, fit._table, lambda law, data: law.scores(data))
     return [
         Panel(
             pair_title(assets[i], assets[j]),
-            partial(_draw, observed.iloc[:, [i, j]], np.array([simulated[i], simulated[j]])),
+            partial(_draw, observed.iloc[:, [i, j]], simulated[[i, j]]),
             height=1.3,
         )
         for i, j in places
     ]
-
-
-def _simulated_scores(estimate: Estimate, rows: Sequence[int], seed: int) -> np.ndarray:
-    likelihood, random = estimate.likelihood, np.random.default_rng(seed)
-    values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
-    law = likelihood.declare_values(values)(data, likelihood.history())
-    counted = Noise(likelihood.length)
-    law.sample(counted)
-    noise = Noise(likelihood.length, Traced(counted.used, likelihood.length))
-    scores = law.scores(law.sample(noise))
-    given = {values: estimate.values[:, None], data: likelihood.data}
-    program = Program([noise.source], [ops.stack(scores[row] for row in rows)], given)
-    points = np.clip(_CELLS // len(likelihood.assets), _FEWEST_POINTS, _MOST_POINTS)
-    rounds = range(-(-points // likelihood.length))
-    return np.hstack(
-        [program(random.standard_normal(program.point.size))[0].copy() for _ in rounds]
-    )
 
 
 def _density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -35,7 +35,7 @@ def loss_distribution(risk: Assessment) -> list[Panel]:
                 dashes = _DASHES[place % len(_DASHES)]
                 axes.axvline(row[measure], color=colour, linestyle=dashes, label=name)
         _loss_axes(axes, risk, "Loss (gains are negative)")
-        common.legend(axes)
+        common.legend(axes, columns=min(len(table), 4) if len(table) > 2 else 4)
 
     panels = [Panel(risk.title, draw)]
     if risk.losses.per_draw is not None:
