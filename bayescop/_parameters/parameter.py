@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from bayescop._errors import SpecError
 from bayescop._numerics.graph import Array
@@ -32,6 +33,9 @@ class Parameter:
         A narrower range for estimation only. Without an `upper`, it is covered on a log scale.
     centre, scale
         The typical position and size, for a range that is not bounded on both sides.
+    gentle
+        For a range with only a lower bound: NUTS samples the normal score of an exponential in
+        place of the logarithm. It suits a parameter that nears its bound along with bounded ones.
     rule
         The reason for the bounds, for error messages.
     """
@@ -48,6 +52,7 @@ class Parameter:
     limits: tuple[float, float] | None = None
     centre: Array = 0.0
     scale: Array = 1.0
+    gentle: bool = False
     rule: str = ""
 
     def contains(self, value: Array) -> Array:
@@ -68,8 +73,9 @@ class Chart:
     Any other has the whole line.
     """
 
-    def __init__(self, parameter: Parameter) -> None:
+    def __init__(self, parameter: Parameter, bayesian: bool = False) -> None:
         self.parameter = parameter
+        self._gentle = parameter.gentle and bayesian
         self.lower, self.upper = parameter.lower, parameter.upper
         own = [parameter.prior._support()] if parameter.custom else []
         for lowest, highest in [*own, *([parameter.limits] if parameter.limits else [])]:
@@ -91,6 +97,9 @@ class Chart:
             if self._logarithmic:
                 return self.parameter.lower + np.exp(position), np.log(width) + position
             return position, np.log(width)
+        if self._gentle:
+            distance = -log_ndtr(-coordinate)
+            return self.lower + scale * distance, np.log(scale) + distance - 0.5 * coordinate**2
         if _is_finite(self.lower):
             return self.lower + scale * np.exp(coordinate), np.log(scale) + coordinate
         if _is_finite(self.upper):
@@ -109,7 +118,8 @@ class Chart:
             return min(max(number((position - first) / width), margin), 1 - margin)
         if _is_finite(self.lower) or _is_finite(self.upper):
             distance = value - self.lower if _is_finite(self.lower) else self.upper - value
-            return math.log(max(number(distance) / scale, margin))
+            size = max(number(distance) / scale, margin)
+            return -float(ndtri_exp(-size)) if self._gentle else math.log(size)
         return (value - number(self.parameter.centre)) / scale
 
     def _ends(self) -> tuple[Array, Array]:

@@ -84,7 +84,7 @@ class FromCoordinates(Resolver):
 
     def scalar(self, parameter: Parameter) -> Array:
         if parameter.fixed is None:
-            value, log_jacobian = Chart(parameter).value(next(self._coordinates))
+            value, log_jacobian = Chart(parameter, self.bayesian).value(next(self._coordinates))
             self._add_prior(parameter, value, log_jacobian)
         else:
             value = traced(parameter.fixed)
@@ -157,7 +157,7 @@ class ToCoordinates(Resolver):
             if parameter.fixed is None:
                 self.free.append(parameter)
         else:
-            chart = Chart(parameter)
+            chart = Chart(parameter, self.bayesian)
             self._add_coordinate(parameter, chart.coordinate(value, self._margin), chart.bounded)
             value = number(chart.value(self.coordinates[-1])[0])
         return self._keep(parameter, value)
