@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,8 +65,8 @@ def with_pullback(pullback: Callable[..., Any]) -> Callable[[OpClass], OpClass]:
 def random_uniform(rng: Any = None) -> tuple[Any, Any, Any]:
     """Return a PyTensor generator (`rng`, or a new one), its next state, and one uniform draw."""
     import pytensor
-    from pytensor.tensor import random
 
+    random: Any = import_module("pytensor.tensor.random")
     if _is_pytensor_3():
         rng = random.shared_rng(seed=None) if rng is None else rng
         return rng, *random.uniform(rng=rng, return_next_rng=True)

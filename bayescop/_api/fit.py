@@ -280,6 +280,8 @@ class Fit(Forecasting):
             raise SpecError(
                 f'A fit by {self.method!r} has no draws to reweight: use method="nuts".'
             )
+        if reweight and (reason := self._estimate.likelihood.process.incomparable()):
+            raise SpecError(f"This fit cannot be reweighted: {reason.rstrip('.')}.")
         table = self._table.extended(new_returns)
         estimate = self._estimate.continued(table)
         updated = Fit(self._specification, table, reweighted(estimate) if reweight else estimate)

@@ -35,7 +35,9 @@ def ranking(scores: Mapping[str, Score], stacked: bool) -> pd.DataFrame:
 
 
 def _error_of_sum(terms: np.ndarray) -> np.ndarray:
-    return terms.std(axis=1) * math.sqrt(terms.shape[1])
+    if terms.shape[1] == 1:
+        return np.full(len(terms), np.nan)
+    return terms.std(axis=1, ddof=1) * math.sqrt(terms.shape[1])
 
 
 def stacking_weights(elpd: np.ndarray) -> np.ndarray:

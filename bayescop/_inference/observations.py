@@ -18,9 +18,9 @@ from bayescop._inference.tensor_ops import (
     Differentiable,
     Formula,
     Linked,
-    PerThread,
     Source,
     Tensor,
+    Workspaces,
 )
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator
@@ -87,7 +87,7 @@ class Observations(Source):
         self._likelihood, self._groups, self._burn_in = likelihood, groups, burn_in
         self._rows = len(likelihood.assets)
         self._limits = np.tile([-np.inf, np.inf], (self._rows, 1)) if limits is None else limits
-        self._local = PerThread()
+        self._simulators = Workspaces()
         time = History(2)
         law, _ = self._law(Traced(self._rows, 2), [Traced(len(names)) for names in groups], time)
         self.static = not time.states
@@ -120,7 +120,7 @@ class Observations(Source):
         """Apply a formula for two rows to a value, and give both the shape of its batch."""
         if self.event_shape:
             value = pt.specify_shape(value, (*[None] * (value.ndim - 1), self._rows))
-        batch = tuple(value.shape)[: value.ndim - len(self.event_shape)]
+        batch: Any = tuple(value.shape)[: value.ndim - len(self.event_shape)]
         self._check_batch(len(batch), parameters)
         shapes = [
             tuple(each.shape)[: each.ndim - ndim]
@@ -157,7 +157,9 @@ class Observations(Source):
 
     def _runner(self, parameters: Sequence[Tensor]) -> Any:
         """Take all observations at once, unless a kernel needs one value of a varying parameter."""
-        pairs = zip(self._groups, self._varying(parameters), strict=True)
+        if not any(varying := self._varying(parameters)):
+            return Linked
+        pairs = zip(self._groups, varying, strict=True)
         inputs = [Traced(len(names), 1 + varies) for names, varies in pairs]
         try:
             self._terms(Traced(self._rows, 2), *inputs)
@@ -202,9 +204,7 @@ class Observations(Source):
 
     def _series(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Simulate from the state in which the model enters the first date of its data."""
-        if not hasattr(self._local, "simulator"):
-            self._local.simulator = Simulator(self._likelihood, paths=1)
-        simulator, steps = self._local.simulator, noise.shape[1]
-        state = simulator.states(values, 0)
-        path = simulator.run(values, state, noise.T[..., None], steps, self._limits)
-        return np.hstack([step.copy() for step in path])
+        with self._simulators.borrow(1, partial(Simulator, self._likelihood, 1)) as simulator:
+            state, steps = simulator.states(values, 0), noise.shape[1]
+            path = simulator.run(values, state, noise.T[..., None], steps, self._limits)
+            return np.hstack([step.copy() for step in path])

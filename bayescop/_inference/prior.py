@@ -21,7 +21,7 @@ from bayescop._numerics.graph import Array, Traced
 from bayescop._numerics.program import Program
 from bayescop._threads import available_cores
 
-_THINNING, _CHAINS, _TUNE = 5, 2, 400
+_THINNING, _CHAINS, _TUNE = 8, 2, 400
 
 
 @dataclass(frozen=True, eq=False)

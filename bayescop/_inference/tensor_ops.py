@@ -1,15 +1,15 @@
 """Formulas as PyTensor Ops, and PyMC random variables built on them.
 
-The Ops hold formulas, never addresses. A formula is linked when a thread first meets its inputs'
-shapes, so graphs can be pickled, and shared between threads.
+The Ops hold formulas, never addresses. A formula is linked on meeting its inputs' shapes, once
+for each thread that runs it at the same time, so graphs can be pickled and shared.
 """
 
 from __future__ import annotations
 
-import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -33,14 +33,33 @@ Tensor = Any
 Formula = Callable[..., Array]
 """A picklable function from traced arrays to one array."""
 
-_KEPT_PROGRAMS = 8
+_KINDS_KEPT = 8
 
 
-class PerThread(threading.local):
-    """Holds what cannot be shared between threads or pickled. A copy starts empty."""
+class Workspaces:
+    """Lends objects that serve one thread at a time and cannot be pickled. A copy starts empty.
+
+    Thread-local storage would not do: nutpie's threads lose theirs after every call.
+    """
+
+    def __init__(self) -> None:
+        self._idle: dict[Hashable, list[Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PerThread, ()
+        return Workspaces, ()
+
+    @contextmanager
+    def borrow(self, kind: Hashable, make: Callable[[], Any]) -> Iterator[Any]:
+        """Yield an idle object of this kind, or else a new one."""
+        if kind not in self._idle and len(self._idle) >= _KINDS_KEPT:
+            self._idle.clear()
+        idle = self._idle.setdefault(kind, [])
+        try:
+            borrowed = idle.pop()
+        except IndexError:
+            borrowed = make()
+        yield borrowed
+        idle.append(borrowed)
 
 
 class Linked:
@@ -52,17 +71,15 @@ class Linked:
 
     def __init__(self, formula: Formula, varying: Sequence[int] = ()) -> None:
         self.formula, self.varying = formula, varying
-        self._local = PerThread()
+        self._programs = Workspaces()
 
     def __call__(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        programs, shapes = vars(self._local), repr([array.shape for array in arrays])
-        if shapes not in programs:
-            if len(programs) == _KEPT_PROGRAMS:
-                programs.clear()
-            programs[shapes] = self._link([Traced(*array.shape) for array in arrays])
-        return programs[shapes](arrays)
+        shapes = tuple(array.shape for array in arrays)
+        with self._programs.borrow(shapes, partial(self._link, shapes)) as run:
+            return run(arrays)
 
-    def _link(self, inputs: list[Traced]) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+    def _link(self, shapes: Any) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+        inputs = [Traced(*shape) for shape in shapes]
         if not self.varying:
             return partial(_values, Program(inputs, [self.formula(*inputs)]))
         total = ops.total(self.formula(*inputs[:-1]) * inputs[-1])
@@ -119,6 +136,9 @@ class Call(Op):
 
     def __str__(self) -> str:
         return f"bayescop.{type(self).__name__}"
+
+    def __call__(self, *inputs: Any, **options: Any) -> Tensor:
+        return super().__call__(*inputs, **options)
 
     def make_node(self, *inputs: Any) -> Apply:
         matrices = [pt.cast(pt.as_tensor(each, ndim=2), "float64") for each in inputs]

@@ -27,7 +27,7 @@ def test_loo_equals_exact_leave_one_out(series):
     exact = np.array([predictive(np.delete(y, t)).logpdf(y[t]) for t in range(len(y))])
     result = bc.compare([exact_fit(series)])
     np.testing.assert_allclose(result.pointwise["model 1"], exact, atol=2e-3)
-    assert result["se"].item() == pytest.approx(exact.std() * np.sqrt(len(y)), rel=1e-3)
+    assert result["se"].item() == pytest.approx(exact.std(ddof=1) * np.sqrt(len(y)), rel=1e-3)
     assert result["p"].item() == pytest.approx(0.9, abs=0.15)
 
 
@@ -39,6 +39,8 @@ def test_loo_and_stacking_agree_with_arviz(fits):
         theirs = arviz().compare(loos, **({} if "loo_i" in dir(loos["wide"]) else {"round_to": 9}))
     theirs = theirs.rename(columns={"elpd_loo": "elpd", "p_loo": "p", "dse": "diff_se"})
     assert list(ours.index) == list(theirs.index)
+    if arviz().__version__.startswith("0."):  # it divides variances by T, not T − 1
+        theirs[["se", "diff_se"]] *= np.sqrt(120 / 119)
     for column in ("elpd", "se", "p", "diff_se"):
         np.testing.assert_allclose(ours[column], theirs[column].astype(float), rtol=1e-6)
     np.testing.assert_allclose(ours["weight"], theirs["weight"].astype(float), atol=5e-3)
@@ -143,3 +145,12 @@ def test_terms_are_never_all_in_memory(monkeypatch):
     tracemalloc.stop()
     assert peak < 8 * 400 * 20_000 / 4
     pd.testing.assert_frame_equal(parts.pointwise, whole.pointwise)
+
+
+def test_semi_parametric_margins_are_refused():
+    fit = bc.Margin(innovation="empirical").fit(markets().iloc[:, 0], "cml")
+    with pytest.raises(bc.SpecError, match="cannot be compared"):
+        bc.compare([fit], "aic")
+    with pytest.raises(bc.SpecError, match="no AIC or BIC"):
+        _ = fit.aic
+    assert not fit.params.index.str.startswith("_").any()

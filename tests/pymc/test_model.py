@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -9,11 +10,13 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._inference.prior import prior_draws
+from bayescop._inference.tensor_ops import Linked
 from bayescop._stack import arviz
 from tests.checks import finite_differences, likelihood_of, markets
 
 pytestmark = pytest.mark.filterwarnings("error:.*object mode")
 
+CATALOGUE = Path(__file__).parents[2] / "models"
 QUIET = {"progressbar": False, "random_seed": 1}
 NORMAL = bc.Margin("constant", "constant", "normal")
 
@@ -128,6 +131,16 @@ def test_threads_do_not_disturb_each_other(model):
     np.testing.assert_array_equal(together, list(map(run, functions, points)))
 
 
+def test_a_new_thread_reuses_an_idle_program():
+    """To Python, each call from one of nutpie's threads comes from a new thread."""
+    traces = []
+    double = Linked(lambda x: traces.append(x) or 2 * x)
+    for value in (1.0, 2.0):
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(double, np.array([[value]])).result()[0] == 2 * value
+    assert len(traces) == 1
+
+
 @pytest.mark.usefixtures("uncompiled")
 def test_an_intervention_on_a_named_parameter_reaches_the_data(data):
     with pm.do(NORMAL.pymc(data["SP500"]), {"omega": np.array([4.0]), "mu": np.array([1.0])}) as m:
@@ -158,3 +171,21 @@ def test_an_improper_prior_cannot_be_drawn_from(data):
     margin = bc.Margin("constant", "constant", "normal", priors={"mu": bc.Prior("Flat")})
     with pytest.raises(bc.SpecError, match=r"mu\[SP500\] has the improper prior"):
         prior_draws(likelihood_of(margin, data["SP500"]), 10, seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("path", sorted(CATALOGUE.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_catalogue_model_has_the_log_posterior_of_fit(path):
+    specification, data = bc.Model.named(path.stem), markets(250, 2)
+    try:
+        model = specification.pymc(data)
+    except bc.SpecError as error:
+        pytest.skip(str(error))
+    whitened = model["coordinates"].owner.op.source._whitened
+    program = whitened.objective.whitened(whitened.centre, whitened.root)
+    z = np.random.default_rng(0).normal(0, 0.3, len(whitened.centre))
+    value, gradient = program.value_and_gradient(z)
+    assert model.compile_logp()({"coordinates": z}) == pytest.approx(value)
+    np.testing.assert_allclose(model.compile_dlogp()({"coordinates": z}), gradient, atol=1e-6)
+    assert np.isfinite(pm.draw(pm.do(model, {"coordinates": z})["returns"], random_seed=1)).all()
