@@ -16,16 +16,18 @@ def dcc_by_ml() -> None:
     import multiarch
 
     returns = 100 * stocks()
-    peer = best_time(lambda: multiarch.DCC(returns).fit(se=None), repeats=3)
     targeted, free = bc.MGARCH("dcc", targeting=True), bc.MGARCH("dcc")
-    two_steps = best_time(lambda: targeted.fit(returns, "ifm"))
-    one_step = best_time(lambda: free.fit(returns, "ml"))
+
+    # The peer's fit computes standard errors by default, so these do too.
+    peer = best_time(lambda: multiarch.DCC(returns).fit(), repeats=3)
+    two_steps = best_time(lambda: targeted.fit(returns, "ifm").summary())
+    one_step = best_time(lambda: free.fit(returns, "ml").summary())
     show("normal DCC in two steps, against multiarch", two_steps, peer, "≤ 0.5")
     show("normal DCC in one step, against multiarch's two", one_step, peer, "≤ 0.5")
 
-    peer = best_time(lambda: multiarch.DCC(returns).fit(), repeats=2)
-    with_errors = best_time(lambda: targeted.fit(returns, "ifm").summary())
-    show("the two steps with standard errors", with_errors, peer, "≤ 0.5")
+    peer = best_time(lambda: multiarch.DCC(returns).fit(se=None), repeats=3)
+    bare = best_time(lambda: targeted.fit(returns, "ifm"))
+    show("the two steps, both without standard errors", bare, peer, "≤ 0.5")
 
 
 def vine_gradient() -> None:

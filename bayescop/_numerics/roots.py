@@ -48,7 +48,7 @@ def _rotate(first: Matrix, second: Matrix, cosine: Matrix, sine: Matrix) -> None
 
 
 @compiled
-def _diagonalise(a: Matrix, vectors: Matrix, order: int) -> None:
+def diagonalise(a: Matrix, vectors: Matrix, order: int) -> None:
     """Rotate `a` to its eigenvalues. Row k·order + i of `vectors` gets entry i of vector k."""
     width = a.shape[1]
     cosine, sine = np.empty(width), np.empty(width)
@@ -100,7 +100,7 @@ def _half_power(q: Matrix, inverse: Matrix, out: Matrix, powers: Matrix, vectors
     for row in range(len(q)):
         for t in range(width):
             out[row, t] = q[row, t]
-    _diagonalise(out, vectors, order)
+    diagonalise(out, vectors, order)
     for k in range(order):
         for t in range(width):
             size = math.sqrt(out[at(k, k), t])

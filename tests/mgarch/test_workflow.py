@@ -42,15 +42,19 @@ def test_a_change_of_units_moves_the_likelihood_by_its_jacobian(model):
     np.testing.assert_allclose(decimal - percent, 2 * np.log(100), atol=1e-3)
 
 
-def test_one_table_ranks_every_sort_of_model():
+def every_sort_of_model():
     margins = bc.Margin(volatility="garch", innovation="normal")
-    models = {
+    return {
         "copula": bc.Model(margins, bc.Copula("gaussian")),
         "mixture": bc.Model(margins, bc.Mixture(["gaussian", "clayton"])),
         "vine": bc.Model(margins, bc.Vine("gaussian")),
         "mgarch": bc.MGARCH("ccc"),
         "copula-mgarch": bc.MGARCH("ccc", bc.Copula("clayton")),
     }
+
+
+def test_one_table_ranks_every_sort_of_model():
+    models = every_sort_of_model()
     fits = {name: model.fit(RETURNS, "ml") for name, model in models.items()}
     assert set(bc.compare(fits, criterion="aic").index) == set(models)
     # Three of them are one model written three ways, and the other two contain it.
@@ -81,8 +85,8 @@ def test_copula_vec_gives_back_its_parameters():
 
 def test_the_posterior_has_bands_for_h_and_for_the_errors_dependence():
     model = bc.MGARCH("bekk", bc.Copula("clayton"))
-    fit = model.fit(100 * markets(600, 2), seed=1, cores=1, progress=False)
-    assert fit.converged
+    with pytest.warns(bc.ConvergenceWarning):  # too few draws
+        fit = model.fit(PAIR, draws=50, chains=2, seed=1, cores=1, progress=False)
     theta = fit.draws["theta"]
     np.testing.assert_allclose(fit.draws["residual_tau"], theta / (theta + 2))
     assert fit.draws["residual_covariance"].corr(theta, method="spearman") == pytest.approx(1)
@@ -142,3 +146,13 @@ def test_nuts_converges_on_two_indices(name):
 def test_nuts_converges_for_a_dynamic_vine_of_four_stocks():
     returns = reference_table("dji10_daily_logret.csv").iloc[-1500:, :4]
     assert bc.Model.named("t-vine-dcc").fit(returns, seed=1, progress=False).converged
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+def test_loo_agrees_on_one_model_written_three_ways():
+    options = {"draws": 250, "chains": 2, "seed": 1, "cores": 1, "progress": False}
+    fits = {name: model.fit(RETURNS, **options) for name, model in every_sort_of_model().items()}
+    elpd = bc.compare(fits, criterion="loo")["elpd"]
+    assert len(elpd) == 5
+    np.testing.assert_allclose(elpd[["vine", "mgarch"]], elpd["copula"], atol=2)

@@ -34,9 +34,11 @@ def unconditional(pairs: Pairs, size: int, measure: str) -> dict[tuple[int, int]
     if all(isinstance(law, (GaussianLaw, IndependenceLaw)) for law in pairs.values()):
         return {pair: _gaussian(each).dependence(measure) for pair, each in rho.items()}
 
-    count = quasi_ranks.point_count(*rho.values())
+    # A tail's integrand is smooth, but costly so far out.
+    is_tail = measure in ("lower_tail", "upper_tail")
+    count = quasi_ranks.point_count(*rho.values()) // (8 if is_tail else 1)
     points = [traced(row[:, None]) for row in quasi_ranks.normal_points(size, count)]
-    if measure in ("lower_tail", "upper_tail"):
+    if is_tail:
         found = dict(_tails(pairs, points, 1.0 if measure == "lower_tail" else -1.0))
     else:
         sample, control = from_independent(pairs, points), from_independent(twin, points)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bayescop._model.mgarch.direct import (
     MEMORY_STARTS,
@@ -36,6 +37,7 @@ _SPILLOVER = 0.2
 _FLOOR = Prior("LogNormal", mu=np.log(0.5), sigma=0.6)
 _CROSS_FLOOR = Prior("Normal", mu=0.0, sigma=0.5)
 _LEAST_PIVOT = 0.01
+_BEND = 0.03
 _A_STARTS, _B_STARTS = (tuple(np.sqrt(each)) for each in (RESPONSE_STARTS, MEMORY_STARTS))
 
 
@@ -108,12 +110,43 @@ def _intercept(space: Space, kept: Callable[[Array], Array]) -> Array:
     g: dict[tuple[int, int], Array] = {}
     for i, j in u:
         origin, unit = ops.add_all(u[i, k] * g[k, j] for k in range(j, i)), u[i, i]
-        shape, share, lower = (_FLOOR, 0.55, 0.0) if i == j else (_CROSS_FLOOR, 0.0, -np.inf)
-        prior = Relative(shape, "cov_c's entry of G", unit, origin)
-        chart = {"lower": lower, "centre": origin, "scale": unit}
-        c[i, j] = entry(space, "cov_c", i, j, start=origin + share * unit, prior=prior, **chart)
+        prior = Relative(_FLOOR if i == j else _CROSS_FLOOR, "cov_c's entry of G", unit, origin)
+        if i == j:
+            name = "cov_c", label_of(space.assets[i], space.assets[i])
+            c[i, j] = space.joint([name], _RootOfLine(unit), [0.55 * unit], [prior])[0]
+        else:
+            chart = {"centre": origin, "scale": unit}
+            c[i, j] = entry(space, "cov_c", i, j, start=origin, prior=prior, **chart)
         g[i, j] = (c[i, j] - origin) / unit
     return ops.stack(ops.add_all(c[i, k] * c[j, k] for k in range(j + 1)) for i, j in c)
+
+
+@dataclass(frozen=True)
+class _RootOfLine:
+    """A positive number whose square, in units, follows its coordinate until it is nearly zero.
+
+    H is linear in the square, and the data often allow zero. A log scale would then draw the
+    posterior out into a long, bent neck.
+    """
+
+    unit: Array
+    rule = "be positive"
+
+    def bounds(self, index: int) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def forward(self, cube: Array) -> tuple[Array, Array]:
+        x = ndtri((cube + 1) / 2)
+        size = np.sqrt(_BEND * np.logaddexp(0.0, x / _BEND))
+        log_slope = np.log(self.unit / size) - np.logaddexp(0.0, -x / _BEND)
+        return self.unit * size, log_slope + 0.5 * x * x
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        square = np.ravel(values / self.unit) ** 2
+        return 2 * ndtr(square + _BEND * np.log(-np.expm1(-square / _BEND))) - 1
+
+    def contains(self, values: Array) -> Array:
+        return values > 0
 
 
 def _soft_cholesky(packed: Array, least: np.ndarray) -> dict[tuple[int, int], Array]:
