@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from bayescop._data.table import Table
@@ -21,8 +23,20 @@ CRITERIA = ("bic", "aic", "ks", "aks", "ad", "aad")
 def score_candidates(job: tuple[Sequence[Process], Table, int]) -> list[dict[str, Any]]:
     """Return a row for each candidate on a one-asset table, with tests at a number of lags."""
     processes, table, lags = job
-    with single_threaded_blas():
+    with single_threaded_blas(), _collection_deferred():
         return [_row(process, table, lags) for process in processes]
+
+
+@contextmanager
+def _collection_deferred() -> Iterator[None]:
+    """Free a job's graphs in one pass at its end, instead of scanning them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _row(process: Process, table: Table, lags: int) -> dict[str, Any]:
@@ -43,6 +57,6 @@ def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
         "aic": 2 * count - 2 * height,
         **distances(scores),
         **residual_tests(z, scores, lags, arma_terms(estimate, table.assets[0])),
-        "doubt": " ".join(estimate.doubts()),
+        "doubt": " ".join(estimate.doubts() if estimate.likelihood.outline.doubts else []),
         "failure": "; ".join(estimate.problems),
     }

@@ -41,7 +41,7 @@ _TO_POWERS = np.column_stack(
 DISTANCES = np.exp(_CENTRES + HALF_WIDTHS * POINTS[:, None])
 """The nodes of one side."""
 
-_INTEGRALS = chebyshev.chebval(1.0, chebyshev.chebint(TO_CHEBYSHEV, lbnd=-1))
+_INTEGRALS = chebyshev.chebint(TO_CHEBYSHEV, lbnd=-1).sum(axis=0)
 WEIGHTS = _INTEGRALS[:, None] * HALF_WIDTHS * DISTANCES
 """Their weights in an integral over the distance."""
 

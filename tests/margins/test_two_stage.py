@@ -130,3 +130,20 @@ def test_intervals_cover_under_fat_tails(innovation):
         covered.append([*inside, risk["VaR_lower"] < var < risk["VaR_upper"]])
     assert np.mean(covered, axis=0).min() >= 0.75, np.mean(covered, axis=0)
     assert 0.8 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("dependence", "priors"),
+    [
+        (bc.Copula("gaussian"), {"mu": 0.0, "omega": 1e-4}),
+        (bc.Copula("independence"), {}),
+        (bc.Vine("gaussian"), {}),
+    ],
+    ids=["fixed margins", "no dependence", "several stages"],
+)
+def test_any_number_of_stages_agrees_with_stagewise_ml(dependence, priors):
+    margins = {name: bc.Margin("constant", "constant", "normal") for name in "ABC"}
+    model, returns = bc.Model(margins, dependence, priors), normal_returns(3)
+    fit = model.fit(returns, "two-stage", draws=200, chains=1, **QUIET)
+    assert (abs(fit.params - model.fit(returns, "ifm").params) <= fit.summary()["sd"] / 2).all()

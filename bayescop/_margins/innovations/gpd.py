@@ -115,8 +115,15 @@ class GPD(SemiParametric):
 
 
 def _tail(space: Space, side: str) -> ParetoTail:
-    region = {"lower": -1.0, "upper": 1.0, "limits": (-0.5, 1.0), "rule": "a tail needs a mean"}
-    xi = space.scalar(f"xi_{side}", start=0.1, prior=_XI, **region)
+    xi = space.scalar(
+        f"xi_{side}",
+        start=0.1,
+        prior=_XI,
+        lower=-1.0,
+        upper=1.0,
+        limits=(-0.5, 1.0),
+        rule="a tail needs a mean",
+    )
     space.doubt(
         lambda: xi >= 0.5,
         f"xi_{side}{of_asset(space)} is 0.5 or more, so the residuals have no finite variance and "

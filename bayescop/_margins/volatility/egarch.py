@@ -71,8 +71,12 @@ class EGARCH(LaggedVolatility):
 
     def _betas(self, space: Space) -> list[Array]:
         if self.q == 1:
-            region = {"lower": -1.0, "upper": 1.0, "rule": "log h must be stationary"}
-            return [space.scalar("beta", start=_BETA_STARTS, prior=_BETA, **region)]
+            rule = "log h must be stationary"
+            return [
+                space.scalar(
+                    "beta", start=_BETA_STARTS, prior=_BETA, lower=-1.0, upper=1.0, rule=rule
+                )
+            ]
         names = [(lagged("beta", j + 1), None) for j in range(self.q)]
         starts = [_BETA_STARTS, *[0.0] * (self.q - 1)]
         return list(space.joint(names, StableLags(self.q), starts, _BETAS)) if names else []
