@@ -86,6 +86,9 @@ def test_the_shocks_of_a_history_join_the_copula_so_bonds_hedge(economy):
     bonds = scenarios.returns.sel(asset="bonds").sum("month")
     assert np.corrcoef(bonds, scenarios.rates[:, 1])[0, 1] < -0.9
     assert_allclose(scenarios.rates[:, 0], RATES["AAA"].iloc[-1])
+    changes = RATES["AAA"].diff()[HISTORY.index]
+    slope = np.polyfit(scenarios.rates[:, 1], bonds, 1)[0]
+    assert slope == pytest.approx(np.polyfit(changes, HISTORY["bonds"], 1)[0], rel=0.1)
 
 
 def test_a_rate_has_its_stated_spread_and_correlation():

@@ -65,11 +65,20 @@ def test_noise_factors_stay_at_the_rate_of_the_significance_level():
 def test_the_regression_is_statsmodels_with_robust_errors(result):
     import statsmodels.api as sm
 
-    peer = sm.OLS(FUND, sm.add_constant(MARKETS)).fit(cov_type="HC1", use_t=True)
+    peer = sm.OLS(FUND, sm.add_constant(MARKETS))
+    robust, ordinary = peer.fit(cov_type="HC1", use_t=True), peer.fit()
     chosen = result.factors.query("chosen")
-    assert_allclose(chosen["coefficient"], peer.params[1:])
-    assert_allclose(chosen["std_error"], peer.bse[1:])
-    assert_allclose(chosen["p_value"], peer.pvalues[1:], rtol=1e-5, atol=1e-300)
+    assert_allclose(chosen["coefficient"], robust.params[1:])
+    assert_allclose(chosen["std_error"], np.maximum(robust.bse, ordinary.bse)[1:])
+    p_values = np.maximum(robust.pvalues, ordinary.pvalues)[1:]
+    assert_allclose(chosen["p_value"], p_values, rtol=1e-5, atol=1e-300)
+
+
+def test_factors_that_move_once_or_never_are_not_mistaken_for_exposures():
+    rare = pd.DataFrame(np.eye(1200, 10), MARKETS.index).add_prefix("once").assign(never=0.0)
+    groups = {"real": list(MARKETS), "rare": list(rare)}
+    found = reduce(pd.concat([FUND, MARKETS, rare], axis=1), groups, STRICT)
+    assert set(found.dropped) == set(rare)
 
 
 def test_a_component_is_the_first_of_coefficient_times_factor(result):

@@ -130,9 +130,10 @@ def test_a_fund_whose_assets_run_out_stays_ruined_and_is_never_advised(tmp_path)
         scenarios, owed, {"cash": 1}, coverage=0.3, contributions=[0, 0, 0, 99]
     )
     assert_allclose(result.coverage[0, 0], [0.3, 5 / 40, 0, 0, 0])
-    assert np.isposinf(result.risk(0.05).iloc[1:]).all(axis=None)
-    assert result.advise(2).mix is None
-    result.report(tmp_path / "ruin.html", limit=0.2)
+    with pytest.warns(bc.DataWarning, match="run out in 1 of 1"):
+        assert np.isposinf(result.risk(0.05).iloc[1:]).all(axis=None)
+    with pytest.warns(bc.DataWarning, match="run out"):
+        result.report(tmp_path / "ruin.html", limit=2)
     assert "No mix keeps" in (tmp_path / "ruin.html").read_text("utf-8")
 
 

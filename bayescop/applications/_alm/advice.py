@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayescop._arguments import tail_levels
@@ -40,6 +41,8 @@ class Advice:
         if self.mix is None:
             safest = self.table["risk"].idxmin()
             least = self.table.loc[safest, "risk"]
+            if np.isinf(least):
+                return f"No mix keeps {rule}: each of them can run out of assets."
             return f"No mix keeps {rule}. The nearest is {safest!r}, at {least:.1%}."
         row = self.table.loc[self.mix]
         return (

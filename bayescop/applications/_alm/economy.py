@@ -78,6 +78,7 @@ def fit_economy(
             _check_correlation(name, rate, history[assets])
             if rate.history is not None:
                 history = _with_shocks(history, name, rate)
+                given[name] = rate._sized_to(history[name])
     specification = model_for(history, list(given), model, method)
     return Economy(specification.fit(history, method, units="decimal", **options), assets, given)
 

@@ -168,8 +168,16 @@ class Projection:
         losses = np.minimum(-changes.transpose("mix", "year", "path").values, _RUIN)
         measures = np.swapaxes(var_and_es(losses, tails), 1, 2).reshape(2, -1).T
         index = _in_order(mix=self._policy.mixes.index, level=tails, year=changes["year"].values)
-        finite = np.where(measures > np.sqrt(_RUIN), np.inf, measures)
-        return pd.DataFrame(finite, index, ["VaR", "ETL"])
+        ruined = pd.Series((self._ratios[..., -1] == 0).sum(axis=1), self._policy.mixes.index)
+        if ruined.any():
+            warn(
+                f"The assets of {ruined.idxmax()!r} run out in {ruined.max():,} of "
+                f"{changes.sizes['path']:,} scenarios. One is enough to make a mix's ETL infinite: "
+                "limit its VaR instead, or add contributions.",
+                DataWarning,
+            )
+        measures[measures > np.sqrt(_RUIN)] = np.inf
+        return pd.DataFrame(measures, index, ["VaR", "ETL"])
 
     def underfunding(self, threshold: float = 1.0, *, cumulative: bool = False) -> pd.DataFrame:
         """Return the chance that the coverage ratio is below a threshold.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,8 @@ class MeanReverting:
         The years in which half of a gap to `mean` closes. By default it follows from the first
         autocorrelation of `history`.
     volatility : float, optional
-        The size of the shocks, per √year. By default that of the shocks in `history`.
+        The size of the shocks, per √year. By default that of the shocks in `history`, in the
+        months that the returns cover, so that bonds hedge as much as they did then.
     history : pandas.Series, optional
         Past rates by date, at least monthly. Their shocks join the copula as one more column,
         which gives ε its shape and its dependence on the assets.
@@ -56,6 +57,7 @@ class MeanReverting:
 
     def __post_init__(self) -> None:
         settings = {"mean": self.start}
+        vars(self).update(_volatility_given=self.volatility is not None)
         if self.history is not None:
             if self.correlation is not None:
                 raise SpecError("Give a history or a correlation, not both.")
@@ -72,6 +74,12 @@ class MeanReverting:
 
     def _past_shocks(self) -> pd.Series:
         return _shocks(self.history)
+
+    def _sized_to(self, shocks: pd.Series) -> MeanReverting:
+        """Return the model with the volatility of some past shocks, unless the user gave one."""
+        if vars(self)["_volatility_given"]:
+            return self
+        return replace(self, volatility=shocks.std() * np.sqrt(MONTHS))
 
     def _months(self, shocks: np.ndarray) -> np.ndarray:
         """Return the rate today and at each month's end, from paths by months of ε."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescop._api import codec
 from bayescop._data.table import Table
-from bayescop._evaluation.backtesting import simulation
+from bayescop._evaluation.backtesting import simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
 from bayescop._inference.estimate import bind
 from bayescop._inference.options import Options
@@ -43,7 +43,7 @@ class FundContender(Contender):
         done = self.recipe.estimate(sample, replace(self.options, seed=seed))
         reduction, mapping = done.reduction, done.reduction.mapping
         arrays = {
-            "draws": done.joined.thinned(simulation.DRAWS),
+            "draws": thinning.balanced_subset(done.joined.pooled),
             "loadings": reduction.loadings.to_numpy(),
             "coefficients": np.array([mapping.intercept, *mapping.slopes]),
         }

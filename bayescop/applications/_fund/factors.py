@@ -23,6 +23,7 @@ class Regression:
     intercept: float
     slopes: pd.Series
     covariance: np.ndarray
+    ordinary_variances: np.ndarray
     residuals: pd.Series
     r_squared: float
 
@@ -33,8 +34,12 @@ class Regression:
 
     @property
     def errors(self) -> pd.Series:
-        """The slopes' standard errors."""
-        return pd.Series(np.sqrt(np.diag(self.covariance))[1:], self.slopes.index)
+        """The slopes' standard errors: White's, or the ordinary ones where those are larger.
+
+        White's are far too small for a factor that moved on only a few dates, which it fits.
+        """
+        variances = np.maximum(np.diag(self.covariance), self.ordinary_variances)
+        return pd.Series(np.sqrt(variances[1:]), self.slopes.index)
 
     @property
     def t_values(self) -> pd.Series:
@@ -55,11 +60,12 @@ def regress(fund: pd.Series, columns: pd.DataFrame) -> Regression:
     residuals = target - design @ coefficients
     # Without a floor, an exact fit would judge rounding errors against rounding errors.
     squares = np.maximum(residuals**2, _ROUNDING**2 * target.var())
-    covariance = (projector * squares) @ projector.T * len(fund) / (len(fund) - len(projector))
+    squares *= len(fund) / (len(fund) - len(projector))
     return Regression(
         float(coefficients[0]),
         pd.Series(coefficients[1:], columns.columns),
-        covariance,
+        (projector * squares) @ projector.T,
+        (projector**2).sum(axis=1) * squares.mean(),
         pd.Series(residuals, fund.index, name="residual"),
         float(1 - residuals.var() / target.var()),
     )
@@ -140,9 +146,13 @@ def reduce(
     """Choose factors and form components, from returns whose first column is the fund's."""
     fund, candidates = returns.iloc[:, 0], returns.iloc[:, 1:]
     check_length(len(returns), returns.shape[1])
+    # A rate can stand still for a whole window of a backtest.
+    still = dict.fromkeys(candidates.columns[candidates.nunique() == 1], 1.0)
+    candidates = candidates.drop(columns=list(still))
     check_distinct(candidates.to_numpy().T, list(candidates))
     check_varying(fund.to_numpy()[None], [str(fund.name)])
     selection, dropped = eliminate(fund, candidates, significance)
+    dropped |= still
     vectors, shares = {}, {}
     for group, names in groups.items():
         if kept := [name for name in names if name not in dropped]:
