@@ -17,7 +17,7 @@ from bayescop._numerics import ops
 from bayescop._numerics.graph import Array
 from bayescop._process import Noise
 
-_BISECTIONS, _SECANTS = 11, 5
+_BISECTIONS, _SECANTS = 16, 5
 
 
 @dataclass(frozen=True)

@@ -23,8 +23,7 @@ from bayescop._parameters.space import Space
 WINDOW = 10
 # The ten-date mean leaves short memories almost alike, and they often form a second mode.
 _LONG_MEMORY = Prior("Beta", alpha=12, beta=1.2)
-# Near the top of its range, a logistic recursion can tip from one level to another.
-_SAFE_MEMORY = Prior("Beta", alpha=4, beta=2)
+_BOUNDED_MEMORY = Prior("Beta", alpha=4, beta=2)
 _SWING = Prior("Normal", mu=0, sigma=0.5)
 _LEVEL = Prior("Normal", mu=0, sigma=1.5)
 
@@ -77,8 +76,8 @@ class Squashed:
     Attributes
     ----------
     level
-        Where the state is thought to settle. The memory is estimated in the range in which the
-        recursion is stable there.
+        Where the state is thought to settle. ML may take any memory at which the recursion is
+        stable there.
     leeway
         How doubtful that level is, which widens the prior of ω.
     """
@@ -92,7 +91,10 @@ class Squashed:
         lowest, width = self.lowest, 1 - self.lowest
         guess = (self.level - lowest) / width
         reach = 1 / (width * guess * (1 - guess))
-        memory = _declare_memory(space, names, _SAFE_MEMORY, reach, limits=(-reach, reach))
+        # Beyond 4 / width a second level can appear, and tipping into it makes NUTS diverge.
+        asked = np.isfinite(space.allowed(names.memory, names.label)[1])
+        bound = 4 / width if space.resolver.bayesian and not asked else reach
+        memory = _declare_memory(space, names, _BOUNDED_MEMORY, bound, limits=(-bound, bound))
         response = _declare_response(space, names, forcing, memory / reach, 1.0)
         centre = float(logit(guess)) - memory * self.level - response * forcing.mean()
         omega = _declare_omega(space, names, centre, np.abs(1 - memory / reach) + self.leeway)

@@ -31,13 +31,13 @@ def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.Da
     rows = {
         "rosenblatt": rosenblatt_distances(transformed.T),
         "empirical_copula": copula_distances(
-            scores.T, _model_scores(estimate, resolve_seed(seed)).T
+            scores.T, model_scores(estimate, resolve_seed(seed)).T
         ),
     }
     return pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
 
 
-def _model_scores(estimate: Estimate, seed: int) -> np.ndarray:
+def model_scores(estimate: Estimate, seed: int, points: int = _MODEL_POINTS) -> np.ndarray:
     """Sample every date's law equally often, as the empirical copula pools the dates too."""
     likelihood = estimate.likelihood
     values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
@@ -48,5 +48,5 @@ def _model_scores(estimate: Estimate, seed: int) -> np.ndarray:
     scores = law.scores(law.sample(Noise(likelihood.length, normals)))
     given = {values: estimate.values[:, None], data: likelihood.data}
     program, random = Program([normals], [scores], given), np.random.default_rng(seed)
-    rounds = range(math.ceil(_MODEL_POINTS / likelihood.length))
+    rounds = range(math.ceil(points / likelihood.length))
     return np.hstack([program(random.normal(size=program.point.size))[0].copy() for _ in rounds])

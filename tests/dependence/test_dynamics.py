@@ -191,8 +191,8 @@ def test_an_indefinite_targeted_intercept_is_raised_with_a_warning():
 
 
 def test_targeted_adcc_keeps_its_intercept_definite():
+    params = {"dcc_a": 0.05, "dcc_b": 0.74, "dcc_g": 0.4}
     with pytest.raises(bc.SpecError, match="dcc_b"):
-        params = {"dcc_a": 0.05, "dcc_b": 0.74, "dcc_g": 0.4}
         bc.Copula("gaussian", "adcc", targeting=True).fix(UNIFORMS, params)
 
 
@@ -260,12 +260,13 @@ TRUTHS = {
 @pytest.mark.parametrize("name", TRUTHS)
 def test_parameters_and_paths_are_recovered(name):
     specification, order, truth = TRUTHS[name]
-    data = simulate(specification, truth, order, 4000, seed=1)
+    # Weights are seen only through the components, so normal errors need a longer sample.
+    measure, length = ("weights", 12000) if isinstance(specification, bc.Mixture) else ("tau", 4000)
+    data = simulate(specification, truth, order, length, seed=1)
     fit, true = specification.fit(data, "ml"), specification.fix(data, truth)
     found = fit.summary().loc[list(truth)]
     assert fit.converged
     assert ((found["estimate"] - list(truth.values())).abs() < 4 * found["std_error"]).all()
     assert 0 <= fit.log_likelihood.sum() - true.log_likelihood.sum() < len(truth) + 6
-    measure = "weights" if isinstance(specification, bc.Mixture) else "tau"
     error = path(fit, measure)[:, 0] - path(true, measure)[:, 0]
     assert np.sqrt(np.mean(error**2)) < 0.5 * path(true, measure)[:, 0].std()

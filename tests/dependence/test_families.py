@@ -130,7 +130,8 @@ def test_densities_in_many_dimensions_are_derivatives_of_the_generator(family):
         with mpmath.workdps(60):
             u = [mpmath.ncdf(score) for score in scores[:, 0]]
             slopes = mpmath.fprod(mpmath.diff(inverse, each) for each in u)
-            expected = mpmath.log(mpmath.diff(psi, sum(map(inverse, u)), order) * slopes)
+            t = sum(map(inverse, u))
+            expected = mpmath.log(mpmath.diff(psi, t, order, h=t * 1e-20) * slopes)
         assert law.log_density(scores).item() == pytest.approx(float(expected), rel=1e-10)
 
 

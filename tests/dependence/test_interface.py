@@ -76,7 +76,9 @@ def test_like_components_come_out_in_rising_order(family):
 
 
 def test_like_components_cannot_switch_labels_in_a_posterior():
-    draws = bc.Mixture(["gaussian"] * 2).fit(uniforms(static("gaussian"), 3, 100), seed=1).draws
+    data = uniforms(static("gaussian"), 3, 100)
+    with pytest.warns(bc.ConvergenceWarning):  # so few draws
+        draws = bc.Mixture(["gaussian"] * 2).fit(data, draws=200, chains=1, seed=1).draws
     assert (draws["c1.rho[A,B]"] < draws["c2.rho[A,B]"]).all()
 
 
