@@ -39,8 +39,9 @@ def test_loo_and_stacking_agree_with_arviz(fits):
         theirs = arviz().compare(loos, **({} if "loo_i" in dir(loos["wide"]) else {"round_to": 9}))
     theirs = theirs.rename(columns={"elpd_loo": "elpd", "p_loo": "p", "dse": "diff_se"})
     assert list(ours.index) == list(theirs.index)
-    if arviz().__version__.startswith("0."):  # it divides variances by T, not T − 1
-        theirs[["se", "diff_se"]] *= np.sqrt(120 / 119)
+    # ArviZ divides these variances by T, not T − 1.
+    by_t = ["se", "diff_se"] if arviz().__version__.startswith("0.") else ["diff_se"]
+    theirs[by_t] *= np.sqrt(120 / 119)
     for column in ("elpd", "se", "p", "diff_se"):
         np.testing.assert_allclose(ours[column], theirs[column].astype(float), rtol=1e-6)
     np.testing.assert_allclose(ours["weight"], theirs["weight"].astype(float), atol=5e-3)
