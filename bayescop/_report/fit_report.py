@@ -140,7 +140,7 @@ def _contributions(risk: Assessment) -> Iterator[Block]:
     )
     if risk.losses.per_draw is not None:
         ends = map(partial(formats.between, write=risk.write), parts["ES_lower"], parts["ES_upper"])
-        table.insert(3, f"{formats.share(risk.interval)} interval", list(ends))
+        table.insert(3, f"Its {formats.share(risk.interval)} interval", list(ends))
     held = assessment.holding_format(holdings, risk.units == "money")
     yield Text(
         f"{parts.index[0]} is the largest source of risk, with {percent(table['Share'].iloc[0])} "

@@ -103,7 +103,7 @@ def _slow(*values):
 @pytest.mark.parametrize(
     ("model", "data", "absent"),
     [
-        (bc.Margin(), lambda: markets()["SP500"].to_numpy(), "Dependence"),
+        _slow(bc.Margin(), lambda: markets()["SP500"].to_numpy(), "Dependence"),
         (bc.Copula("t"), lambda: markets().rank() / 401, "Volatility"),
         _slow(bc.Model.named("t-clayton"), markets, None),
         _slow(bc.Model(dependence=bc.Vine("t")), lambda: bc.datasets.markets()[-400:], None),
