@@ -55,4 +55,5 @@ def intercept(space: Space, power: int = 2, decay: Array = 0.0, memory: Array = 
         prior=Relative(level, meaning, unit=1 - decay),
         lower=0.0,
         scale=typical * (1 - memory),
+        gentle=True,
     )
