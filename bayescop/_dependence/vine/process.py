@@ -100,9 +100,13 @@ class VineProcess(DependenceProcess):
         filters: dict[Edge, CopulaFilter] = {}
 
         def declare_edge(edge: Edge, first: np.ndarray, second: np.ndarray) -> Scores:
-            own = {"label": edge.label(assets), "assets": edge.pair(assets), "stage": _stage(edge)}
-            sample = np.array([first, second])
-            filters[edge] = self.pairs[edge].declare(space.within(sample=sample, **own))
+            own = space.within(
+                stage=_stage(edge),
+                label=edge.label(assets),
+                assets=edge.pair(assets),
+                sample=np.array([first, second]),
+            )
+            filters[edge] = self.pairs[edge].declare(own)
             return _residual(second, first), _residual(first, second)
 
         climb(list(space.sample[list(self.order)]), _depth(self.pairs), declare_edge)

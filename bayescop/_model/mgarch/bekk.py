@@ -110,7 +110,7 @@ def _intercept(space: Space, kept: Callable[[Array], Array]) -> Array:
     g: dict[tuple[int, int], Array] = {}
     for i, j in u:
         origin, unit = ops.add_all(u[i, k] * g[k, j] for k in range(j, i)), u[i, i]
-        prior = Relative(_FLOOR if i == j else _CROSS_FLOOR, "cov_c's entry of G", unit, origin)
+        prior: Any = Relative(_FLOOR if i == j else _CROSS_FLOOR, "entry of G", unit, origin)
         if i == j:
             name = "cov_c", label_of(space.assets[i], space.assets[i])
             c[i, j] = space.joint([name], _RootOfLine(unit), [0.55 * unit], [prior])[0]
@@ -152,7 +152,8 @@ class _RootOfLine:
 def _soft_cholesky(packed: Array, least: np.ndarray) -> dict[tuple[int, int], Array]:
     """Return a Cholesky factor by row and column, with each pivot kept smoothly above `least`."""
     u: dict[tuple[int, int], Array] = {}
-    for i, j, value in zip(*np.tril_indices(len(least)), packed, strict=True):
+    lower = [(i, j) for i in range(len(least)) for j in range(i + 1)]
+    for (i, j), value in zip(lower, packed, strict=True):
         left = value - ops.add_all(u[i, k] * u[j, k] for k in range(j))
         if i == j:
             u[i, i] = np.sqrt(least[i] * (1 + np.logaddexp(0.0, left / least[i])))

@@ -72,7 +72,9 @@ class MGARCHLaw(Law):
         if not self.moments.separable:
             return super().pieces(data)
         margins = enumerate(self.moments.margins(StandardNormal()))
-        own = {(margin_stage(i),): law.log_density(data[i]) for i, law in margins}
+        own: dict[Stage, Array] = {
+            (margin_stage(i),): law.log_density(data[i]) for i, law in margins
+        }
         return {**own, (DEPENDENCE,): self.log_density(data) - ops.add_all(own.values())}
 
     def residuals(self, data: Array) -> Array:
