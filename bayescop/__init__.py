@@ -7,7 +7,7 @@ underscore is internal. Names are imported on first use, so that the command lin
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.1.0"
+from bayescop._version import __version__ as __version__
 
 _MODULES = ("applications", "baselines", "datasets", "distributions", "parts", "plot")
 _HOMES = {

@@ -20,10 +20,7 @@ _GIGABYTES = 8
 def check_feasible(likelihood: Likelihood, method: str, options: Options) -> None:
     """Raise `SpecError`, naming a cheaper way, if the fit exceeds `options.time_limit`."""
     assets = len(likelihood.assets)
-    if (
-        getattr(options, "time_limit", None) is None
-        or assets**2 * likelihood.length < _ALWAYS_FEASIBLE_CELLS
-    ):
+    if options.time_limit is None or assets**2 * likelihood.length < _ALWAYS_FEASIBLE_CELLS:
         return
     objective = Objective(likelihood, bayesian=False)
     seconds, gigabytes = _cost(objective, method, options)

@@ -21,11 +21,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop import __version__
 from bayescop._data.table import Table
 from bayescop._errors import DataError
 from bayescop._inference.estimate import Estimate, bind
 from bayescop._process import Process
+from bayescop._version import __version__
 
 FORMAT = 1
 PathLike = str | os.PathLike[str]
