@@ -103,6 +103,8 @@ def _identified(
     """Mark the coordinates along which the likelihood curves down; those at edges go first."""
     at_edge = np.minimum(point - objective.box[0], objective.box[1] - point) < 1e-6
     usable = np.isfinite(slopes).all(axis=1) & (np.diag(slopes) < -1e-4)
+    # At a limit of estimation, the curvature is that of the coordinate and not of the likelihood.
+    usable &= ~(at_edge & [parameter.limits is not None for parameter in objective.free])
     for own in groups:
         while len(kept := own[usable[own]]):
             block = -slopes[np.ix_(kept, kept)]

@@ -72,6 +72,13 @@ def test_an_estimate_can_lie_on_its_bound():
     assert (fit.summary()["std_error"] > 0).all()
 
 
+def test_an_estimate_at_a_limit_has_no_standard_error():
+    thin_tailed = pd.Series(np.random.default_rng(0).uniform(-0.01, 0.01, 300))
+    table = bc.Margin("constant", "constant", "t").fit(thin_tailed, "ml").summary()
+    assert table.loc["nu", "estimate"] == pytest.approx(500)
+    assert table["std_error"].isna().tolist() == [False, False, True]
+
+
 def test_a_point_estimate_has_no_posterior():
     fit = NORMAL.fit(markets(), "ml")
     assert fit.risk(seed=1, paths=2**12)[["VaR_lower", "ES_upper"]].isna().all(axis=None)
