@@ -14,7 +14,7 @@ from bayescop._api.margin import Margin
 from bayescop._api.specification import Dependence, FrozenMapping, Specification
 from bayescop._data.table import UNIFORM, Table
 from bayescop._errors import SpecError, unknown
-from bayescop._inference.estimate import Options
+from bayescop._inference.options import Options
 from bayescop._model.joint import JointProcess
 from bayescop._process import Process, rank_scores
 

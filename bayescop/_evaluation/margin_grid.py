@@ -12,8 +12,9 @@ from bayescop._data.table import Table
 from bayescop._evaluation.diagnostics import arma_terms, filtered
 from bayescop._evaluation.statistics.distances import distances
 from bayescop._evaluation.statistics.residuals import residual_tests
-from bayescop._inference.estimate import Options, bind
+from bayescop._inference.estimate import bind
 from bayescop._inference.maximum_likelihood import fit_jointly
+from bayescop._inference.options import Options
 from bayescop._process import Process
 from bayescop._threads import single_threaded_blas
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayescop._errors import SpecError
 from bayescop._inference import pieces, standard_errors
-from bayescop._inference.estimate import Estimate, Options, point_estimate
+from bayescop._inference.estimate import Estimate, point_estimate
 from bayescop._inference.maximum_likelihood import fit_by_stages
+from bayescop._inference.options import Options
 from bayescop._margins.margin import MarginProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from bayescop._inference.estimate import Estimate, Options, point_estimate
+from bayescop._inference.estimate import Estimate, point_estimate
 from bayescop._inference.modes import joint_mode, stagewise_mode
+from bayescop._inference.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 

@@ -10,9 +10,10 @@ import numpy as np
 from bayescop._errors import SpecError
 from bayescop._inference import convergence
 from bayescop._inference.chains import Chains, Settings, run_chains
-from bayescop._inference.estimate import Estimate, Options
+from bayescop._inference.estimate import Estimate
 from bayescop._inference.modes import joint_mode
 from bayescop._inference.optimiser import Optimum
+from bayescop._inference.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescop._inference.estimate import Options
 from bayescop._inference.modes import stage_mode
 from bayescop._inference.nuts import Sample, laplace_covariance, sample
+from bayescop._inference.options import Options
 from bayescop._inference.standard_errors import derivatives
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective

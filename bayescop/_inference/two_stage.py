@@ -16,7 +16,8 @@ import numpy as np
 from bayescop._errors import SpecError
 from bayescop._inference import convergence, pieces
 from bayescop._inference.coupling import Posterior, coupled
-from bayescop._inference.estimate import Estimate, Options
+from bayescop._inference.estimate import Estimate
+from bayescop._inference.options import Options
 from bayescop._inference.stages import Block, Stages
 from bayescop._margins.innovations.semiparametric import RESAMPLE
 from bayescop._margins.margin import MarginProcess

@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from bayescop._dependence.vine.structure import Edge, Scores, climb, strongest_path
-from bayescop._inference.estimate import Estimate, Options
+from bayescop._inference.estimate import Estimate
 from bayescop._inference.methods import estimate
+from bayescop._inference.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._process import Process
 

@@ -7,9 +7,9 @@ from scipy import special, stats
 
 import bayescop as bc
 from bayescop._inference import pieces
-from bayescop._inference.estimate import Options
 from bayescop._inference.modes import joint_mode
 from bayescop._inference.nuts import sample
+from bayescop._inference.options import Options
 from bayescop._inference.stages import _valid_step
 from bayescop._inference.two_stage import _scores_of
 from bayescop._model.objective import Objective
