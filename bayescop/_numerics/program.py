@@ -133,11 +133,11 @@ class _Layout:
         self.constants: list[tuple[int, Any]] = []
         self.setup: list[Instruction] = []
         self.code: list[Instruction] = []
-        self._offsets: dict[int, int] = {}
+        self._values: dict[int, Slot] = {}
         self._free: dict[int, list[int]] = defaultdict(list)
 
-        self.point = self._place_end_to_end(arguments, self._offsets)
-        self._place_end_to_end(given, self._offsets)
+        self.point = self._place_end_to_end(arguments, self._values)
+        self._place_end_to_end(given, self._values)
         self.gradient = Slot(0, 1, 0)
         once, repeated = split_by_dependence(outputs, arguments)
         self.work = work_of(repeated)
@@ -153,17 +153,15 @@ class _Layout:
         else:
             self._forward_reusing_memory(repeated, outputs)
 
-    def slot(self, value: Traced, offsets: dict[int, int] | None = None) -> Slot:
-        """Return where a value lies or, given the adjoints' `offsets`, where its adjoint does."""
-        base = value.base
-        offset = (self._offsets if offsets is None else offsets).get(base.serial)
-        if offset is None:
-            if base.data is None:
+    def slot(self, value: Traced) -> Slot:
+        """Return where a value lies. A constant is placed when it is first asked for."""
+        if value.base.serial not in self._values:
+            if value.base.data is None:
                 raise ValueError("The outputs depend on an input that has no value.")
-            offset = self._offsets[base.serial] = self._extend(_size(base))
-            self.constants.append((offset, base.data))
-        rows, columns = value.shape
-        return Slot(offset + value.first_row * columns, rows, columns)
+            offset = self._extend(_size(value.base))
+            self._values[value.base.serial] = Slot(offset, *value.base.shape)
+            self.constants.append((offset, value.base.data))
+        return _rows_of(value, self._values)
 
     def _extend(self, size: int) -> int:
         if size >= _WORTH_REUSING:
@@ -171,28 +169,29 @@ class _Layout:
         self.size += size
         return self.size - size
 
-    def _reserve(self, value: Traced) -> int:
-        size = _size(value)
-        return self._free[size].pop() if self._free[size] else self._extend(size)
+    def _reserve(self, value: Traced) -> Slot:
+        rows, columns = value.shape
+        free = self._free.get(rows * columns)
+        return Slot(free.pop() if free else self._extend(rows * columns), rows, columns)
 
     def _release(self, value: Traced, offset: int) -> None:
         if _size(value) >= _WORTH_REUSING:
             self._free[_size(value)].append(offset)
 
-    def _place_end_to_end(self, values: Sequence[Traced], offsets: dict[int, int]) -> Slot:
+    def _place_end_to_end(self, values: Sequence[Traced], places: dict[int, Slot]) -> Slot:
         first = self.size
         for value in values:
-            offsets[value.serial] = self.size
+            places[value.serial] = Slot(self.size, *value.shape)
             self.size += _size(value)
         return Slot(first, 1, self.size - first)
 
     def _forward(self, node: Node) -> list[Instruction]:
         for value in node.outputs:
-            self._offsets[value.serial] = self._reserve(value)
+            self._values[value.serial] = self._reserve(value)
         return node.operation.forward(self._slots(node.inputs), self._slots(node.outputs))
 
-    def _slots(self, values: list[Traced], offsets: dict[int, int] | None = None) -> list[Slot]:
-        return [self.slot(value, offsets) for value in values]
+    def _slots(self, values: list[Traced]) -> list[Slot]:
+        return [self._values.get(value.serial) or self.slot(value) for value in values]
 
     def _forward_reusing_memory(self, nodes: list[Node], outputs: list[Traced]) -> None:
         last_use = {value.serial: node.serial for node in nodes for value in node.outputs}
@@ -207,7 +206,7 @@ class _Layout:
             for value in node.inputs + node.outputs:
                 if last_use.get(value.base.serial) == node.serial:
                     del last_use[value.base.serial]
-                    self._release(value.base, self._offsets[value.base.serial])
+                    self._release(value.base, self._values[value.base.serial].offset)
 
     def _backward(self, nodes: list[Node], arguments: Sequence[Traced], objective: Traced) -> None:
         active = {value.serial for value in arguments}
@@ -218,7 +217,7 @@ class _Layout:
                 chain.append(node)
 
         # The arguments' adjoints and all the small ones are cleared by a single instruction.
-        adjoints: dict[int, int] = {}
+        adjoints: dict[int, Slot] = {}
         self.gradient = self._place_end_to_end(arguments, adjoints)
         small = [v for node in chain for v in node.outputs if _size(v) < _WORTH_REUSING]
         self._place_end_to_end(small, adjoints)
@@ -228,8 +227,8 @@ class _Layout:
         def adjoint(value: Traced) -> Slot:
             if value.base.serial not in adjoints:
                 adjoints[value.base.serial] = self._reserve(value.base)
-                self.code.append((clear, [self.slot(value.base, adjoints)]))
-            return self.slot(value, adjoints)
+                self.code.append((clear, [adjoints[value.base.serial]]))
+            return _rows_of(value, adjoints)
 
         if objective.base.serial in active:
             self.code.append((machine.filler(1.0), [adjoint(objective)]))
@@ -240,8 +239,7 @@ class _Layout:
             d_outputs = [adjoint(value) for value in node.outputs]
             # An input that needs no gradient gets somewhere harmless to put it.
             d_inputs = [
-                adjoint(v) if v.base.serial in active else Slot(self._reserve(v), *v.shape)
-                for v in node.inputs
+                adjoint(v) if v.base.serial in active else self._reserve(v) for v in node.inputs
             ]
             slots = self._slots(node.inputs), self._slots(node.outputs)
             self.code += node.operation.backward(*slots, d_inputs, d_outputs)
@@ -249,6 +247,13 @@ class _Layout:
                 if value.base.serial not in active or value.node is node:
                     self._release(value, slot.offset)
             reached.update(value.base.serial for value in node.inputs)
+
+
+def _rows_of(value: Traced, places: dict[int, Slot]) -> Slot:
+    whole = places[value.base.serial]
+    if value.base is value:
+        return whole
+    return Slot(whole.offset + value.first_row * whole.columns, *value.shape)
 
 
 def _size(value: Traced) -> int:
