@@ -79,6 +79,21 @@ def by_level(test: bc.Backtest) -> pd.DataFrame:
     return cells.loc[test.ranking().index, LEVELS].rename(columns=_percent)
 
 
+def by_convergence(test: bc.Backtest) -> pd.DataFrame:
+    """Compare Bayes with ML on the dates where its fit was current, and where it carried on."""
+    losses, windows = test.losses(), test.windows.query("model == 'Bayes'")
+    status = windows.set_index("first_forecast")["status"].reindex(losses.index, method="ffill")
+    breaches = test.forecasts.query("model == 'Bayes' and level == 0.1")["breach"].to_numpy()
+    groups = losses.assign(breach=breaches).groupby(status.rename("Bayes' window"))
+    columns = {
+        "days": groups.size(),
+        "FZ0, Bayes": groups["Bayes"].mean().map("{:.4f}".format),
+        "FZ0, ML": groups["ML"].mean().map("{:.4f}".format),
+        "Bayes' breach rate at 10%": groups["breach"].mean().map("{:.1%}".format),
+    }
+    return pd.DataFrame(columns)
+
+
 def markdown(table: pd.DataFrame) -> str:
     """Write a table with its index."""
     flat = table.reset_index().astype(str)
@@ -121,7 +136,11 @@ def main() -> None:
     with pool as executor:
         options = {"executor": executor, "target_accept": arguments.target_accept}
         for window in WINDOWS:
-            print(describe(run(returns, window, arguments.checkpoint, **options)), end="\n\n")
+            test = run(returns, window, arguments.checkpoint, **options)
+            losses = test.losses()
+            p_value = bc.diebold_mariano(losses["Bayes"], losses["ML"])["p_value"]
+            print(describe(test), markdown(by_convergence(test)), sep="\n\n")
+            print(f"\nBayes against ML: Diebold–Mariano p = {p_value:.2f}.\n")
 
 
 if __name__ == "__main__":
