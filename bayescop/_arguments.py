@@ -38,7 +38,7 @@ def tail_levels(levels: Any) -> list[float]:
 
 
 def resolve_seed(seed: Any) -> int:
-    """Return the seed, or a fresh one that can be recorded if there is none."""
-    if seed is None:
-        return int(np.random.default_rng().integers(2**31))
+    """Return the seed, or a fresh one that can be recorded if there is none or a generator."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
     return whole_number("seed", seed, least=0)

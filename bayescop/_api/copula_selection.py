@@ -20,7 +20,7 @@ from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, w
 from bayescop._evaluation import criteria
 from bayescop._evaluation.executors import check_executor, map_unordered
 from bayescop._evaluation.goodness_of_fit import DISTANCES, goodness_of_fit
-from bayescop._inference.estimate import Options
+from bayescop._inference.options import Options
 from bayescop._progress import progress_bar
 
 _PREDICTIVE = {"loo": criteria.loo, "waic": criteria.waic}

@@ -15,7 +15,7 @@ from bayescop._data.table import Table
 from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
 from bayescop._inference import convergence, paths, standard_errors, storage, summary
 from bayescop._inference.containers import inference_data
-from bayescop._inference.estimate import Estimate
+from bayescop._inference.estimate import Estimate, check_representable
 from bayescop._inference.importance import reweighted
 
 if TYPE_CHECKING:
@@ -284,6 +284,7 @@ class Fit(Forecasting):
             raise SpecError(f"This fit cannot be reweighted: {reason.rstrip('.')}.")
         table = self._table.extended(new_returns)
         estimate = self._estimate.continued(table)
+        check_representable(estimate, table)
         updated = Fit(self._specification, table, reweighted(estimate) if reweight else estimate)
         if reweight and updated.refit_due:
             warn(updated._estimate.cautions()[-1], ConvergenceWarning)

@@ -17,7 +17,7 @@ from bayescop._data.table import UNIFORM, Table
 from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, choose, warn
 from bayescop._evaluation.executors import check_executor, map_unordered
 from bayescop._inference import forecasts, methods
-from bayescop._inference.estimate import Options
+from bayescop._inference.options import Options
 from bayescop._parameters.names import pair_labels
 from bayescop._progress import progress_bar
 

@@ -9,9 +9,10 @@ import numpy as np
 from bayescop._dependence.copula import CopulaProcess
 from bayescop._dependence.rotation import reflect, signs_of
 from bayescop._errors import SpecError
-from bayescop._inference.estimate import Estimate, Options, point_estimate
+from bayescop._inference.estimate import Estimate, point_estimate
 from bayescop._inference.modes import stage_mode
 from bayescop._inference.optimiser import maximise
+from bayescop._inference.options import Options
 from bayescop._inference.standard_errors import derivatives
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood

@@ -18,6 +18,7 @@ from scipy.special import ndtri
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
+from bayescop._errors import DataError
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._numerics import ops
@@ -120,7 +121,10 @@ class Forecaster:
             carried = program()
         growth, limited, check = carried
         if np.isnan(check.item()):
-            raise FloatingPointError("The model gave a scenario that is not a number.")
+            raise DataError(
+                "The model gave a scenario that is not a number: some return lies too far in its "
+                "tails. Check the data, or use heavier-tailed margins."
+            )
         return Outcome(growth.copy(), limited > 0)
 
     def _compounding(self, shape: tuple[int, ...], first: bool, last: bool) -> Program:

@@ -55,6 +55,13 @@ def test_new_returns_that_do_not_continue_the_old_are_refused(fit, new, message)
         fit.update(new)
 
 
+@pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
+def test_a_return_whose_density_overflows_is_refused():
+    thin_tailed = bc.Model(bc.Margin(innovation="normal"), priors={"copula_nu": 4.0})
+    with pytest.raises(bc.DataError, match="2018-12-28 is so far in the model's tails"):
+        thin_tailed.fit(RETURNS[:-1], "ifm").update(RETURNS[-1:] * 0 - 1.2)
+
+
 def test_a_gap_before_the_new_returns_is_pointed_out(fit):
     with pytest.warns(bc.DataWarning, match="dates between them are missing"):
         fit.update(RETURNS[315:])
