@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 import bayescop as bc
 from benchmarks.common import REFERENCE_MODEL, show, stocks
@@ -22,6 +26,7 @@ def timed(work: Callable[[], Any]) -> tuple[float, float]:
 
 def peak_megabytes(work: Callable[[], Any]) -> float:
     """Return the most memory that Python and NumPy held at once, beyond what they had."""
+    gc.collect()
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -39,8 +44,11 @@ def main() -> None:
         return bc.backtest(REFERENCE_MODEL, data, refit_every=every, **shared, **options)
 
     run(1, draws=10, chains=1, tune=10)  # compiles and imports
-    fit = timed(lambda: REFERENCE_MODEL.fit(returns.iloc[:WINDOW], **shared))
+    # One fit before and one after, on the first and last windows, in case the machine drifts.
+    before = timed(lambda: REFERENCE_MODEL.fit(returns.iloc[:WINDOW], **shared))
     backtest = timed(lambda: run(DAYS))
+    after = timed(lambda: REFERENCE_MODEL.fit(returns.iloc[-WINDOW:], **shared))
+    fit = np.mean([before, after], axis=0)
     for clock, ours, single in zip(("elapsed", "processor"), backtest, fit, strict=True):
         show(f"{DAYS} days, {REFITS} refits / one fit, {clock} time", ours, single, "≤ 8")
 
@@ -53,7 +61,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    import warnings
-
     warnings.simplefilter("ignore", bc.ConvergenceWarning)
     main()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -14,6 +16,8 @@ from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
 from bayescop._evaluation.executors import map_unordered
 from bayescop._threads import single_threaded_blas
+
+_SECONDS_WORTH_COLLECTING = 1.0
 
 Key = tuple[int, int]
 """The numbers of a contender and of a window."""
@@ -90,8 +94,13 @@ def _reason(error: Exception) -> str:
 
 
 def _run(task: _Refit | _CarryOn) -> Outcome:
+    started = time.monotonic()
     with single_threaded_blas():
-        return task.run()
+        outcome = task.run()
+    # A model's graph has cycles, whose arrays would otherwise pile up over several windows.
+    if time.monotonic() - started > _SECONDS_WORTH_COLLECTING:
+        gc.collect()
+    return outcome
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -34,7 +35,8 @@ def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[
     """
     width = _LARGEST_BATCH
     if design.refit_every:
-        width = min(width, -(-design.refit_every // design.horizon))
+        per_window = math.ceil(design.refit_every / design.horizon)
+        width = math.ceil(per_window / math.ceil(per_window / _LARGEST_BATCH))
     for first in range(0, len(window.origins), width):
         origins = window.origins[first : first + width]
         columns = origins[0] - window.start + design.horizon * np.arange(width)
