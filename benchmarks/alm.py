@@ -33,7 +33,7 @@ economy = timed(
 )
 economy.simulate(1, 10, seed=1)  # compiles
 scenarios = timed("10,000 scenarios of 15 years, 10 assets", lambda: economy.simulate(seed=1))
-owed = app.Liabilities(cash_flows=[1.0] * 60)
+owed = app.Liabilities(cash_flows=[0.0] * 15 + [1.0] * 45)
 mixes = app.graded_mixes(history.columns, history.columns[0])
 projection = timed(
     "project 5 mixes, rebalanced monthly",
