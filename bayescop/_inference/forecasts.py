@@ -22,7 +22,6 @@ from bayescop._threads import single_threaded_blas
 
 _MOST_VALUES = 2**29
 _LONGEST_HORIZON = 2600
-_NOTABLE_SHARE = 0.01
 
 
 class Request(NamedTuple):
@@ -109,7 +108,7 @@ def _described(
         note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
         f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
     )
-    if share > _NOTABLE_SHARE:
+    if share > scenarios.NOTABLE_SHARE:
         warn(
             f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that "
             f"were held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations "

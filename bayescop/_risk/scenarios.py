@@ -27,6 +27,7 @@ from bayescop._numerics.program import Program
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0
+NOTABLE_SHARE = 0.01  # of an ES that comes from scenarios at a limit
 _SOBOL_DIMENSIONS = 1024
 _NORMALS_AT_ONCE = 2**17
 

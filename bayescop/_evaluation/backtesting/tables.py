@@ -11,8 +11,7 @@ from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.holdings import period_gains
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Window
-
-_NOTABLE_SHARE = 0.01
+from bayescop._risk.scenarios import NOTABLE_SHARE
 
 Outcomes = Mapping[str, Sequence[Outcome]]
 """Each model's outcome in each window, by its name."""
@@ -49,7 +48,7 @@ def window_table(outcomes: Outcomes, windows: Sequence[Window], dates: pd.Index)
             "status": outcome.status,
             "fit_used": -1 if outcome.source is None else outcome.source,
             "missing": len(window.origins) - len(outcome.risk),
-            "limited": int((outcome.risk[:, 2].max(axis=1) > _NOTABLE_SHARE).sum()),
+            "limited": int((outcome.risk[:, 2].max(axis=1) > NOTABLE_SHARE).sum()),
             "message": outcome.message,
         }
         for name, own in outcomes.items()
