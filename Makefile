@@ -10,7 +10,7 @@ demo: $(VENV)/.with-base
 	$(BIN)/bayescop risk --seed 1
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -m slow

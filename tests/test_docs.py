@@ -1,0 +1,48 @@
+"""The README and the manual: their examples run, and their links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import bayescop as bc
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), flags=re.M | re.S)
+
+
+def pages(chosen):
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.stem)
+
+
+@pages([page for page in PAGES if blocks(page, "python")])
+@pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    assert len(names) > 2
+
+
+def test_the_example_specification_is_valid():
+    (text,) = blocks(ROOT / "docs" / "fitting.md", "toml")
+    assert bc.Model.from_toml(text).priors["copula_nu"] == 8
+
+
+@pages(PAGES)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page_and_the_reference_every_name():
+    readme, reference = (path.read_text("utf-8") for path in (PAGES[0], ROOT / "docs" / "api.md"))
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [name for name in bc.__all__ if not re.search(rf"`{name}\b", reference)] == []
