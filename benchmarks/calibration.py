@@ -1,0 +1,112 @@
+"""Simulation-based calibration: python -m benchmarks.calibration [STUDY…] [--replications N].
+
+Parameters are drawn from the prior, data from the model, and the posterior from NUTS. If all of
+it is right, each true value's rank among thinned draws is uniform, and a 90% interval covers the
+true VaR 90% of the time. No replication is left out, whether or not its sampler diverged.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayescop as bc
+from bayescop._inference.estimate import bind
+from bayescop._inference.prior import prior_draws
+from bayescop._model.simulator import Simulator
+
+DAYS, KEPT_DRAWS, LEVEL = 400, 99, 0.01
+# The defaults of mu and omega scale with the data, which calibration does not allow.
+MARGIN = bc.Margin(
+    initial_variance=1.0,
+    priors={
+        "mu": bc.Prior("Normal", mu=0, sigma=0.1),
+        "omega": bc.Prior("LogNormal", mu=np.log(0.1), sigma=0.7),
+    },
+)
+STUDIES = {
+    "margin": lambda: (MARGIN, 1),
+    "t-dcc": lambda: (bc.Model(MARGIN), 3),
+    "mixture": lambda: (
+        bc.Model(
+            MARGIN,
+            bc.Mixture([bc.Copula("t", "dcc"), bc.Copula("clayton", "distance")], "likelihood"),
+        ),
+        2,
+    ),
+}
+
+
+def replicate(model: Any, likelihood: Any, truth: np.ndarray, seed: int) -> dict[str, Any]:
+    """Simulate from the first date's state, fit, and rank the truth."""
+    simulator, assets = Simulator(likelihood, paths=1), likelihood.assets
+    noise = np.random.default_rng(seed).standard_normal((DAYS, simulator.noise_rows, 1))
+    unlimited = np.tile([-np.inf, np.inf], (len(assets), 1))
+    steps = simulator.run(truth, simulator.states(truth, 0), noise, DAYS, unlimited)
+    returns = pd.DataFrame([step[:, 0].copy() for step in steps], columns=list(assets))
+
+    options = {"units": "percent", "draws": 400, "chains": 2, "seed": seed, "progress": False}
+    fit = model.fit(returns, **options)
+    true = pd.Series(truth, likelihood.names)
+    draws = fit.draws.iloc[np.arange(KEPT_DRAWS) * len(fit.draws) // KEPT_DRAWS]
+    risk = fit.risk(levels=LEVEL, seed=seed, paths=2**17).iloc[0]
+    exact = model.fix(returns, true, units="percent").risk(levels=LEVEL, seed=seed, paths=2**17)
+    return {
+        **(draws < true).sum(),
+        "covered": risk["VaR_lower"] <= exact["VaR"].iloc[0] <= risk["VaR_upper"],
+        "diverged": bool(fit._estimate.sampler["diverging"].any()),
+    }
+
+
+def band_p_values(ranks: np.ndarray) -> tuple[np.ndarray, float]:
+    """Test the ranks' distribution functions against simultaneous bands, by simulation.
+
+    The statistic is the least pointwise binomial probability along the function. The ranks lie
+    within the 95% band if p > 0.05: first for each parameter, then for all at once.
+    """
+    count, cuts = len(ranks), np.arange(KEPT_DRAWS)
+
+    def least(sample: np.ndarray) -> np.ndarray:
+        below, chance = (sample[..., None] <= cuts).sum(axis=0), (cuts + 1) / (KEPT_DRAWS + 1)
+        tails = stats.binom.cdf(below, count, chance), stats.binom.sf(below - 1, count, chance)
+        return np.minimum(*tails).min(axis=-1)
+
+    null = least(np.random.default_rng(0).integers(KEPT_DRAWS + 1, size=(count, 4000)))
+    each = (null <= least(ranks)[:, None]).mean(axis=1)
+    return each, 1 - (1 - each.min()) ** len(each)
+
+
+def study(name: str, replications: int) -> None:
+    """Run one study and print its verdict."""
+    model, assets = STUDIES[name]()
+    template = pd.DataFrame(np.random.default_rng(0).normal(size=(50, assets))).add_prefix("A")
+    table = model._table(template, "percent", "log")
+    likelihood = bind(model._process(table.assets), table)
+    truths = prior_draws(likelihood, 4 * replications, seed=0)[::4]
+    results = pd.DataFrame(replicate(model, likelihood, x, i) for i, x in enumerate(truths))
+    each, overall = band_p_values(results[likelihood.names].to_numpy())
+    outside = [f"{likelihood.names[i]} (p = {each[i]:.3f})" for i in np.flatnonzero(each < 0.05)]
+    print(
+        f"{name}: {replications} replications, {len(each)} parameters; "
+        f"joint band p = {overall:.2f}; "
+        f"outside their own 95% band: {', '.join(outside) or 'none'}; "
+        f"VaR covered in {results['covered'].mean():.1%}; "
+        f"{results['diverged'].sum()} runs with a divergence",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", default=list(STUDIES))
+    parser.add_argument("--replications", type=int, default=200)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bc.ConvergenceWarning)  # short chains, counted above
+    warnings.simplefilter("ignore", bc.DataWarning)
+    for chosen in arguments.studies:
+        study(chosen, arguments.replications)
