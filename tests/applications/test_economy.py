@@ -49,8 +49,9 @@ def test_normal_margins_and_a_gaussian_copula_are_the_normal_method():
 
 
 def test_the_two_methods_agree_under_the_posterior_too(posterior):
-    table = project(posterior.simulate(5, 4000, seed=1)).compare_with_normal()
-    assert_allclose(table["copula"], table["normal"], rtol=0.04)
+    # On 120 months their priors differ enough to leave a gap of about 1.5%.
+    table = project(posterior.simulate(15, 4000, seed=1)).compare_with_normal()
+    assert_allclose(table["copula"], table["normal"], rtol=0.03)
 
 
 def test_a_path_keeps_its_draw_so_the_mean_s_uncertainty_builds_up(posterior):

@@ -27,7 +27,6 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
     width = min(-(-paths // len(draws)), at_once)
     blocks = -(-paths // width)
     seeds = np.random.SeedSequence(seed).spawn(blocks)
-    root = np.linalg.cholesky(np.atleast_2d(np.cov(table.values, ddof=0)))
     result = np.empty((blocks, width, months, len(table.assets)))
 
     def fill(indices: np.ndarray) -> None:
@@ -36,6 +35,7 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
             random = np.random.default_rng(seeds[block])
             noise = random.standard_normal((probe.noise_rows, width, months))
             if normal:
+                root = np.linalg.cholesky(_covariance(fit, random))
                 shocks = np.einsum("ab,bpm->pma", root, noise[: len(root)])
                 result[block] = _means(fit, values) + shocks
             elif independent:
@@ -52,6 +52,18 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
     if np.isnan(result.sum()):
         raise FloatingPointError("The model gave a scenario that is not a number.")
     return result.reshape(-1, months, len(table.assets))[:paths]
+
+
+def _covariance(fit: Fit, random: np.random.Generator) -> np.ndarray:
+    """Return history's covariance matrix or, beside a posterior, a draw from the normal's own."""
+    from scipy.stats import invwishart
+
+    columns, months = fit._table.values.shape
+    sample = np.atleast_2d(np.cov(fit._table.values, ddof=0))
+    if not fit._estimate.bayesian:
+        return sample
+    # With these degrees of freedom each variance has its usual posterior, however many there are.
+    return np.atleast_2d(invwishart.rvs(months + columns - 2, months * sample, random_state=random))
 
 
 def _means(fit: Fit, values: np.ndarray) -> np.ndarray:

@@ -131,7 +131,8 @@ class Scenarios:
         """Draw the same scenarios from a multivariate normal.
 
         They share the random numbers, each posterior draw's means, the fund's own assumptions
-        and the models of rates. The covariance matrix is that of history.
+        and the models of rates. The covariance matrix is that of history, with its own
+        uncertainty if the fit is a posterior.
 
         Returns
         -------
