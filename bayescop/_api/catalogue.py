@@ -24,7 +24,7 @@ def entries() -> dict[str, Path]:
 
 def descriptions() -> dict[str, str]:
     """Return each entry's one-line description."""
-    return {name: _parse(path).get("description", "") for name, path in entries().items()}
+    return {name: parse(path).get("description", "") for name, path in entries().items()}
 
 
 def named(name: str) -> Any:
@@ -34,7 +34,7 @@ def named(name: str) -> Any:
 
 def read_toml(source: PathLike, usual_type: str = "Model") -> Any:
     """Read a specification from a path, or from text that has several lines."""
-    table = _parse(source)
+    table = parse(source)
     table.pop("description", None)
     try:
         return codec.decode(table, usual_type)
@@ -61,7 +61,8 @@ def _title(source: PathLike) -> str:
     return "the TOML text" if _is_text(source) else str(source)
 
 
-def _parse(source: PathLike) -> dict[str, Any]:
+def parse(source: PathLike) -> dict[str, Any]:
+    """Read TOML from a path or from text, with errors that name it."""
     try:
         return tomllib.loads(str(source) if _is_text(source) else _read(Path(source)))
     except OSError as error:

@@ -40,7 +40,7 @@ class Study:
 
     def __init__(self, path: Path) -> None:
         self._folder, self.inputs = path.parent, [path]
-        given = _keys(path.name, catalogue._parse(path), [*_REQUIRED, *_POLICY, *_OPTIONAL])
+        given = _keys(path.name, catalogue.parse(path), [*_REQUIRED, *_POLICY, *_OPTIONAL])
         for name in (name for name in _REQUIRED if name not in given):
             raise SpecError(f"{path.name} lacks {name}. `bayescop alm --example` shows a study.")
         self.returns = self._returns(given.get("returns"))
