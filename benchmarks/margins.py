@@ -35,8 +35,8 @@ def main() -> None:
     returns = stocks()
     percent = 100 * returns.iloc[:, 0]
 
-    ours = best_time(lambda: bc.Margin(innovation="t").fit(percent, "ml", progress=False))
-    peer = best_time(lambda: arch_model(percent, o=1, dist="t").fit(disp="off"))
+    ours = best_time(lambda: bc.Margin(innovation="t").fit(percent, "ml", progress=False), 40)
+    peer = best_time(lambda: arch_model(percent, o=1, dist="t").fit(disp="off"), 40)
     show("one GJR-t fit by ML, against arch", ours, peer, "≤ 0.333")
 
     ours = best_time(lambda: bc.select_margins(percent, progress=False), repeats=2)
