@@ -20,8 +20,7 @@ from bayescop._inference.estimate import Estimate
 from bayescop._inference.options import Options
 from bayescop._inference.stages import Block, Stages
 from bayescop._margins.innovations.semiparametric import RESAMPLE
-from bayescop._margins.margin import MarginProcess
-from bayescop._model.joint import JointProcess
+from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.names import split_name
 
@@ -51,7 +50,7 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
         parts.append(sampled(dependence, "Sampling the dependence"))
 
     length = max(block.run.points.shape[1] for part in parts for block in part.blocks)
-    if joint or isinstance(likelihood.process, MarginProcess):
+    if likelihood.process.of_returns:
         _share_errors(margins, length)
     resamples = _resamples(options.chains * length, random)
     values = [_resampled(margin.likelihood, margin.settle(length), resamples) for margin in margins]
@@ -69,7 +68,8 @@ def _scores_of(margins: Sequence[Likelihood]) -> Callable[[Sequence[np.ndarray]]
 
 def _share_errors(margins: Sequence[Stages], length: int) -> None:
     """Plan the moves that correlate the margins' draws, and widen those of a quasi-likelihood."""
-    blocks = [block for margin in margins for block in margin.blocks]
+    # An MGARCH comes whole, with its dependence as the last stage.
+    owned = [(m, block) for m in margins for block in m.blocks if DEPENDENCE not in block.stage]
     posteriors = [
         Posterior(
             block.points(length),
@@ -77,11 +77,10 @@ def _share_errors(margins: Sequence[Stages], length: int) -> None:
             _is_quasi(margin, block),
             margin.objective.bounded[block.own],
         )
-        for margin in margins
-        for block in margin.blocks
+        for margin, block in owned
     ]
     if len(posteriors) > 1 or any(posterior.quasi for posterior in posteriors):
-        for block, before, after in zip(blocks, posteriors, coupled(posteriors), strict=True):
+        for (_, block), before, after in zip(owned, posteriors, coupled(posteriors), strict=True):
             block.moves = after - before.draws
 
 

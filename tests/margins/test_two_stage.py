@@ -40,9 +40,12 @@ def test_the_margins_uncertainty_reaches_the_copula(innovation):
     assert rho.std() == pytest.approx((1 - rho.mean() ** 2) / np.sqrt(DATES), rel=0.1)
 
 
-def test_shared_errors_do_not_cancel_in_a_portfolio():
+@pytest.mark.parametrize(
+    "model", [iid("normal"), bc.MGARCH("ccc", volatility="constant")], ids=["Model", "MGARCH"]
+)
+def test_shared_errors_do_not_cancel_in_a_portfolio(model):
     returns = normal_returns(4)
-    fit = iid("normal").fit(returns, "two-stage", **QUIET)
+    fit = model.fit(returns, "two-stage", **QUIET)
     correlations = fit.draws.corr()
     assert correlations.loc["mu[A]", "mu[B]"] == pytest.approx(RHO, abs=0.06)
     sandwich = ((returns / returns.std()) ** 2).cov().loc["A", "B"] / 2
