@@ -270,3 +270,12 @@ def test_parameters_and_paths_are_recovered(name):
     assert 0 <= fit.log_likelihood.sum() - true.log_likelihood.sum() < len(truth) + 6
     error = path(fit, measure)[:, 0] - path(true, measure)[:, 0]
     assert np.sqrt(np.mean(error**2)) < 0.5 * path(true, measure)[:, 0].std()
+
+
+@pytest.mark.parametrize("name", ["dcc", "adcc", "gdcc", "agdcc"])
+def test_targeting_leaves_the_number_of_parameters_as_it_is(name):
+    weights = {"dcc_a": 0.03, "dcc_b": 0.9} | ({"dcc_g": 0.02} if name[0] == "a" else {})
+    level = {"rho" if name == "dcc" else "intercept_corr": 0.3}
+    targeted = bc.Copula("gaussian", name, targeting=True).fix(UNIFORMS, weights)
+    free = bc.Copula("gaussian", name).fix(UNIFORMS, weights | level)
+    assert targeted.bic - targeted.aic == pytest.approx(free.bic - free.aic)

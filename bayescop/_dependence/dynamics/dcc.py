@@ -78,8 +78,8 @@ class DCC(Dynamics):
         given = None if targeting else space.correlation("rho" if plain else "intercept_corr")
         weights = self._declare_weights(space, targeting)
         if targeting:
-            order = len(space.assets)
-            space.count_targets(math.comb(order, 2) + self.asymmetric * math.comb(order + 1, 2))
+            # S stands in for the intercept's correlations. N adds no freedom: it only offsets G.
+            space.count_targets(math.comb(len(space.assets), 2))
             if not plain:
                 space.doubt(lambda: self._is_indefinite(weights, space.sample), _INDEFINITE)
 
