@@ -64,7 +64,8 @@ def _covariance(law: Law, data: Array) -> Array:
         scales = matrices.outer(law.volatility())
         if isinstance(law.copula, IndependenceLaw):
             return scales * matrices.identity(len(law.margins))
-        normal = all(isinstance(margin.shocks, StandardNormal) for margin in law.margins)
+        # A semi-parametric law inherits its quasi-likelihood from the normal, but is not normal.
+        normal = all(type(margin.shocks) is StandardNormal for margin in law.margins)
         if normal and isinstance(law.copula, GaussianLaw):
             return scales * matrices.correlation(law.copula.q)
     raise SpecError(

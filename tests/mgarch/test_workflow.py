@@ -156,3 +156,10 @@ def test_loo_agrees_on_one_model_written_three_ways():
     elpd = bc.compare(fits, criterion="loo")["elpd"]
     assert len(elpd) == 5
     np.testing.assert_allclose(elpd[["vine", "mgarch"]], elpd["copula"], atol=2)
+
+
+@pytest.mark.parametrize("innovation", ["empirical", "gpd"])
+def test_semiparametric_margins_do_not_pass_for_normal_ones(innovation):
+    model = bc.Model(bc.Margin(innovation=innovation), bc.Copula("gaussian"))
+    with pytest.raises(bc.SpecError, match="no closed form"):
+        model.fit(PAIR, "cml").covariance()
