@@ -23,13 +23,13 @@ def check_feasible(likelihood: Likelihood, method: str, options: Options) -> Non
     if options.time_limit is None or assets**2 * likelihood.length < _ALWAYS_FEASIBLE_CELLS:
         return
     objective = Objective(likelihood, bayesian=False)
-    seconds, gigabytes = _cost(objective, method, options)
+    seconds, gigabytes = fit_cost(objective, method, options)
     if seconds <= options.time_limit and gigabytes <= _GIGABYTES:
         return
     cheaper = [
         f'method="{other}"'
         for other in ("two-stage", "ifm")
-        if _cost(objective, other, options)[0] <= min(options.time_limit, seconds / 1.2)
+        if fit_cost(objective, other, options)[0] <= min(options.time_limit, seconds / 1.2)
     ]
     ways = [*cheaper, 'method="two-stage" or "ifm" with targeting=True', "fewer assets or dates"]
     raise SpecError(
@@ -39,7 +39,7 @@ def check_feasible(likelihood: Likelihood, method: str, options: Options) -> Non
     )
 
 
-def _cost(objective: Objective, method: str, options: Options) -> tuple[float, float]:
+def fit_cost(objective: Objective, method: str, options: Options) -> tuple[float, float]:
     """Estimate the seconds and gigabytes that a method needs."""
     stages = [(len(own), objective.work(stage)) for stage, own in objective.stages.items()]
     whole = len(objective.free), objective.work(None)
