@@ -7,6 +7,7 @@ has a log-density with its gradient, and random draws.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from bayescop._api import copula, margin
 from bayescop._api.specification import Dependence, Specification
 from bayescop._arguments import whole_number
 from bayescop._errors import DataError, SpecError, unknown
+from bayescop._inference.containers import free_names
 from bayescop._inference.observations import Observations
 from bayescop._inference.tensor_ops import SourceRV, Tensor
 from bayescop._model.likelihood import Likelihood
@@ -31,10 +33,15 @@ __all__ = ["Copula", "Margin", "normal_scores"]
 
 _BURN_IN = 2000
 _CALM = 1e-6
+_OBSERVED: ContextVar[np.ndarray | None] = ContextVar("observed", default=None)
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 class _Distribution(pm.Continuous):
-    """Hands the observed data to `dist`, so that simulated series start as that data does."""
+    """Shows `dist` the observed data, which PyMC does not, so that draws start as it does."""
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
         data = None
@@ -44,7 +51,11 @@ class _Distribution(pm.Continuous):
             )
             if not np.isfinite(data).all():
                 raise DataError(f"{name} has missing or infinite observations: drop those dates.")
-        return super().__new__(cls, name, *args, observed=observed, _data=data, **kwargs)
+        token = _OBSERVED.set(data)
+        try:
+            return super().__new__(cls, name, *args, observed=observed, **kwargs)
+        finally:
+            _OBSERVED.reset(token)
 
 
 class Copula(_Distribution):
@@ -84,7 +95,6 @@ class Copula(_Distribution):
         rotation: int = 0,
         dimension: int | None = None,
         scores: bool = False,
-        _data: np.ndarray | None = None,
         **parameters: Any,
     ) -> Tensor:
         """Return the variable without a name or a model, for `pm.logp` and `pm.draw`."""
@@ -92,13 +102,14 @@ class Copula(_Distribution):
             family = copula.Copula(family, rotation=rotation)
         elif rotation:
             raise SpecError("Give the rotation in the specification, not beside it.")
-        if _data is not None and not scores:
-            if ((_data <= 0) | (_data >= 1)).any():
+        data = _OBSERVED.get()
+        if data is not None and not scores:
+            if ((data <= 0) | (data >= 1)).any():
                 raise DataError("A copula takes uniforms strictly between 0 and 1, or scores=True.")
-            _data = ndtri(_data)
+            data = ndtri(data)
         count = _dimension(dimension, convert_shape(parameters.get("shape")))
         assets = tuple(str(number) for number in range(count))
-        return _variable("Copula", family, assets, not scores, _data, parameters)
+        return _variable("Copula", family, assets, not scores, data, parameters)
 
 
 class Margin(_Distribution):
@@ -128,14 +139,14 @@ class Margin(_Distribution):
         volatility: Any = "gjr",
         innovation: Any = "skewt",
         initial_variance: float | None = None,
-        *,
-        _data: np.ndarray | None = None,
         **parameters: Any,
     ) -> Tensor:
         """Return the variable without a name or a model, for `pm.logp` and `pm.draw`."""
         specification = margin.Margin(mean, volatility, innovation, initial_variance)
         burn_in = _BURN_IN if initial_variance is None else 0
-        return _variable("Margin", specification, ("",), False, _data, parameters, burn_in)
+        return _variable(
+            "Margin", specification, ("",), False, _OBSERVED.get(), parameters, burn_in
+        )
 
 
 def normal_scores(variable: Tensor, value: Any) -> Tensor:
@@ -211,8 +222,7 @@ def _bound(specification: Specification, assets: tuple[str, ...], data: Any) -> 
 
 def _groups(likelihood: Likelihood, given: Mapping[str, Any]) -> dict[str, list[str]]:
     """Group the free parameters' names by stem, and check that exactly those stems are given."""
-    free = {parameter.name for parameter in likelihood.outline.free}
-    names = [name for name in likelihood.names if name in free]
+    names = free_names(likelihood)
     variables = group_parameters(names, likelihood.assets)
     for stem in given.keys() - variables.keys():
         raise SpecError(unknown("parameter", stem, variables))

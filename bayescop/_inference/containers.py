@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,12 @@ import xarray as xr
 from bayescop._data.table import Table
 from bayescop._inference.estimate import RESAMPLED, Estimate
 from bayescop._inference.importance import terms_by_draw
+from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters, observed_name
 from bayescop._stack import container
+
+VECTOR, VECTOR_DIM = "parameters", "parameter"
+"""The variable that holds every free parameter, in a fit's posterior and in the PyMC model."""
 
 
 def inference_data(estimate: Estimate, table: Table) -> Any:
@@ -27,7 +30,7 @@ def inference_data(estimate: Estimate, table: Table) -> Any:
     chosen = estimate.sampler.get(RESAMPLED, np.arange(len(pooled)).reshape(chains, draws))
     statistics = {k: (dims, v.ravel()[chosen]) for k, v in estimate.as_sampled().sampler.items()}
     groups = {
-        "posterior": _posterior(pooled.reshape(chains, draws, -1), likelihood.names, table.assets),
+        "posterior": _posterior(pooled.reshape(chains, draws, -1), likelihood),
         "sample_stats": xr.Dataset(statistics),
         "log_likelihood": xr.Dataset({name: ((*dims, "date"), terms)}, {"date": fitted.dates}),
     }
@@ -38,7 +41,14 @@ def inference_data(estimate: Estimate, table: Table) -> Any:
     return container(groups)
 
 
-def _posterior(draws: np.ndarray, names: Sequence[str], assets: Sequence[str]) -> xr.Dataset:
+def free_names(likelihood: Likelihood) -> list[str]:
+    """Name the parameters that are neither fixed nor derived, in the order of `names`."""
+    free = {parameter.name for parameter in likelihood.outline.free}
+    return [name for name in likelihood.names if name in free]
+
+
+def _posterior(draws: np.ndarray, likelihood: Likelihood) -> xr.Dataset:
+    names, assets = likelihood.names, likelihood.assets
     variables: dict[str, Any] = {}
     coords = {}
     for stem, (dim, labels, positions) in group_parameters(names, assets).items():
@@ -48,4 +58,8 @@ def _posterior(draws: np.ndarray, names: Sequence[str], assets: Sequence[str]) -
             variables[stem] = ("chain", "draw"), draws[..., positions[0]].copy()
         else:
             variables[stem], coords[dim] = (("chain", "draw", dim), draws[..., positions]), labels
+    # PyMC reads a trace by its model's free variables, and draws any that it lacks from the prior.
+    free = [name for name in free_names(likelihood) if not name.startswith("_")]
+    vector = draws[..., [names.index(name) for name in free]]
+    variables[VECTOR], coords[VECTOR_DIM] = (("chain", "draw", VECTOR_DIM), vector), free
     return xr.Dataset(variables, coords)

@@ -12,10 +12,11 @@ import numpy as np
 
 from bayescop._errors import SpecError
 from bayescop._inference.chains import Settings, run_chains
+from bayescop._inference.containers import free_names
 from bayescop._inference.nuts import laplace_covariance
 from bayescop._inference.optimiser import Optimum, maximise
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.objective import Objective, _Trace
+from bayescop._model.objective import Objective, Trace
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array, Traced
 from bayescop._numerics.program import Program
@@ -50,30 +51,30 @@ class Whitened:
         """Return the log-density of z, up to a constant."""
         return self._trace(z).penalty(None)
 
-    def values(self, z: Traced) -> Array:
-        """Return the column of parameter values."""
+    def free_values(self, z: Traced) -> Array:
+        """Return the column of the free parameters' values."""
         values = self._trace(z).values
-        return ops.stack(values[name] for name in self.likelihood.names)
+        return ops.stack(values[name] for name in free_names(self.likelihood))
 
-    def _trace(self, z: Traced) -> _Trace:
-        coordinates = list(self.centre[:, None] + ops.matmul(self.root, z))
-        return _Trace(self.objective, coordinates, Traced(*self.likelihood.data.shape))
+    def locate(self, free_values: np.ndarray) -> np.ndarray:
+        """Return the z of a vector of the free parameters' values."""
+        given = dict(zip(free_names(self.likelihood), free_values, strict=True))
+        values = np.array([given.get(name, np.nan) for name in self.likelihood.names])
+        return np.linalg.solve(self.root, self.objective.locate(values) - self.centre)
+
+    def _trace(self, z: Traced) -> Trace:
+        return self.objective.trace(self.centre[:, None] + ops.matmul(self.root, z))
 
 
 def prior_draws(likelihood: Likelihood, count: int, seed: int) -> np.ndarray:
-    """Return `count` nearly independent draws by `likelihood.names`."""
-    return Objective(likelihood, bayesian=True).values(prior_coordinates(likelihood, count, seed))
-
-
-def prior_coordinates(likelihood: Likelihood, count: int, seed: int) -> np.ndarray:
-    """Return `count` draws of the coordinates.
+    """Return `count` nearly independent draws by `likelihood.names`.
 
     Truncation to the valid region ties the parameters together, so they cannot be drawn one by
     one. Thinned NUTS does it, and is quick because no data is involved.
     """
     size = len(likelihood.outline.free)
     if not size or not count:
-        return np.empty((count, size))
+        return Objective(likelihood, bayesian=True).values(np.empty((count, size)))
     _check_proper(likelihood)
     whitened, z = Whitened.at_mode(likelihood, _prior_mode), Traced(size)
     program = Program([z], [whitened.log_prior(z)], gradient=True)
@@ -81,7 +82,7 @@ def prior_coordinates(likelihood: Likelihood, count: int, seed: int) -> np.ndarr
     seeds = np.random.SeedSequence(seed).spawn(_CHAINS)
     points = run_chains(program, settings, seeds, available_cores()).points
     kept = points[:, _THINNING - 1 :: _THINNING].reshape(-1, size)[:count]
-    return whitened.centre + kept @ whitened.root.T
+    return whitened.objective.values(whitened.centre + kept @ whitened.root.T)
 
 
 def _prior_mode(objective: Objective) -> Optimum:

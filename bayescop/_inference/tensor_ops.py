@@ -199,7 +199,7 @@ class Source(ABC):
         """Return a draw for each observation in a batch of this shape, with observations first."""
 
     @abstractmethod
-    def typical(self) -> float:
+    def typical(self) -> float | np.ndarray:
         """Return a value at which sampling can start."""
 
     def variable(self, *parameters: Any, size: Any = None, rng: Any = None) -> Tensor:

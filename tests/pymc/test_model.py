@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error:.*object mode")
 
 CATALOGUE = Path(__file__).parents[2] / "models"
 QUIET = {"progressbar": False, "random_seed": 1}
+WHITENED = "parameters_whitened__"
 NORMAL = bc.Margin("constant", "constant", "normal")
 
 
@@ -38,7 +39,7 @@ def model(data):
 
 def assert_same_posterior(found, expected):
     az = arviz()
-    assert set(found.posterior.data_vars) == {"coordinates", *expected.posterior.data_vars}
+    assert set(found.posterior.data_vars) == set(expected.posterior.data_vars)
     for name, ours in expected.posterior.data_vars.items():
         theirs = found.posterior[name]
         assert theirs.dims == ours.dims
@@ -75,7 +76,7 @@ def test_the_log_likelihood_and_predictions_have_a_term_for_each_date(model, dat
         predicted = pm.sample_posterior_predictive(idata, **QUIET).posterior_predictive["returns"]
     terms, last = idata.log_likelihood["returns"], idata.posterior.isel(chain=0, draw=-1)
     params = {}
-    for stem in set(last.data_vars) - {"coordinates"}:
+    for stem in set(last.data_vars) - {"parameters"}:
         values = last[stem].to_series() if last[stem].ndim else None
         params |= (
             {stem: last[stem].item()} if values is None else values.rename(f"{stem}[{{}}]".format)
@@ -89,6 +90,64 @@ def test_the_log_likelihood_and_predictions_have_a_term_for_each_date(model, dat
         predicted.std("date").median(["chain", "draw"]), data.std(), rtol=0.4
     )
     assert np.corrcoef(predicted.to_numpy().reshape(-1, 2).T)[0, 1] > 0.8
+
+
+def few_draws(fit):
+    return fit.idata.isel(chain=[0], draw=slice(0, 20))
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("origin", ["nuts", "two-stage", "loaded"])
+def test_a_fit_has_its_log_likelihood_under_a_model_of_other_data(fit, data, origin, tmp_path):
+    if origin == "two-stage":
+        fit = bc.Model().fit(data, origin, seed=1, progress=False)
+    if origin == "loaded":
+        fit.save(tmp_path / "fit.nc")
+        fit = bc.load(tmp_path / "fit.nc")
+    idata, other = few_draws(fit), 1.5 * markets(400, 2)
+    options = {"extend_inferencedata": False, "progressbar": False}
+    same, found = (
+        pm.compute_log_likelihood(idata, model=fit.model.pymc(each), **options)["returns"]
+        for each in (data, other)
+    )
+    np.testing.assert_allclose(same, idata.log_likelihood["returns"])
+    expected = fit.model.fix(other, fit.draws.loc[0, 7]).log_likelihood
+    np.testing.assert_allclose(found[0, 7], expected)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_predictions_from_a_fit_follow_its_draws_and_not_the_data_of_the_model(data):
+    fit = NORMAL.fit(data["SP500"], seed=1, progress=False)
+    idata = few_draws(fit)
+    with NORMAL.pymc(0.01 + 3 * markets(2000, 2)["SP500"]):
+        predicted = pm.sample_posterior_predictive(idata, **QUIET).posterior_predictive["returns"]
+    shocks = (predicted - idata.posterior["mu"]) / np.sqrt(idata.posterior["omega"])
+    assert shocks.size == 20 * 2000
+    assert stats.kstest(shocks.to_numpy().ravel(), stats.norm.cdf).pvalue > 0.001
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("use", [pm.sample_posterior_predictive, pm.compute_log_likelihood])
+def test_the_fit_of_a_smaller_model_is_refused(fit, data, use):
+    larger = bc.Model(bc.Margin("ar1")).pymc(data)
+    with larger, pytest.raises(TypeError, match=r"(?s)shape.*parameters|parameters.*shape"):
+        use(few_draws(fit), extend_inferencedata=False, progressbar=False)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_the_free_vector_has_the_density_of_the_priors(data):
+    priors = {
+        "mu": bc.Prior("Normal", mu=0, sigma=0.01, lower=0),
+        "omega": bc.Prior("Gamma", alpha=2, beta=1e4),
+    }
+    model = bc.Margin("constant", "constant", "normal", priors=priors).pymc(data["SP500"])
+    assert model.coords["parameter"] == ("mu[SP500]", "omega[SP500]")
+    points = np.array([[0.001, 1e-4], [0.02, 3e-4], [-0.001, 1e-4]])
+    found = [pm.logp(model["parameters"], point).eval() for point in points]
+    expected = stats.halfnorm(0, 0.01).logpdf(points[:, 0])
+    expected += stats.gamma(2, scale=1e-4).logpdf(points[:, 1])
+    np.testing.assert_allclose(found - found[0], expected - expected[0])
+    np.testing.assert_allclose(model.initial_point()[WHITENED], 0, atol=1e-6)
 
 
 @pytest.mark.usefixtures("uncompiled")
@@ -113,17 +172,17 @@ def test_the_gradient_is_right_after_pickling(data, part):
     }[part]
     model = cloudpickle.loads(cloudpickle.dumps(specification.pymc(given)))
     logp, gradient = model.compile_logp(), model.compile_dlogp()
-    z = np.random.default_rng(0).normal(0, 0.5, len(model.coords["coordinate"]))
-    expected = finite_differences(lambda z: logp({"coordinates": z}), z)
-    np.testing.assert_allclose(gradient({"coordinates": z}), expected, rtol=1e-5, atol=1e-6)
+    z = np.random.default_rng(0).normal(0, 0.5, len(model.coords["parameter"]))
+    expected = finite_differences(lambda z: logp({WHITENED: z}), z)
+    np.testing.assert_allclose(gradient({WHITENED: z}), expected, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.usefixtures("uncompiled")
 def test_threads_do_not_disturb_each_other(model):
-    points = np.random.default_rng(0).normal(size=(2, 150, len(model.coords["coordinate"])))
+    points = np.random.default_rng(0).normal(size=(2, 150, len(model.coords["parameter"])))
 
     def run(function, own):
-        return [function({"coordinates": z}) for z in own]
+        return [function({WHITENED: z}) for z in own]
 
     functions = [model.compile_dlogp() for _ in points]
     with ThreadPoolExecutor(2) as pool:
@@ -182,10 +241,14 @@ def test_every_catalogue_model_has_the_log_posterior_of_fit(path):
         model = specification.pymc(data)
     except bc.SpecError as error:
         pytest.skip(str(error))
-    whitened = model["coordinates"].owner.op.source._whitened
-    program = whitened.objective.whitened(whitened.centre, whitened.root)
+    whitened = model.rvs_to_transforms[model["parameters"]]._whitened
     z = np.random.default_rng(0).normal(0, 0.3, len(whitened.centre))
-    value, gradient = program.value_and_gradient(z)
-    assert model.compile_logp()({"coordinates": z}) == pytest.approx(value)
-    np.testing.assert_allclose(model.compile_dlogp()({"coordinates": z}), gradient, atol=1e-6)
-    assert np.isfinite(pm.draw(pm.do(model, {"coordinates": z})["returns"], random_seed=1)).all()
+    point = whitened.centre + whitened.root @ z
+    value, gradient = whitened.objective.program().value_and_gradient(point)
+    gradient = gradient @ whitened.root
+    assert model.compile_logp()({WHITENED: z}) == pytest.approx(value)
+    np.testing.assert_allclose(model.compile_dlogp()({WHITENED: z}), gradient, atol=1e-6)
+    values = Linked(whitened.free_values)(z[:, None])[0][:, 0]
+    np.testing.assert_allclose(whitened.locate(values), z, atol=1e-5)
+    given = pm.do(model, {"parameters": values})
+    assert np.isfinite(pm.draw(given["returns"], random_seed=1)).all()
