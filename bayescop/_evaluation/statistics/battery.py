@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayescop._arguments import probability, resolve_seed, whole_number
+from bayescop._data.checks import show_date
 from bayescop._evaluation.statistics import breaches, losses, shortfall
 from bayescop._evaluation.statistics.coverage import errors_by_period
 from bayescop._evaluation.statistics.forecasts import Forecasts, read_forecasts
 from bayescop._evaluation.statistics.outcome import Outcome, as_entries, undefined
-from bayescop._evaluation.statistics.samples import row_label
 from bayescop._evaluation.statistics.verdict import verdict
 
 _PERIODS = 3
@@ -126,7 +126,7 @@ def _why_no_es(forecasts: Forecasts) -> str:
     if forecasts.es is None:
         return "no ES forecasts were given"
     gains = forecasts.dates[forecasts.es <= 0]
-    return f"the ES at {row_label(gains[0])} is not positive" if len(gains) else ""
+    return f"the ES at {show_date(gains[0])} is not positive" if len(gains) else ""
 
 
 def _es_tests(

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayescop._arguments import probability, tail_levels
+from bayescop._data.checks import show_date
 from bayescop._errors import DataError, DataWarning, warn
-from bayescop._evaluation.statistics.samples import aligned, row_label
+from bayescop._evaluation.statistics.samples import aligned
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def read_forecasts(realised: Any, var: Any, level: Any, es: Any = None) -> Forec
         too_low = table.index[table["es"] < table["var"] - 1e-9 * table["var"].abs()]
         if len(too_low):
             raise DataError(
-                f"es is below var at {row_label(too_low[0])}, which cannot be: check that they "
+                f"es is below var at {show_date(too_low[0])}, which cannot be: check that they "
                 "are not swapped, and have the same level and units."
             )
     arrays = {name: column.to_numpy() for name, column in table.items()}
@@ -62,7 +63,7 @@ def _check_sign(name: str, losses: pd.Series) -> None:
     if not len(gains):
         return
     found = (
-        f"{name} is negative on {len(gains)} of {len(losses)} dates, first at {row_label(gains[0])}"
+        f"{name} is negative on {len(gains)} of {len(losses)} dates, first at {show_date(gains[0])}"
     )
     if 2 * len(gains) >= len(losses):
         raise DataError(f"{found}. VaR and ES are positive losses: pass -{name}.")

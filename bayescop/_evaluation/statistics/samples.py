@@ -7,16 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop._data.checks import show_date
 from bayescop._errors import DataError
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
-
-
-def row_label(label: object) -> str:
-    """Name a row in a message: by its date if it has one."""
-    if isinstance(label, pd.Timestamp):
-        return str(label).removesuffix(" 00:00:00")
-    return f"row {label}"
 
 
 def as_series(name: str, data: Any, least: int = 1) -> pd.Series:
@@ -95,7 +89,7 @@ def _check_rows(name: str, index: pd.Index, least: int) -> None:
         out_of_order = index[1:][~(index[1:] > index[:-1])]
         if len(out_of_order):
             raise DataError(
-                f"The dates of {name} repeat or go backwards at {row_label(out_of_order[0])}: "
+                f"The dates of {name} repeat or go backwards at {show_date(out_of_order[0])}: "
                 "sort them, and keep one row per date."
             )
 
@@ -109,7 +103,7 @@ def _finite(name: str, column: pd.Series) -> pd.Series:
     if len(bad):
         raise DataError(
             f"{name} has {len(bad)} missing or infinite value(s), the first at "
-            f"{row_label(bad[0])}: drop those dates from every input."
+            f"{show_date(bad[0])}: drop those dates from every input."
         )
     return pd.Series(values, index=column.index)
 
@@ -121,7 +115,7 @@ def _check_same_dates(name: str, index: pd.Index, other_name: str, other: pd.Ind
     for owner, own, rest in ((other_name, other, index), (name, index, other)):
         extra = own[~own.isin(rest)]
         if len(extra):
-            problem = f"{row_label(extra[0])} is only in {owner}"
+            problem = f"{show_date(extra[0])} is only in {owner}"
     raise DataError(
         f"{name} and {other_name} are not aligned: {problem}. Give both the same index."
     )
