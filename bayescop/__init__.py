@@ -11,9 +11,11 @@ from bayescop._version import __version__ as __version__
 
 _MODULES = ("applications", "baselines", "datasets", "distributions", "parts", "plot")
 _HOMES = {
-    "_api.backtest": ("Backtest", "backtest"),
+    "_api.backtest": ("backtest",),
+    "_api.backtest_result": ("Backtest",),
     "_api.comparison": ("Comparison", "compare"),
     "_api.copula": ("Copula",),
+    "_api.copula_pair": ("Bivariate",),
     "_api.copula_selection": ("select_copula",),
     "_api.fit": ("Fit",),
     "_api.loading": ("load",),
@@ -22,7 +24,7 @@ _HOMES = {
     "_api.mgarch": ("MGARCH",),
     "_api.mixture": ("Mixture",),
     "_api.model": ("Model",),
-    "_api.moving_window": ("moving_window",),
+    "_api.moving_window": ("MovingWindow", "moving_window"),
     "_api.stacking": ("Stack", "stack"),
     "_api.vine": ("Vine",),
     "_data.reading": ("read_returns",),
@@ -49,6 +51,7 @@ _HOMES = {
 __all__ = [
     "MGARCH",
     "Backtest",
+    "Bivariate",
     "Comparison",
     "ConvergenceWarning",
     "Copula",
@@ -60,6 +63,7 @@ __all__ = [
     "MarginSelection",
     "Mixture",
     "Model",
+    "MovingWindow",
     "Prior",
     "SpecError",
     "Stack",
@@ -95,9 +99,11 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from bayescop import applications, baselines, datasets, distributions, parts, plot
-    from bayescop._api.backtest import Backtest, backtest
+    from bayescop._api.backtest import backtest
+    from bayescop._api.backtest_result import Backtest
     from bayescop._api.comparison import Comparison, compare
     from bayescop._api.copula import Copula
+    from bayescop._api.copula_pair import Bivariate
     from bayescop._api.copula_selection import select_copula
     from bayescop._api.fit import Fit
     from bayescop._api.loading import load
@@ -106,7 +112,7 @@ if _TYPE_CHECKING:
     from bayescop._api.mgarch import MGARCH
     from bayescop._api.mixture import Mixture
     from bayescop._api.model import Model
-    from bayescop._api.moving_window import moving_window
+    from bayescop._api.moving_window import MovingWindow, moving_window
     from bayescop._api.stacking import Stack, stack
     from bayescop._api.vine import Vine
     from bayescop._data.reading import read_returns

@@ -20,6 +20,7 @@ from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Contender, Design
 from bayescop._evaluation.executors import check_executor
+from bayescop._evaluation.refits import check_time
 from bayescop._inference.forecasts import risk_request
 from bayescop._inference.options import TIME_LIMIT, checked_options
 from bayescop._inference.storage import PathLike
@@ -28,10 +29,7 @@ from bayescop._progress import progress_bar
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["Backtest", "backtest", "unpack_backtest"]
-
 _FEWEST_PATHS = 64
-_SMALLEST_LEVEL = 1e-5
 
 
 def backtest(
@@ -101,8 +99,11 @@ def backtest(
         With ``"margins"``, the dependence keeps its estimate or draws from the first window.
     paths : int, optional
         The number of scenarios for each forecast; by default it suits the smallest level.
-    draws, chains, tune, target_accept, cores, time_limit
+    draws, chains, tune, target_accept, cores
         The options of each fit, as for `fit`. With an executor, `cores` is 1 by default.
+    time_limit : float or None
+        A run that is expected to take more seconds than this is refused at once. With a
+        checkpoint or an executor, the limit applies only to each fit.
     checkpoint : str or path, optional
         A folder that keeps finished windows. The same call again resumes from it.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -149,8 +150,6 @@ def backtest(
     # Even the units are read from the past alone.
     request = risk_request(table.window(0, first), weights, levels, horizon, value, positions)
     table = replace(table, units=request.units)
-    if min(request.levels) < _SMALLEST_LEVEL:
-        raise SpecError(f"level {min(request.levels):g} is below the least, {_SMALLEST_LEVEL:g}.")
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     design = Design(
         portfolio=request.portfolio,
@@ -163,13 +162,20 @@ def backtest(
         paths=None if paths is None else whole_number("paths", paths, _FEWEST_PATHS),
         seed=resolve_seed(folder.seed if seed is None and folder else seed),
     )
+    sample, windows = table.window(design.window_start(first), first), design.windows(len(table))
     for contender in entries.values():
-        contender._check(table.window(design.window_start(first), first), design)
+        contender._check(sample, design)
+    if folder is None and executor is None:
+        check_time(
+            f"A backtest of {len(windows):,} windows",
+            sum(contender._seconds(sample, design, windows) for contender in entries.values()),
+            time_limit,
+            'Use a larger refit_every or method="ifm", or run it with a checkpoint or an executor',
+        )
     settings = _settings(entries, table, design)
     if folder:
         folder.claim(table, settings)
 
-    windows = design.windows(len(table))
     with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
         engine = Engine(list(entries.values()), table, design, executor, folder, report)
         outcomes = dict(zip(entries, engine.run(), strict=True))

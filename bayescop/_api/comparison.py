@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api.fit import Fit
-from bayescop._arguments import is_number, resolve_seed
+from bayescop._arguments import is_number
 from bayescop._data.checks import show_date
 from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, warn
 from bayescop._evaluation import criteria
 from bayescop._evaluation.comparison import ranking
 from bayescop._evaluation.criteria import Score
-from bayescop._evaluation.future_out import leave_future_out
+from bayescop._evaluation.future_out import expected_seconds, leave_future_out
+from bayescop._evaluation.refits import check_time
 from bayescop._inference.importance import GREATEST_PARETO_K
+from bayescop._inference.options import TIME_LIMIT, Options, checked_options
 from bayescop._inference.storage import PathLike
 from bayescop._progress import progress_bar
 
@@ -68,6 +70,7 @@ def compare(
     refit_above: float = GREATEST_PARETO_K,
     seed: int | None = None,
     progress: bool = True,
+    time_limit: float | None = TIME_LIMIT,
 ) -> Comparison:
     """Rank fits of the same data by how well they predict each date from the dates before it.
 
@@ -85,6 +88,8 @@ def compare(
         For LFO: the same seed gives the same refits.
     progress : bool
         For LFO: whether to show progress.
+    time_limit : float or None
+        For LFO: refits that are expected to take more seconds than this are refused at once.
 
     Returns
     -------
@@ -119,8 +124,9 @@ def compare(
     first = next(iter(named.values()))
     dates = first._table.dates[: first._estimate.likelihood.estimation_length]
     if criterion == "lfo":
-        dates = dates[_dates_before(start, dates) :]
-        scores = _future_scores(named, len(dates), refit_above, resolve_seed(seed), progress)
+        known = _dates_before(start, dates)
+        options = checked_options(seed=seed, progress=progress, time_limit=time_limit)
+        dates, scores = dates[known:], _future_scores(named, known, refit_above, options)
     elif start is not None or refit_above != GREATEST_PARETO_K:
         raise SpecError(f'start and refit_above are for criterion="lfo", not {criterion!r}.')
     else:
@@ -207,16 +213,24 @@ def _dates_before(start: Any, dates: pd.Index) -> int:
 
 
 def _future_scores(
-    fits: Mapping[str, Fit], count: int, refit_above: float, seed: int, progress: bool
+    fits: Mapping[str, Fit], start: int, refit_above: float, options: Options
 ) -> dict[str, Score]:
     if not is_number(refit_above) or math.isnan(refit_above) or refit_above > 1:
         raise SpecError(f"refit_above must be a Pareto k of at most 1, not {refit_above!r}.")
+    check_time(
+        "Leave-future-out",
+        sum(expected_seconds(fit._estimate, start, refit_above) for fit in fits.values()),
+        options.time_limit,
+        'Use a later start, refit_above=0.7 or criterion="loo"',
+    )
     scores = {}
     for number, (name, fit) in enumerate(fits.items(), start=1):
-        estimate = fit._estimate.as_sampled()
-        start = estimate.likelihood.estimation_length - count
-        with progress_bar(f"Refitting model {number} of {len(fits)}", count, progress) as report:
-            scores[name] = leave_future_out(estimate, fit._table, start, refit_above, seed, report)
+        estimate, title = fit._estimate.as_sampled(), f"Refitting model {number} of {len(fits)}"
+        count = estimate.likelihood.estimation_length - start
+        with progress_bar(title, count, options.progress) as report:
+            scores[name] = leave_future_out(
+                estimate, fit._table, start, refit_above, options.seed, report
+            )
     return scores
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +17,7 @@ from bayescop._data.table import Table
 from bayescop._errors import SpecError, choose, unknown
 from bayescop._evaluation.backtesting import holdings, simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.refits import fit_seconds
 from bayescop._inference import methods
 from bayescop._inference.estimate import Estimate, bind
 from bayescop._inference.options import Options
@@ -94,10 +95,8 @@ class ModelContender(Contender):
 
     def _check(self, sample: Table, design: Design) -> None:
         sample = self._modelled(sample, design)[0]
-        if getattr(self.specification, "margins", None) == "auto":
-            return
-        dependence = getattr(self.specification, "dependence", None)
-        if dependence is not None and dependence._needs_data():
+        simulation.check_memory(design, len(sample.assets))
+        if self._chooses_from_data():
             return
         process = self.specification._process(sample.assets)
         process.check_method(self.method)
@@ -108,6 +107,23 @@ class ModelContender(Contender):
             )
         if np.ptp(sample.values, axis=1).all():
             _ = bind(process, sample).outline  # checks the names in `priors`
+
+    def _seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
+        sample = self._modelled(sample, design)[0]
+        seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
+        if self._chooses_from_data() or not np.ptp(sample.values, axis=1).all():
+            return seconds
+        likelihood = bind(self.specification._process(sample.assets), sample)
+        first = later = fit_seconds(likelihood, self.method, self.options)
+        if self.margins_only and len(sample.assets) > 1:
+            later = fit_seconds(_margins_alone(likelihood), self.method, self.options)
+        return seconds + first + later * sum(w.stop - w.start for w in windows[1:]) / len(sample)
+
+    def _chooses_from_data(self) -> bool:
+        """Tell whether the model is unknown until margins or a vine have been selected."""
+        dependence = getattr(self.specification, "dependence", None)
+        automatic = getattr(self.specification, "margins", None) == "auto"
+        return automatic or (dependence is not None and dependence._needs_data())
 
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None

@@ -13,15 +13,13 @@ from bayescop._api.copula import Copula
 from bayescop._api.margin import Margin
 from bayescop._api.model import Model
 from bayescop._api.specification import Dependence
-from bayescop._arguments import resolve_seed
 from bayescop._data.checks import unpack
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, warn
 from bayescop._evaluation import criteria
-from bayescop._evaluation.executors import check_executor, map_unordered
+from bayescop._evaluation.executors import check_executor, map_with_progress
 from bayescop._evaluation.goodness_of_fit import DISTANCES, goodness_of_fit
-from bayescop._inference.options import Options
-from bayescop._progress import progress_bar
+from bayescop._inference.options import TIME_LIMIT, Options, checked_options
 
 _PREDICTIVE = {"loo": criteria.loo, "waic": criteria.waic}
 _CRITERIA = dict.fromkeys(
@@ -38,6 +36,7 @@ def select_copula(
     seed: int | None = None,
     executor: Any = None,
     progress: bool = True,
+    time_limit: float | None = TIME_LIMIT,
 ) -> pd.DataFrame:
     """Fit several copulas to the same uniforms, and rank them.
 
@@ -63,6 +62,8 @@ def select_copula(
         Runs the fits side by side.
     progress : bool
         Whether to show progress.
+    time_limit : float or None
+        For each fit, as for `Model.fit`.
 
     Returns
     -------
@@ -83,7 +84,9 @@ def select_copula(
     """
     choose("criterion", criterion, _CRITERIA)
     check_executor(executor)
-    options = Options(seed=resolve_seed(seed), cores=None if executor is None else 1)
+    options = checked_options(
+        seed=seed, cores=None if executor is None else 1, time_limit=time_limit
+    )
     values, assets, _ = unpack(data)
     if len(assets) < 2:
         raise DataError("A copula needs at least two columns.")
@@ -94,13 +97,9 @@ def select_copula(
     given_uniforms = margins is None and not np.any((values < 0) | (values > 1))
     table = uniforms_table(data) if given_uniforms else _transformed(data, margins, options)
 
-    rows: dict[int, dict[str, Any]] = {}
     assess = partial(_assess, table, criterion, options)
-    with progress_bar("Fitting copulas", len(named), progress) as report:
-        for position, row in map_unordered(assess, list(named.values()), executor):
-            rows[position] = row
-            report(len(rows))
-    ranking = pd.DataFrame([rows[k] for k in sorted(rows)], pd.Index(named, name="candidate"))
+    rows = map_with_progress(assess, list(named.values()), executor, "Fitting copulas", progress)
+    ranking = pd.DataFrame(rows, pd.Index(named, name="candidate"))
     if failed := [name for name, converged in ranking["converged"].items() if not converged]:
         warn(f"These have not converged, so their rank is in doubt: {failed}.", ConvergenceWarning)
     ranking.attrs.update(criterion=criterion, seed=options.seed)

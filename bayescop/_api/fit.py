@@ -13,7 +13,7 @@ from bayescop._api.forecasting import Forecasting
 from bayescop._arguments import probability
 from bayescop._data.table import Table
 from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
-from bayescop._inference import convergence, paths, standard_errors, storage, summary
+from bayescop._inference import convergence, forecasts, paths, standard_errors, storage, summary
 from bayescop._inference.containers import inference_data
 from bayescop._inference.estimate import Estimate, check_representable
 from bayescop._inference.importance import reweighted
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayescop._api.specification import Specification
+    from bayescop._evaluation.diagnostics import Diagnostics
 
 
 class Fit(Forecasting):
@@ -34,6 +35,7 @@ class Fit(Forecasting):
     """
 
     _specification: Specification
+    _estimate: Estimate
 
     def __init__(self, specification: Specification, table: Table, estimate: Estimate) -> None:
         vars(self).update(_specification=specification, _table=table, _estimate=estimate)
@@ -217,7 +219,29 @@ class Fit(Forecasting):
 
         return covariance_paths(self._estimate, self._table, horizon, interval, seed)
 
-    def diagnostics(self, *, lags: int = 10, seed: int | None = None) -> Any:
+    def simulate(
+        self, horizon: int = 1, paths: int = 1000, seed: int | None = None
+    ) -> xr.DataArray:
+        """Simulate future returns from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of steps.
+        paths : int
+            The number of paths.
+        seed : int, optional
+            The same seed gives the same paths.
+
+        Returns
+        -------
+        xarray.DataArray
+            Returns in the data's units and kind, with dims (path, step, asset). A dependence
+            part on its own gives uniforms.
+        """
+        return forecasts.simulate(self._estimate, self._table, horizon, paths, seed)
+
+    def diagnostics(self, *, lags: int = 10, seed: int | None = None) -> Diagnostics:
         """Check each margin against its data.
 
         Parameters
@@ -298,10 +322,7 @@ class Fit(Forecasting):
         path : str or path
             If saving fails, a file that is there already stays whole.
         """
-        specification = codec.encode(self._specification)
-        storage.write_file(
-            path, "fit", *storage.pack_fit(specification, self._table, self._estimate)
-        )
+        storage.write_file(path, "fit", *self._packed())
 
     def report(self, path: storage.PathLike, **risk: Any) -> None:
         """Write a report as one HTML file that works offline.
@@ -333,6 +354,14 @@ class Fit(Forecasting):
     @cached_property
     def _parameter_covariance(self) -> np.ndarray:
         return standard_errors.covariance(self._estimate)
+
+    def _packed(self) -> tuple[xr.Dataset, dict[str, Any]]:
+        return storage.pack_fit(codec.encode(self._specification), self._table, self._estimate)
+
+    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+        for caution in self._estimate.cautions():
+            warn(caution, ConvergenceWarning)
+        return [self._estimate], [1.0]
 
     def _warn(self) -> None:
         for doubt in self._estimate.doubts():

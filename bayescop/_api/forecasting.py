@@ -1,26 +1,25 @@
-"""A fit's methods that look ahead."""
+"""Risk, in the same way for a fit and for a stack of fits."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from bayescop._arguments import probability
 from bayescop._data.table import Table
-from bayescop._errors import ConvergenceWarning, warn
 from bayescop._inference import forecasts
 from bayescop._inference.estimate import Estimate
+from bayescop._risk.predictive import Predictive, mixture
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
 
-class Forecasting:
-    """The part of `Fit` that simulates from the end of the data."""
+class Forecasting(ABC):
+    """Whatever forecasts from the end of a table, by one estimate or a mixture of several."""
 
     _table: Table
-    _estimate: Estimate
 
     def risk(
         self,
@@ -54,7 +53,8 @@ class Forecasting:
         interval : float
             The probability between the lower and upper ends.
         paths : int, optional
-            The number of scenarios, rounded up to a power of 2; by default up to a million.
+            The number of scenarios, for each fit of a stack; by default up to a million. It is
+            raised to at least 16 / level, and to a power of 2.
 
         Returns
         -------
@@ -62,10 +62,14 @@ class Forecasting:
             By level: ``VaR`` and ``ES`` of the predictive distribution; ``VaR_lower``,
             ``VaR_upper``, ``ES_lower`` and ``ES_upper``, the posterior spread of each draw's own
             figures; and ``VaR_mcse``, the Monte Carlo error. ``attrs`` states the units.
+
+        Raises
+        ------
+        SpecError
+            If the simulation would take over an hour, or need over 4 GB.
         """
         interval = probability("interval", interval)
-        request = self._request(weights, levels, horizon, value, positions, paths, seed)
-        losses = forecasts.predict(self._estimate, self._table, request)
+        request, _, losses = self._predict(weights, levels, horizon, value, positions, paths, seed)
         return forecasts.risk_table(losses, self._table, request, interval)
 
     def contributions(
@@ -98,33 +102,17 @@ class Forecasting:
             contribution; and ``VaR_share`` and ``ES_share``, which add up to 1.
         """
         interval = probability("interval", interval)
-        request = self._request(weights, levels, horizon, value, positions, paths, seed)
-        return forecasts.contributions_table(self._estimate, self._table, request, interval)
+        request, used, losses = self._predict(
+            weights, levels, horizon, value, positions, paths, seed
+        )
+        return forecasts.contributions_table(used, self._table, request, interval, losses)
 
-    def simulate(
-        self, horizon: int = 1, paths: int = 1000, seed: int | None = None
-    ) -> xr.DataArray:
-        """Simulate future returns from the posterior predictive distribution.
-
-        Parameters
-        ----------
-        horizon : int
-            The number of steps.
-        paths : int
-            The number of paths.
-        seed : int, optional
-            The same seed gives the same paths.
-
-        Returns
-        -------
-        xarray.DataArray
-            Returns in the data's units and kind, with dims (path, step, asset). A dependence
-            part on its own gives uniforms.
-        """
-        return forecasts.simulate(self._estimate, self._table, horizon, paths, seed)
-
-    def _request(self, *arguments: Any) -> forecasts.Request:
+    def _predict(self, *arguments: Any) -> tuple[forecasts.Request, list[Estimate], Predictive]:
         request = forecasts.risk_request(self._table, *arguments)
-        for caution in self._estimate.cautions():
-            warn(caution, ConvergenceWarning)
-        return request
+        estimates, weights = self._forecasters(request.units)
+        parts = [forecasts.predict(estimate, self._table, request) for estimate in estimates]
+        return request, estimates, mixture(parts, weights)
+
+    @abstractmethod
+    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+        """Return the estimates and their weights, and warn of any that is not to be trusted."""

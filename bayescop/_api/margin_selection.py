@@ -14,9 +14,8 @@ from bayescop._api.margin import Margin
 from bayescop._arguments import whole_number
 from bayescop._data.table import Table, returns_table
 from bayescop._errors import DataError, SpecError, choose
-from bayescop._evaluation.executors import map_unordered
+from bayescop._evaluation.executors import map_with_progress
 from bayescop._evaluation.margin_grid import CRITERIA, score_candidates
-from bayescop._progress import progress_bar
 
 _MEANS = ("ar1", "ar2", "ar3", "ar4", "ar5")
 _VOLATILITIES = ("garch", "gjr", "avgarch", "zarch", "egarch")
@@ -170,13 +169,8 @@ def _select(
         series = replace(table, values=table.values[i : i + 1], assets=(asset,))
         series.check_estimable()
         jobs += [(processes[first : first + _CANDIDATES_PER_JOB], series, lags) for first in firsts]
-    done = {}
-    with progress_bar("Fitting margins", len(jobs), progress) as report:
-        for index, rows in map_unordered(score_candidates, jobs, executor):
-            done[index] = rows
-            report(len(done))
-
-    in_order = (row for index in range(len(jobs)) for row in done[index])
+    done = map_with_progress(score_candidates, jobs, executor, "Fitting margins", progress)
+    in_order = itertools.chain.from_iterable(done)
     labels = [{part: str(getattr(margin, part)) for part in _PARTS} for margin in candidates]
     best, rankings = {}, {}
     for asset in table.assets:

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api.specification import Specification
-from bayescop._arguments import resolve_seed, whole_number
+from bayescop._arguments import whole_number
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import UNIFORM, Table
 from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, choose, warn
-from bayescop._evaluation.executors import check_executor, map_unordered
+from bayescop._evaluation.executors import check_executor, map_with_progress
+from bayescop._evaluation.refits import check_time, fit_seconds
 from bayescop._inference import forecasts, methods
-from bayescop._inference.options import Options
+from bayescop._inference.estimate import bind
+from bayescop._inference.options import TIME_LIMIT, Options, checked_options
 from bayescop._parameters.names import pair_labels
-from bayescop._progress import progress_bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,8 @@ class _Outcome(NamedTuple):
     tau: np.ndarray
     risk: pd.DataFrame | None
     converged: bool
-    doubts: list[str]
+    doubt: str
+    limits: str
 
 
 def moving_window(
@@ -71,6 +73,7 @@ def moving_window(
     seed: int | None = None,
     executor: Any = None,
     progress: bool = True,
+    time_limit: float | None = TIME_LIMIT,
 ) -> MovingWindow:
     """Refit a model on each window of the data, to see its parameters and its VaR move.
 
@@ -94,6 +97,9 @@ def moving_window(
         Runs the fits side by side.
     progress : bool
         Whether to show progress.
+    time_limit : float or None
+        Fits that are expected to take more seconds than this in all are refused at once. With an
+        executor, the limit applies only to each fit.
 
     Returns
     -------
@@ -104,6 +110,8 @@ def moving_window(
     -----
     ConvergenceWarning
         If some window's fit has not converged.
+    DataWarning
+        If an estimate is in doubt, or the limits on scenarios affected an ES.
 
     Examples
     --------
@@ -118,7 +126,9 @@ def moving_window(
     table = model._table(data, units, kind)
     if window > len(table):
         raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
-    options = Options(seed=resolve_seed(seed), cores=None if executor is None else 1)
+    options = checked_options(
+        seed=seed, cores=None if executor is None else 1, time_limit=time_limit
+    )
     request = None
     if table.kind != UNIFORM or any(each is not None for each in (weights, value, positions)):
         request = forecasts.risk_request(
@@ -129,13 +139,16 @@ def moving_window(
     ends = range(len(table), window - 1, -step)[::-1]
     windows = [table.window(end - window, end) for end in ends]
     windows[0].check_estimable()
-    refit = partial(_refit, model._resolved(windows[0]), method, options, request)
-    done: dict[int, _Outcome] = {}
-    with progress_bar("Fitting windows", len(windows), progress) as report:
-        for position, outcome in map_unordered(refit, windows, executor):
-            done[position] = outcome
-            report(len(done))
-    outcomes, dates = [done[k] for k in sorted(done)], table.dates[np.array(ends) - 1]
+    model = model._resolved(windows[0])
+    if executor is None:
+        likelihood = bind(model._process(table.assets), windows[0])
+        likelihood.process.check_method(method)
+        seconds = len(windows) * fit_seconds(likelihood, method, options)
+        remedy = 'Use a larger step, method="ifm" or an executor'
+        check_time(f"Fitting {len(windows):,} windows", seconds, time_limit, remedy)
+    refit = partial(_refit, model, method, options, request)
+    outcomes = map_with_progress(refit, windows, executor, "Fitting windows", progress)
+    dates = table.dates[np.array(ends) - 1]
     _warn(outcomes, dates)
     return MovingWindow(
         params=pd.DataFrame([each.params for each in outcomes], dates),
@@ -156,33 +169,34 @@ def _refit(
         fit = model._fit(table, method, options)
     except DataError as error:
         raise DataError(f"In the window up to {show_date(table.dates[-1])}: {error}") from None
-    estimate, tau, risk = fit._estimate, np.empty(len(pair_labels(table.assets))), None
+    estimate, tau = fit._estimate, np.empty(len(pair_labels(table.assets)))
     if len(tau):
         program = estimate.likelihood.program(lambda law, data: law.dependence("tau"))
         tau[:] = program(estimate.values)[0][:, -1]
+    risk, limits = None, ""
     if request is not None:
-        risk = forecasts.risk_table(
-            forecasts.predict(estimate, table, request), table, request, 0.9
-        )
-    return _Outcome(fit.params, tau, risk, fit.converged, estimate.doubts())
+        losses = forecasts.predict(estimate, table, request)
+        risk, limits = losses.table(0.9), forecasts.limits_notice(losses.limited_share(), request)
+    return _Outcome(fit.params, tau, risk, fit.converged, next(iter(estimate.doubts()), ""), limits)
 
 
 def _joined(tables: list[Any], dates: pd.Index, request: forecasts.Request) -> pd.DataFrame:
     risk = pd.concat(tables, keys=dates)
-    risk.attrs = {
-        "units": tables[0].attrs["units"],
-        "horizon": request.horizon,
-        "seed": request.seed,
-    }
+    risk.attrs = {"units": request.loss_units, "horizon": request.horizon, "seed": request.seed}
     return risk
 
 
 def _warn(outcomes: list[_Outcome], dates: pd.Index) -> None:
-    def among(flags: list[bool]) -> str:
-        first = show_date(dates[flags.index(True)])
-        return f"In {sum(flags)} of {len(flags)} windows, the first ending {first}"
-
-    if any(doubted := [bool(each.doubts) for each in outcomes]):
-        warn(f"{among(doubted)}: {outcomes[doubted.index(True)].doubts[0]}", DataWarning)
-    if any(failed := [not each.converged for each in outcomes]):
-        warn(f"{among(failed)}, the fit has not converged: see converged.", ConvergenceWarning)
+    """Give each kind of warning once, in the words of the first window that it concerns."""
+    unconverged = "the fit has not converged: see converged."
+    for messages, category in (
+        ([each.doubt for each in outcomes], DataWarning),
+        ([each.limits for each in outcomes], DataWarning),
+        (["" if each.converged else unconverged for each in outcomes], ConvergenceWarning),
+    ):
+        if concerned := [number for number, message in enumerate(messages) if message]:
+            warn(
+                f"In {len(concerned)} of {len(outcomes)} windows, the first ending "
+                f"{show_date(dates[concerned[0]])}: {messages[concerned[0]]}",
+                category,
+            )

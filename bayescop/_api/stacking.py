@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,21 @@ import xarray as xr
 
 from bayescop._api.comparison import check_same_data, compare, named_fits
 from bayescop._api.fit import Fit
-from bayescop._arguments import is_number, probability, resolve_seed, whole_number
+from bayescop._api.forecasting import Forecasting
+from bayescop._api.loading import unpack_fit
+from bayescop._arguments import is_number, resolve_seed, whole_number
 from bayescop._errors import ConvergenceWarning, DataError, SpecError, unknown, warn
-from bayescop._inference import forecasts
-from bayescop._risk.predictive import mixture
+from bayescop._inference import storage
+from bayescop._inference.estimate import Estimate
 
 
-class Stack:
-    """A mixture of several fits' predictive distributions. It comes from `stack`.
+class Stack(Forecasting):
+    """A mixture of several fits' predictive distributions. It comes from `stack` or `load`.
 
-    Each future is drawn from one of the fits, chosen with the probabilities `weights`.
+    Each future is drawn from one of the fits, chosen with the probabilities `weights`. So VaR
+    and ES are the mixture's, and not means of the fits' own. Their intervals span the fits as
+    well as their draws, and are NaN if one is a point estimate. Assets are in the order of the
+    first fit's columns.
     """
 
     def __init__(self, fits: Mapping[str, Fit], weights: Mapping[str, float]) -> None:
@@ -46,49 +50,6 @@ class Stack:
     def converged(self) -> bool:
         """Whether every fit that has any weight converged."""
         return all(fit.converged for fit in self._active().values())
-
-    def risk(
-        self,
-        weights: Any = None,
-        levels: float | Sequence[float] = (0.01, 0.05),
-        horizon: int = 1,
-        value: float | None = None,
-        positions: Any = None,
-        seed: int | None = None,
-        *,
-        interval: float = 0.9,
-        paths: int | None = None,
-    ) -> pd.DataFrame:
-        """Return the VaR and ES of the mixture, which are not means of the fits' own.
-
-        Parameters
-        ----------
-        weights, levels, horizon, value, positions, seed, interval, paths
-            As for `Fit.risk`. `weights` are the portfolio's, and a sequence follows the first
-            fit's columns. `paths` are simulated for each fit.
-
-        Returns
-        -------
-        pandas.DataFrame
-            As for `Fit.risk`. The intervals span the fits as well as their draws, and are NaN
-            if one is a point estimate.
-        """
-        interval, assets = probability("interval", interval), self._table.assets
-        request = forecasts.risk_request(
-            self._table, weights, levels, horizon, value, positions, paths, seed
-        )
-        parts, active = [], self._active()
-        for name, fit in active.items():
-            if (units := fit._table.resolved_units()) != request.units:
-                raise DataError(f"{name!r} has {units} returns, not {request.units}: refit it.")
-            for caution in fit._estimate.cautions():
-                warn(f"{name!r}: {caution}", ConvergenceWarning)
-            order = [assets.index(a) for a in fit._table.assets] if len(assets) > 1 else [0]
-            held = replace(request.portfolio, exposures=request.portfolio.exposures[order])
-            own = request._replace(portfolio=held)
-            parts.append(forecasts.predict(fit._estimate, fit._table, own))
-        losses = mixture(parts, [self._weights[name] for name in active])
-        return forecasts.risk_table(losses, self._table, request, interval)
 
     def simulate(
         self, horizon: int = 1, paths: int = 1000, seed: int | None = None
@@ -135,6 +96,30 @@ class Stack:
         fits = {name: fit.update(new, reweight=reweight) for name, fit in self._fits.items()}
         return Stack(fits, self._weights)
 
+    def save(self, path: storage.PathLike) -> None:
+        """Write the fits and their weights to one netCDF file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            If saving fails, a file that is there already stays whole.
+        """
+        arrays, metadata = [], {}
+        for number, (name, fit) in enumerate(self._fits.items()):
+            own, metadata[name] = fit._packed()
+            arrays.append(own.rename({key: f"fit{number}_{key}" for key in {*own, *own.dims}}))
+        contents = {"fits": metadata, "weights": self._weights}
+        storage.write_file(path, "stack", xr.merge(arrays), contents)
+
+    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+        active = self._active()
+        for name, fit in active.items():
+            if (own := fit._table.resolved_units()) != units:
+                raise DataError(f"{name!r} has {own} returns, not {units}: refit it.")
+            for caution in fit._estimate.cautions():
+                warn(f"{name!r}: {caution}", ConvergenceWarning)
+        return [fit._estimate for fit in active.values()], [self._weights[name] for name in active]
+
     def _active(self) -> dict[str, Fit]:
         return {name: fit for name, fit in self._fits.items() if self._weights[name] > 0}
 
@@ -174,6 +159,17 @@ def stack(
         raise SpecError("Give weights, or a criterion and its options to find them: not both.")
     check_same_data(named)
     return Stack(named, _checked_weights(weights, list(named)))
+
+
+def unpack_stack(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Stack:
+    """Rebuild a stack from a file's contents, in which each fit's variables have a prefix."""
+    fits = {}
+    for number, (name, facts) in enumerate(metadata["fits"].items()):
+        prefix = f"fit{number}_"
+        own = arrays[[key for key in map(str, arrays) if key.startswith(prefix)]]
+        plain = {key: str(key).removeprefix(prefix) for key in {*own, *own.dims}}
+        fits[name] = unpack_fit(own.rename(plain), facts)
+    return Stack(fits, metadata["weights"])
 
 
 def _checked_weights(given: Any, names: list[str]) -> dict[str, float]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
 
 from bayescop._errors import SpecError
+from bayescop._progress import progress_bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,6 +25,18 @@ def map_unordered(
     if executor is None:
         return enumerate(map(function, items))
     return _submitted(function, items, executor)
+
+
+def map_with_progress(
+    function: Callable[[Item], Result], items: Sequence[Item], executor: Any, title: str, show: bool
+) -> list[Result]:
+    """Return the results of `map_unordered` in the items' order, behind a progress bar."""
+    done: dict[int, Result] = {}
+    with progress_bar(title, len(items), show) as report:
+        for position, result in map_unordered(function, items, executor):
+            done[position] = result
+            report(len(done))
+    return [done[position] for position in range(len(items))]
 
 
 def check_executor(executor: Any) -> None:

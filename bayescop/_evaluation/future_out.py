@@ -7,6 +7,7 @@ the priors' scales come from the dates of the last refit, so nothing looks ahead
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,10 +15,25 @@ from scipy.special import logsumexp
 
 from bayescop._data.table import Table
 from bayescop._evaluation.criteria import Score, log_mean_density
+from bayescop._evaluation.refits import fit_seconds
 from bayescop._inference import methods
 from bayescop._inference.estimate import Estimate, bind
 from bayescop._inference.importance import smoothed, term_blocks
 from bayescop._inference.options import Options
+
+# Log weights gain a variance of about p / T with each date, and stay usable until it reaches this.
+_USABLE_VARIANCE = 6
+
+
+def expected_seconds(estimate: Estimate, start: int, refit_above: float) -> float:
+    """Estimate the time that `leave_future_out` spends on refits."""
+    likelihood = estimate.likelihood.on_estimation_sample()
+    refits: float = likelihood.length - start
+    if refit_above > 0:
+        growth = math.log(likelihood.length / start)
+        refits = min(refits, 1 + len(likelihood.outline.free) * growth / _USABLE_VARIANCE)
+    mean_share = (1 + start / likelihood.length) / 2
+    return refits * mean_share * fit_seconds(likelihood, estimate.method, _as_sampled(estimate, 0))
 
 
 def leave_future_out(
@@ -48,10 +64,15 @@ def leave_future_out(
 def _refit(estimate: Estimate, table: Table, seed: int) -> Estimate:
     """Sample as `estimate` was sampled, on fewer dates."""
     table.check_estimable()
+    likelihood = bind(estimate.likelihood.process, table)
+    return methods.estimate(likelihood, estimate.method, _as_sampled(estimate, seed))
+
+
+def _as_sampled(estimate: Estimate, seed: int) -> Options:
+    """Return the sampler's options. The limit on time is for all the refits together."""
     chains, draws = estimate.draws.shape[:2]
     tune, target_accept = (estimate.record.get(name) for name in ("tune", "target_accept"))
-    options = Options(seed, draws, chains, tune, target_accept)
-    return methods.estimate(bind(estimate.likelihood.process, table), estimate.method, options)
+    return Options(seed, draws, chains, tune, target_accept, time_limit=None)
 
 
 def _carried_forward(estimate: Estimate, refit_above: float) -> Iterator[tuple[float, float]]:

@@ -20,8 +20,8 @@ from bayescop._risk.contributions import contributions
 from bayescop._risk.portfolio import Portfolio, portfolio
 from bayescop._threads import single_threaded_blas
 
-_MOST_VALUES = 2**29
 _LONGEST_HORIZON = 2600
+_SMALLEST_LEVEL = 1e-5
 
 
 class Request(NamedTuple):
@@ -33,6 +33,11 @@ class Request(NamedTuple):
     units: str
     paths: int | None
     seed: int
+
+    @property
+    def loss_units(self) -> str:
+        """``money``, or else the data's units."""
+        return "money" if self.portfolio.in_money else self.units
 
 
 def risk_request(
@@ -50,6 +55,8 @@ def risk_request(
         raise SpecError("A dependence model on its own has no risk: put it in a Model.")
     if whole_number("horizon", horizon) > _LONGEST_HORIZON:
         raise SpecError(f"horizon may be at most {_LONGEST_HORIZON} steps: use less frequent data.")
+    if (least := min(tail_levels(levels))) < _SMALLEST_LEVEL:
+        raise SpecError(f"level {least:g} is beyond simulation: the least is {_SMALLEST_LEVEL:g}.")
     units = table.resolved_units()
     return Request(
         portfolio(table.assets, units, weights, value, positions),
@@ -62,7 +69,7 @@ def risk_request(
 
 
 def predict(estimate: Estimate, table: Table, request: Request) -> predictive.Predictive:
-    """Simulate the portfolio's loss."""
+    """Simulate the portfolio's loss. The request is for `table`, in its order of columns."""
     return _simulation(estimate, table, request).losses(request.portfolio, request.levels)
 
 
@@ -74,25 +81,25 @@ def risk_table(
 
 
 def contributions_table(
-    estimate: Estimate,
+    estimates: Sequence[Estimate],
     table: Table,
     request: Request,
     interval: float,
-    losses: predictive.Predictive | None = None,
+    losses: predictive.Predictive,
 ) -> pd.DataFrame:
-    """Tabulate each asset's part of the `losses` that `predict` finds for this request."""
-    simulation = _simulation(estimate, table, request)
-    losses = losses or simulation.losses(request.portfolio, request.levels)
+    """Tabulate each asset's part of the `losses` that these estimates predict for the request."""
+    simulations = [_simulation(estimate, table, request) for estimate in estimates]
     with single_threaded_blas():
-        result = contributions(simulation, request.portfolio, losses, table.assets, interval)
+        result = contributions(simulations, request.portfolio, losses, table.assets, interval)
     return _described(result, losses, table, request)
 
 
 def _simulation(estimate: Estimate, table: Table, request: Request) -> predictive.Simulation:
-    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
     sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
-    draws = estimate.thinned(sizes.blocks)
-    return predictive.Simulation(forecaster, draws, request.horizon, sizes, request.seed)
+    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
+    draws, own = estimate.thinned(sizes.blocks), estimate.likelihood.assets
+    order = [own.index(asset) for asset in table.assets] if len(own) > 1 else [0]
+    return predictive.Simulation(forecaster, draws, request.horizon, sizes, request.seed, order)
 
 
 def _described(
@@ -101,22 +108,27 @@ def _described(
     share = losses.limited_share()
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
-        units="money" if request.portfolio.in_money else request.units,
+        units=request.loss_units,
         horizon=request.horizon,
         seed=request.seed,
         limited_share=share,
         note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
         f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
     )
-    if share > scenarios.NOTABLE_SHARE:
-        warn(
-            f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that "
-            f"were held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations "
-            f"in a step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be "
-            "unbounded.",
-            DataWarning,
-        )
+    if notice := limits_notice(share, request):
+        warn(notice, DataWarning)
     return result
+
+
+def limits_notice(share: float, request: Request) -> str:
+    """Say that this share of the furthest ES comes from limited scenarios, if it is notable."""
+    if share <= scenarios.NOTABLE_SHARE:
+        return ""
+    return (
+        f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that "
+        f"were held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations "
+        f"in a step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be unbounded."
+    )
 
 
 def simulate(
@@ -124,8 +136,6 @@ def simulate(
 ) -> xr.DataArray:
     """Return simulated data with the dims path, step and asset."""
     horizon, paths = whole_number("horizon", horizon), whole_number("paths", paths)
-    if horizon * paths * len(table.assets) > _MOST_VALUES:
-        raise SpecError("That simulation needs over 4 GB: ask for fewer paths, or use risk.")
     units = table.resolved_units() if table.kind == "simple" else None
     forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, units)
     data = scenarios.simulate(forecaster, estimate.pooled, horizon, paths, resolve_seed(seed))
@@ -135,5 +145,5 @@ def simulate(
         "asset": list(table.assets),
     }
     if table.kind == UNIFORM:
-        return xr.DataArray(ndtr(data), coords, name="uniforms")
+        return xr.DataArray(ndtr(data, out=data), coords, name="uniforms")
     return xr.DataArray(data, coords, name="returns")

@@ -10,11 +10,13 @@ import numpy as np
 
 from bayescop._inference.estimate import RESAMPLED, Estimate
 from bayescop._model.likelihood import Likelihood, log_density
+from bayescop._risk.budget import check_budget
 from bayescop._stack import pareto_smooth
 from bayescop._threads import available_cores, in_threads
 
 GREATEST_PARETO_K = 0.7
-_CELLS_AT_ONCE = 2**24
+# Each pass filters from the first date, so time is linear in the dates only while one will do.
+_CELLS_AT_ONCE = 2**27
 _DATES_IN_A_BLOCK = 64
 
 
@@ -33,6 +35,11 @@ def term_blocks(
 
 def terms_by_draw(likelihood: Likelihood, draws: np.ndarray, first: int, stop: int) -> np.ndarray:
     """Return the log-likelihood terms of the dates `first` to `stop`, draws by dates."""
+    check_budget(
+        f"The log-likelihood of {len(draws):,} draws on {stop - first:,} dates",
+        "use draws for the posterior, and compare for LOO or WAIC",
+        values=len(draws) * (stop - first),
+    )
     needed = likelihood.data[:, : max(stop, likelihood.estimation_length)]
     program = replace(likelihood, data=needed).program(log_density)
     terms = np.empty((len(draws), stop - first))

@@ -14,31 +14,20 @@ from bayescop._data.table import Table
 from bayescop._dependence.law import MEASURES
 from bayescop._errors import choose
 from bayescop._inference.estimate import Estimate
-from bayescop._inference.summary import equal_tails
 from bayescop._model.likelihood import Quantity
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array, shape_of
 from bayescop._numerics.program import Program
 from bayescop._parameters.names import pair_labels
 from bayescop._process import Law
+from bayescop._risk.budget import check_budget
 from bayescop._threads import available_cores, in_threads
 
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 40
-_CELLS_AT_ONCE = 2**25
-_WORK_IN_ALL = 2**33
-
-
-def over_draws(program: Program, draws: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-    """Return some rows of a program's first output at each of the draws."""
-    result = np.empty((len(draws), *program.outputs[0][rows].shape))
-
-    def fill(indices: np.ndarray) -> None:
-        own = program.clone()
-        for i in indices:
-            result[i] = own(draws[i])[0][rows]
-
-    in_threads(fill, np.array_split(np.arange(len(draws)), min(available_cores(), len(draws))))
-    return result
+_CELLS_AT_ONCE = 2**26
+_WORK_IN_ALL = 2**34  # in values computed, each of which takes about a nanosecond
+_WORK_OF_RANKING = 20
+_WORK_AT_ONCE = 2**28
 
 
 def bands(
@@ -49,26 +38,78 @@ def bands(
     Up to 1,000 evenly spaced draws are used: fewer, but at least 40, if each is costly.
     """
     program = estimate.likelihood.program(quantity, forecast=forecast)
-    rows, columns = program.outputs[0].shape
-    draws = estimate.thinned(_affordable_draws(program))
-    result = np.full((3, rows, estimate.likelihood.length + forecast), np.nan)
-    height = max(_CELLS_AT_ONCE // (len(draws) * columns), 1)
+    (rows, columns), tail = program.outputs[0].shape, (1 - interval) / 2
+    draws = estimate.thinned(_affordable_draws(program, tail))
+    dates = estimate.likelihood.length + forecast
+    check_budget(
+        f"Following {rows:,} paths through {dates:,} dates",
+        "use average=True, or a fit to fewer assets or dates",
+        seconds=1e-9 * _work(program, len(draws), tail),
+        values=rows * (6 * dates + 10 * columns),
+    )
+    result = np.full((3, rows, dates), np.nan)
+    if not estimate.bayesian:
+        result[0] = program(draws[0])[0]
+        return result
+    threads = min(available_cores(), max(_WORK_AT_ONCE // max(program.work, 1), 1))
+    programs = [program, *(program.clone() for _ in range(threads - 1))]
+    height = _rows_at_once(columns, len(draws), tail)
     for first in range(0, rows, height):
         chunk = slice(first, first + height)
-        values = over_draws(program, draws, chunk)
-        result[0, chunk] = values.mean(axis=0)
-        if estimate.bayesian:
-            result[1:, chunk] = equal_tails(values, interval)
+        result[:, chunk] = _mean_and_ends(programs, draws, chunk, tail)
     return result
 
 
-def _affordable_draws(program: Program) -> int:
-    """Bound the work, given that each chunk of rows runs the program over all the draws again."""
+def _mean_and_ends(
+    programs: list[Program], draws: np.ndarray, rows: slice, tail: float
+) -> list[np.ndarray]:
+    """Reduce the draws in batches. The quantiles need only the most extreme values so far."""
+    cells, kept = programs[0].outputs[0][rows], _extremes(len(draws), tail)
+    room = min(max(_CELLS_AT_ONCE // cells.size, 3 * kept), len(draws))
+    held, total, used, left = np.empty((room, *cells.shape)), np.zeros(cells.shape), 0, draws
+    while len(left):
+        if used:
+            held[kept : 2 * kept], used = held[used - kept : used], 2 * kept
+        batch, left = np.split(left, [room - used])
+        total += _evaluate(programs, batch, rows, held[used : used + len(batch)]).sum(axis=0)
+        used += len(batch)
+        held[:used].sort(axis=0)
+    below, share = divmod(tail * (len(draws) - 1), 1)
+    outer, inner = int(below), min(int(below) + 1, used - 1)
+    ends = [x[outer] + share * (x[inner] - x[outer]) for x in (held[:used], held[:used][::-1])]
+    return [total / len(draws), *ends]
+
+
+def _evaluate(
+    programs: list[Program], draws: np.ndarray, rows: slice, out: np.ndarray
+) -> np.ndarray:
+    def fill(thread: int) -> None:
+        for i in range(thread, len(draws), len(programs)):
+            out[i] = programs[thread](draws[i])[0][rows]
+
+    in_threads(fill, range(len(programs)))
+    return out
+
+
+def _extremes(draws: int, tail: float) -> int:
+    """Count the values at each end that decide a quantile."""
+    return int(tail * (draws - 1)) + 2
+
+
+def _rows_at_once(columns: int, draws: int, tail: float) -> int:
+    return max(_CELLS_AT_ONCE // (min(3 * _extremes(draws, tail), draws) * columns), 1)
+
+
+def _work(program: Program, draws: int, tail: float) -> int:
+    """Count the work, given that each chunk of rows runs the program over all the draws again."""
+    rows, columns = program.outputs[0].shape
+    chunks = -(-rows // _rows_at_once(columns, draws, tail))
+    return draws * (chunks * program.work + _WORK_OF_RANKING * rows * columns)
+
+
+def _affordable_draws(program: Program, tail: float) -> int:
     count = _MOST_DRAWS
-    while count > _FEWEST_DRAWS:
-        chunks = -(-count * program.outputs[0].size // _CELLS_AT_ONCE)
-        if count * chunks * program.work <= _WORK_IN_ALL:
-            break
+    while count > _FEWEST_DRAWS and _work(program, count, tail) > _WORK_IN_ALL:
         count = max(count * 4 // 5, _FEWEST_DRAWS)
     return count
 

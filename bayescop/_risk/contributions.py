@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.predictive import Predictive, Simulation, interval_columns
+from bayescop._risk.predictive import Predictive, Simulation, alternating
 from bayescop._risk.scenarios import Outcome
 
 # Window widths, in units of ES − VaR. A narrow one has little bias. A draw's own is wide, so
@@ -45,38 +45,55 @@ def _lines(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def contributions(
-    simulation: Simulation,
+    simulations: Sequence[Simulation],
     portfolio: Portfolio,
     losses: Predictive,
     assets: Sequence[str],
     interval: float,
 ) -> pd.DataFrame:
-    """Tabulate contributions by level and asset, running the scenarios of `losses` again."""
-    totals, per_draw, paths = losses.totals(), losses.per_draw, losses.losses.shape[1]
-    gap = np.maximum(totals[1] - totals[0], 1e-9 * losses.losses.std())
-    pooled = np.empty((len(losses.losses), *totals.shape, 2, 2 + len(assets)))
-    own = np.empty_like(pooled)
+    """Tabulate contributions by level and asset, running the scenarios of `losses` again.
+
+    A mixture has a simulation for each of its parts.
+    """
+    parts = zip(simulations, losses.parts or [losses], strict=True)
+    sums, per_draw = zip(*(_run(each, portfolio, own, losses) for each, own in parts), strict=True)
+    weights = None if losses.weights is None else losses.weights[: len(sums)]
+    centre = _lines(np.average(sums, axis=0, weights=weights))[0]
+    columns = losses.columns(centre, alternating(per_draw), interval)
+    columns["VaR_share"], columns["ES_share"] = centre / losses.pooled[..., None]
+    index = pd.MultiIndex.from_product([losses.levels, assets], names=["level", "asset"])
+    # Adding zero turns the −0 of an asset that is not held into 0.
+    return pd.DataFrame({name: each.ravel() + 0.0 for name, each in columns.items()}, index)
+
+
+def _run(
+    simulation: Simulation, portfolio: Portfolio, own: Predictive, whole: Predictive
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return one fit's sums at the `whole` totals, and its draws' contributions, blocks last."""
+    (blocks, paths), per_draw = own.losses.shape, own.per_draw
+    targets = [(each.pooled, _gap(each)) for each in ([own] if whole is own else [own, whole])]
+    shape = blocks, *own.pooled.shape, 2, 2 + len(portfolio.exposures)
+    pooled, by_draw = np.empty((len(targets), *shape)), np.empty(shape)
 
     def visit(block: int, outcome: Outcome) -> None:
         parts = -portfolio.exposures[:, None] * outcome.growth
-        pooled[block] = _weighted_sums(parts[:, :paths], totals, _POOLED_WIDTH * gap)
+        for i, (totals, gap) in enumerate(targets):
+            pooled[i, block] = _weighted_sums(parts[:, :paths], totals, _POOLED_WIDTH * gap)
         if per_draw is not None:
             at = per_draw[..., block]
-            width = _OWN_WIDTH * np.maximum(at[1] - at[0], gap)
-            own[block] = _weighted_sums(parts[:, paths:], at, width)
+            width = _OWN_WIDTH * np.maximum(at[1] - at[0], targets[0][1])
+            by_draw[block] = _weighted_sums(parts[:, paths:], at, width)
 
     # An asset's part is noisier than the total, so each draw gets more common paths.
     sizes = simulation.sizes._replace(common_paths=2 * simulation.sizes.common_paths)
     simulation._replace(sizes=sizes).run(visit)
-    centre, slope = _lines(pooled.sum(axis=0))
-    ends = np.full((2, *centre.shape), np.nan)
-    if per_draw is not None:
-        rough = _lines(own)[0]
-        mean = centre + slope * (per_draw.mean(axis=-1) - totals)[..., None]
-        tails = [(1 - interval) / 2, (1 + interval) / 2]
-        ends = np.quantile(rough - rough.mean(axis=0) + mean, tails, axis=0)
-    shares = centre / totals[..., None]
-    # Adding zero turns the −0 of an asset that is not held into 0.
-    columns = {**interval_columns(centre, ends), "VaR_share": shares[0], "ES_share": shares[1]}
-    index = pd.MultiIndex.from_product([losses.levels, assets], names=["level", "asset"])
-    return pd.DataFrame({name: each.ravel() + 0.0 for name, each in columns.items()}, index)
+    sums = pooled.sum(axis=1)
+    if per_draw is None:
+        return sums[-1], None
+    (centre, slope), rough = _lines(sums[0]), _lines(by_draw)[0]
+    mean = centre + slope * (per_draw.mean(axis=-1) - own.pooled)[..., None]
+    return sums[-1], np.moveaxis(rough - rough.mean(axis=0) + mean, 0, -1)
+
+
+def _gap(losses: Predictive) -> np.ndarray:
+    return np.maximum(losses.pooled[1] - losses.pooled[0], 1e-9 * losses.losses.std())

@@ -33,10 +33,18 @@ def weighted_var_and_es(
 ) -> np.ndarray:
     """Like `var_and_es` for one sample, in which each loss has a positive weight."""
     order = np.argsort(-losses)
-    tail, mass = losses[order], weights[order] / weights.sum()
-    before = np.cumsum(mass) - mass
-    es = [np.clip(level - before, 0, mass) @ tail / level for level in levels]
-    return np.array([np.interp(levels, before + mass / 2, tail), es])
+    return ranked_var_and_es(losses[order], weights[order] / weights.sum(), levels)
+
+
+def ranked_var_and_es(losses: np.ndarray, mass: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Like `weighted_var_and_es`, for losses in descending order whose `mass` adds up to 1."""
+    es = [(mass_within(mass, level) * losses).sum() / level for level in levels]
+    return np.array([np.interp(levels, np.cumsum(mass) - mass / 2, losses), es])
+
+
+def mass_within(mass: np.ndarray, level: float) -> np.ndarray:
+    """Return how much of each ranked loss's probability lies in the tail."""
+    return np.clip(level - (np.cumsum(mass) - mass), 0, mass)
 
 
 def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:

@@ -8,6 +8,7 @@ the pooled scenarios and taken out.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import SpecError
+from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.measures import smoothed_var_and_es, var_and_es, weighted_var_and_es
 from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
@@ -24,7 +25,7 @@ from bayescop._threads import in_threads
 
 REPLICATES = 16
 _TAIL_POINTS_PER_DRAW = 40
-_SMALLEST_LEVEL = 1e-5
+_NORMALS_IN_A_BLOCK = 2**23
 
 
 class Plan(NamedTuple):
@@ -37,20 +38,25 @@ class Plan(NamedTuple):
 
 def plan(assets: int, horizon: int, levels: Sequence[float], paths: int | None = None) -> Plan:
     """Size the simulation: about a million scenarios, and fewer when each one is long."""
-    if min(levels) < _SMALLEST_LEVEL:
-        raise SpecError(
-            f"level {min(levels):g} is beyond simulation: the least is {_SMALLEST_LEVEL}."
-        )
     work = assets * horizon
-    common = _power_of_two(np.clip(_TAIL_POINTS_PER_DRAW / min(levels), 2**12, 2**16))
+    common = power_of_two(np.clip(_TAIL_POINTS_PER_DRAW / min(levels), 2**12, 2**16))
     wanted = paths or max(np.clip(2**24 / work, 2**16, 2**20), 100 / min(levels))
-    total = _power_of_two(max(wanted, 2**10))
-    blocks = min(_power_of_two(np.clip(2**25 / (common * work), 2**7, 2**10)), total // 16)
+    # With less than a scenario in each replicate's tail, VaR and its error would both be too low.
+    total = power_of_two(max(wanted, 2**10, REPLICATES / min(levels)))
+    blocks = max(np.clip(2**25 / (common * work), 2**7, 2**10), total * work / _NORMALS_IN_A_BLOCK)
+    blocks = min(power_of_two(blocks), total // 16)
+    check_budget(
+        f"Simulating {total:,} scenarios of {assets} assets at horizon={horizon}",
+        "use fewer paths, a larger level, or a shorter horizon in less frequent data",
+        seconds=simulation_seconds(assets, horizon, total + blocks * common, blocks),
+        values=5 * total + common * work,
+    )
     return Plan(blocks, total // blocks, common)
 
 
-def _power_of_two(at_least: float) -> int:
-    return 1 << int(np.ceil(np.log2(at_least)))
+def power_of_two(at_least: float) -> int:
+    """Round up to a power of 2."""
+    return 1 << (math.ceil(at_least) - 1).bit_length()
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,8 @@ class Predictive:
     """Simulated losses, blocks by paths, where each block belongs to one draw.
 
     `per_draw` is each block's own VaR and ES, 2 by levels by blocks, or None for a point estimate.
-    `limited` marks the scenarios in which a held asset met a limit. `weights` are the blocks'
-    relative probabilities, if they are not equal.
+    `limited` marks the scenarios in which a held asset met a limit. A mixture has `parts`, whose
+    blocks alternate, and `weights`, the blocks' relative probabilities.
     """
 
     levels: Sequence[float]
@@ -67,6 +73,7 @@ class Predictive:
     limited: np.ndarray
     per_draw: np.ndarray | None
     weights: np.ndarray | None = None
+    parts: Sequence[Predictive] = ()
 
     def totals(self, blocks: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return VaR and ES by level, pooled over all the blocks or some."""
@@ -78,34 +85,34 @@ class Predictive:
 
     def table(self, interval: float) -> pd.DataFrame:
         """Tabulate the pooled VaR and ES, their intervals, and the Monte Carlo error of VaR."""
-        ends, tails = np.full((2, 2, len(self.levels)), np.nan), [1 - interval, 1 + interval]
-        if self.per_draw is not None:
-            method: Any = "linear" if self.weights is None else "inverted_cdf"
-            ends = np.quantile(
-                self.per_draw, np.divide(tails, 2), axis=-1, method=method, weights=self.weights
-            )
         replicates = [self.totals(blocks)[0] for blocks in _replicates(len(self.losses))]
-        columns = interval_columns(self._pooled, ends)
+        columns = self.columns(self.pooled, self.per_draw, interval)
         columns["VaR_mcse"] = np.std(replicates, axis=0, ddof=1) / np.sqrt(REPLICATES)
         return pd.DataFrame(columns, pd.Index(self.levels, name="level"))
 
+    def columns(
+        self, pooled: np.ndarray, per_draw: np.ndarray | None, interval: float
+    ) -> dict[str, np.ndarray]:
+        """Name VaR and ES, and the ends of their intervals. `per_draw` has a last axis more."""
+        ends, tails = np.full((2, *pooled.shape), np.nan), [(1 - interval) / 2, (1 + interval) / 2]
+        if per_draw is not None:
+            method: Any = "linear" if self.weights is None else "inverted_cdf"
+            ends = np.quantile(per_draw, tails, axis=-1, method=method, weights=self.weights)
+        columns = {"VaR": pooled[0], "ES": pooled[1]}
+        for i, measure in enumerate(("VaR", "ES")):
+            columns[f"{measure}_lower"], columns[f"{measure}_upper"] = ends[:, i]
+        return columns
+
     def limited_share(self) -> float:
         """Return the share of the furthest tail's loss that comes from limited scenarios."""
-        tail = np.nonzero(self.losses >= self._pooled[0, np.argmin(self.levels)])
+        tail = np.nonzero(self.losses >= self.pooled[0, np.argmin(self.levels)])
         size = np.abs(self.losses[tail]) * (1 if self.weights is None else self.weights[tail[0]])
         return float(size[self.limited[tail]].sum() / size.sum()) if size.any() else 0.0
 
     @cached_property
-    def _pooled(self) -> np.ndarray:
+    def pooled(self) -> np.ndarray:
+        """VaR and ES by level, of all the scenarios."""
         return self.totals()
-
-
-def interval_columns(totals: np.ndarray, ends: np.ndarray) -> dict[str, np.ndarray]:
-    """Name VaR and ES, and the lower and upper ends of each."""
-    columns = {"VaR": totals[0], "ES": totals[1]}
-    for i, measure in enumerate(("VaR", "ES")):
-        columns[f"{measure}_lower"], columns[f"{measure}_upper"] = ends[:, i]
-    return columns
 
 
 def mixture(parts: Sequence[Predictive], weights: Sequence[float]) -> Predictive:
@@ -115,11 +122,16 @@ def mixture(parts: Sequence[Predictive], weights: Sequence[float]) -> Predictive
     blocks, paths = parts[0].losses.shape
     losses = np.stack([part.losses for part in parts], axis=1).reshape(-1, paths)
     limited = np.stack([part.limited for part in parts], axis=1).reshape(-1, paths)
-    own = [part.per_draw for part in parts if part.per_draw is not None]
-    per_draw = (
-        np.stack(own, axis=-1).reshape(2, -1, len(losses)) if len(own) == len(parts) else None
-    )
-    return Predictive(parts[0].levels, losses, limited, per_draw, np.tile(weights, blocks))
+    per_draw = alternating([part.per_draw for part in parts])
+    return Predictive(parts[0].levels, losses, limited, per_draw, np.tile(weights, blocks), parts)
+
+
+def alternating(per_draw: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """Join the parts' figures by block, on the last axis, if every part has them."""
+    known = [each for each in per_draw if each is not None]
+    if len(known) < len(per_draw):
+        return None
+    return np.stack(known, axis=-1).reshape(*known[0].shape[:-1], -1)
 
 
 def _replicates(blocks: int) -> list[np.ndarray]:
@@ -127,23 +139,28 @@ def _replicates(blocks: int) -> list[np.ndarray]:
 
 
 class Simulation(NamedTuple):
-    """Scenarios under each of the draws, which come out the same on every run."""
+    """Scenarios under each of the draws, which come out the same on every run.
+
+    `order` lists the model's assets in the order of the portfolio's.
+    """
 
     forecaster: Forecaster
     draws: np.ndarray
     horizon: int
     sizes: Plan
     seed: int
+    order: list[int]
 
     def run(self, visit: Callable[[int, Outcome], None]) -> None:
         """Call `visit` with each block's number and outcome, from several threads.
 
         A block has its own paths first and then, if there are several draws, the common ones.
         """
-        forecaster, draws, horizon, (blocks, fresh, common), seed = self
+        forecaster, draws, horizon, (blocks, fresh, common), seed, order = self
         rows, several = forecaster.noise_rows, len(draws) > 1
         *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
         shared = [QuasiNoise(rows, horizon, common_seed).block(common)] if several else []
+        width = min(fresh + common * several, forecaster.widest)
 
         def replicate(number: int) -> None:
             own, state = _replicates(blocks)[number], None
@@ -151,8 +168,9 @@ class Simulation(NamedTuple):
             for block, noise in zip(own, source, strict=True):
                 values = draws[block * len(draws) // blocks]
                 if several or state is None:
-                    state = forecaster.simulator(fresh + common * several).states(values)
-                visit(block, forecaster.outcome(values, state, noise, *shared))
+                    state = forecaster.simulator(width).states(values)
+                growth, limited = forecaster.outcome(values, state, noise, *shared)
+                visit(block, Outcome(growth[order], limited[order]))
 
         in_threads(replicate, range(REPLICATES))
 

@@ -24,12 +24,14 @@ from bayescop._model.simulator import Simulator, State
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array, Traced
 from bayescop._numerics.program import Program
+from bayescop._risk.budget import check_budget, simulation_seconds
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0
 NOTABLE_SHARE = 0.01  # of an ES that comes from scenarios at a limit
 _SOBOL_DIMENSIONS = 1024
 _NORMALS_AT_ONCE = 2**17
+_MATRIX_ENTRIES_AT_ONCE = 2**21
 
 
 def step_limits(likelihood: Likelihood, values: np.ndarray, floor: float = -np.inf) -> np.ndarray:
@@ -58,11 +60,11 @@ class QuasiNoise:
 
     def block(self, paths: int) -> np.ndarray:
         """Return steps by rows by paths normals. `paths` should be a power of 2."""
+        normals = np.empty((math.prod(self._shape), paths))
         # Points lie on a grid of 2^-30, so half a cell keeps them off zero.
-        normals = ndtri(self._sobol.random(paths).T + 2.0**-31)
-        if rest := self._shape[0] * self._shape[1] - len(normals):
-            normals = np.vstack([normals, self._random.standard_normal((rest, paths))])
-        return np.ascontiguousarray(normals).reshape(*self._shape, paths)
+        ndtri(self._sobol.random(paths).T + 2.0**-31, out=normals[:_SOBOL_DIMENSIONS])
+        self._random.standard_normal(out=normals[_SOBOL_DIMENSIONS:])
+        return normals.reshape(*self._shape, paths)
 
     def blocks(self, count: int, paths: int) -> Iterator[np.ndarray]:
         """Yield `count` blocks, which are made several at a time. Both should be powers of 2."""
@@ -90,6 +92,9 @@ class Forecaster:
         floor = -self._scale if table.kind == "simple" else -np.inf
         self.limits = step_limits(likelihood, values, floor)
         self._local = threading.local()
+        # Each path carries matrices of its own, so with many assets few paths run side by side.
+        fitting = _MATRIX_ENTRIES_AT_ONCE // len(likelihood.assets) ** 2
+        self.widest = 1 << max(fitting.bit_length() - 1, 6)
 
     @cached_property
     def noise_rows(self) -> int:
@@ -107,10 +112,21 @@ class Forecaster:
         """Yield each step's returns, for noise that is steps by rows by paths."""
         return self.simulator(noise.shape[2]).run(values, state, noise, len(noise), self.limits)
 
-    def outcome(
+    def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
+        """Compound the steps into simple returns, for the paths of each noise in turn."""
+        if sum(noise.shape[2] for noise in noises) <= self.widest:
+            return self._side_by_side(values, state, *noises)
+        parts, done = [], 0
+        for noise in noises:
+            for chunk in np.split(noise, range(self.widest, noise.shape[2], self.widest), axis=2):
+                own = slice(done, done := done + chunk.shape[2])
+                starts = [each[:, own] if each.shape[1] > 1 else each for each in state]
+                parts.append(self._side_by_side(values, starts, chunk))
+        return Outcome(*map(np.hstack, zip(*parts, strict=True)))
+
+    def _side_by_side(
         self, values: np.ndarray, state: State, noise: np.ndarray, *more: np.ndarray
     ) -> Outcome:
-        """Compound the steps into simple returns. The paths of `more` noise follow the first."""
         simulator = self.simulator(sum(each.shape[2] for each in (noise, *more)))
         joined = map(np.hstack, zip(noise, *more, strict=True)) if more else noise
         steps = simulator.run(values, state, joined, len(noise), self.limits)
@@ -159,13 +175,21 @@ def simulate(
 ) -> np.ndarray:
     """Return paths by steps by assets of data, with the draws sharing the paths equally."""
     random = np.random.default_rng(seed)
-    blocks = max(min(len(draws), max(paths // 8, 64), paths), -(-paths // 4096))
+    assets, widest = len(forecaster.limits), min(forecaster.widest, 4096)
+    blocks = max(min(len(draws), max(paths // 8, 64), paths), -(-paths // widest))
     width = -(-paths // blocks)
+    check_budget(
+        f"Simulating {paths:,} paths of {horizon:,} steps",
+        "ask for fewer at a time, or use risk, which does not keep them",
+        seconds=simulation_seconds(assets, horizon, paths, blocks),
+        values=width * blocks * horizon * assets,
+    )
     simulator = forecaster.simulator(width)
-    result = np.empty((width, blocks, horizon, len(forecaster.limits)))
+    result = np.empty((width, blocks, horizon, assets))
     for block, index in enumerate(np.resize(random.permutation(len(draws)), blocks)):
-        noise = random.standard_normal((horizon, simulator.noise_rows, width))
-        steps = forecaster.steps(draws[index], simulator.states(draws[index]), noise)
+        values = draws[index]
+        noise = (random.standard_normal((simulator.noise_rows, width)) for _ in range(horizon))
+        steps = simulator.run(values, simulator.states(values), noise, horizon, forecaster.limits)
         for step, data in enumerate(steps):
             result[:, block, step] = data.T
     return result.reshape(-1, *result.shape[2:])[:paths]

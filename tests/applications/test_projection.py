@@ -192,6 +192,7 @@ def test_a_bad_policy_is_named(scenarios, changes, message):
         (lambda: Scenarios({"a": growing(0, 2)}, 3.0), "Write decimals"),
         (lambda: Scenarios({"a": growing(0, 2)}, [0.01, 0.02]), "2 years need 3"),
         (lambda: Scenarios({"a": np.zeros((3, 12))}, np.zeros((2, 2))), "multiple of 2"),
+        (lambda: Scenarios({"a": 100 * growing(0.05, 1)}, 0.0), "percentages"),
         (lambda: Scenarios({"a": np.zeros((3, 13))}, 0.0), "whole years"),
         (lambda: Scenarios({"a": growing(0, 1)}, 0.0).normal(), "counterpart"),
     ],

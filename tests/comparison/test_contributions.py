@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayescop as bc
 from tests.checks import markets
@@ -64,3 +64,32 @@ def test_es_contributions_are_tail_means_of_simulated_paths():
     expected = [parts[(total > inner) & (total < outer)].mean(0), parts[total > edge].mean(0)]
     table = fit.contributions(levels=0.05, seed=2)
     np.testing.assert_allclose(table[["VaR", "ES"]].T, expected, rtol=0.03)
+
+
+def test_a_stack_has_the_contributions_of_its_mixture():
+    data = markets(assets=3)
+    calm = NORMAL.fit(data, "ml", kind="simple")
+    params = calm.params * np.where(calm.params.index == "omega[WTI]", 9, 1)
+    wild = NORMAL.fix(data, params, kind="simple")
+    # The same model with its columns in another order, which renames no pair but the last.
+    swapped = params.rename({"rho[NASDAQ,WTI]": "rho[WTI,NASDAQ]"})
+    other = NORMAL.fix(data[["SP500", "WTI", "NASDAQ"]], swapped, kind="simple")
+    stacked = bc.stack([calm, other], weights=[0.8, 0.2])
+    options = {"weights": WEIGHTS, "levels": 0.01, "seed": 1, "paths": 2**18}
+    table, risk = stacked.contributions(**options), stacked.risk(**options)
+    np.testing.assert_allclose(table[["VaR", "ES"]].sum(), risk[["VaR", "ES"]].iloc[0], rtol=1e-9)
+
+    # Euler's contributions are the derivatives of the mixture's exact VaR in the weights.
+    def exact_var(weights):
+        laws = []
+        for fit in (calm, wild):
+            mu, omega, rho = (fit.params.filter(regex=rf"^{s}\[") for s in ("mu", "omega", "rho"))
+            correlation = np.eye(3)
+            correlation[np.triu_indices(3, 1)] = correlation[np.tril_indices(3, -1)] = rho
+            scaled = weights * np.sqrt(omega.to_numpy())
+            laws.append(stats.norm(-weights @ mu, np.sqrt(scaled @ correlation @ scaled)))
+        return optimize.brentq(lambda x: 0.8 * laws[0].sf(x) + 0.2 * laws[1].sf(x) - 0.01, 0, 1)
+
+    whole = exact_var(WEIGHTS)
+    expected = [(exact_var(WEIGHTS * (1 + 1e-4 * each)) - whole) / 1e-4 for each in np.eye(3)]
+    np.testing.assert_allclose(table["VaR"], expected, atol=0.015 * whole)

@@ -39,6 +39,26 @@ def test_all_the_weight_on_one_fit_gives_its_risk(fits):
     pd.testing.assert_frame_equal(stacked, fits["wild"].risk(seed=3, paths=1024))
 
 
+def test_the_only_assets_contribution_is_the_risk_with_its_interval(fits):
+    stacked, options = (
+        bc.stack(fits, weights=[0.8, 0.2]),
+        {"seed": 1, "paths": 1024, "levels": 0.05},
+    )
+    columns = ["VaR", "ES", "VaR_lower", "VaR_upper", "ES_lower", "ES_upper"]
+    parts, risk = stacked.contributions(**options), stacked.risk(**options)
+    np.testing.assert_allclose(parts[columns], risk[columns], rtol=1e-6)
+
+
+def test_a_saved_stack_gives_the_same_risk(series, fits, tmp_path):
+    point = bc.Margin("zero", "constant", "normal").fit(series, "ml")
+    stacked = bc.stack({"z/1": fits["wild"], "a": point}, weights=[0.25, 0.75])
+    stacked.save(tmp_path / "stack.nc")
+    loaded = bc.load(tmp_path / "stack.nc")
+    pd.testing.assert_series_equal(loaded.weights, stacked.weights)
+    pd.testing.assert_frame_equal(loaded.fits["z/1"].summary(), fits["wild"].summary())
+    assert loaded.risk(seed=1, paths=1024).equals(stacked.risk(seed=1, paths=1024))
+
+
 def test_weights_come_from_the_comparison(fits):
     stacked = bc.stack(fits)
     assert stacked.weights.to_dict() == pytest.approx(bc.compare(fits)["weight"].to_dict())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -21,7 +22,7 @@ from bayescop._risk.measures import var_and_es
 from bayescop._risk.scenarios import Forecaster
 
 _FEWEST_PATHS = 2**14
-_TAIL_PATHS = 100
+_TAIL_PATHS, _FEWEST_TAIL_PATHS = 100, 16
 
 
 def fit_filters(process: MarginProcess, sample: Table, design: Design) -> Fitted:
@@ -65,6 +66,7 @@ def _held(table: Table, design: Design) -> Sequence[Table]:
 def _resampled(past: np.ndarray, design: Design, origin: int) -> np.ndarray:
     """Draw dates as steps by paths, each step using every date about equally often."""
     paths = design.paths or int(max(_FEWEST_PATHS, _TAIL_PATHS / min(design.levels)))
+    paths = max(paths, math.ceil(_FEWEST_TAIL_PATHS / min(design.levels)))
     random = np.random.default_rng(design.seed_at(origin))
     balanced = [np.resize(random.permutation(past), paths) for _ in range(design.horizon)]
     return random.permuted(balanced, axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 from bayescop._evaluation.backtesting.protocol import Design, Window
 from bayescop._model.likelihood import Likelihood
 
-_LARGEST_BATCH = 64
+LARGEST_BATCH = 64
 
 
 class Batch(NamedTuple):
@@ -33,10 +33,10 @@ def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[
     A vectorised loop may round its last few elements differently. So the sizes of all arrays
     follow from the design, and zeros stand in for data that has not come.
     """
-    width = _LARGEST_BATCH
+    width = LARGEST_BATCH
     if design.refit_every:
         per_window = math.ceil(design.refit_every / design.horizon)
-        width = math.ceil(per_window / math.ceil(per_window / _LARGEST_BATCH))
+        width = math.ceil(per_window / math.ceil(per_window / LARGEST_BATCH))
     for first in range(0, len(window.origins), width):
         origins = window.origins[first : first + width]
         columns = origins[0] - window.start + design.horizon * np.arange(width)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -102,6 +102,10 @@ class Contender(ABC):
 
     def _check(self, sample: Table, design: Design) -> None:  # noqa: B027
         """Raise now, given the first window, for a mistake that would fail every window."""
+
+    def _seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
+        """Estimate the time that all the windows take, given the first."""
+        return 0.0
 
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None

@@ -8,6 +8,7 @@ tail, as when volatilities shift within a hedge, a new pool is drawn.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,11 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._data.table import Table
-from bayescop._evaluation.backtesting.filtering import Batch, batches, before
+from bayescop._evaluation.backtesting.filtering import LARGEST_BATCH, Batch, batches, before
 from bayescop._evaluation.backtesting.protocol import Design, Window
 from bayescop._evaluation.backtesting.thinning import DRAWS
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
+from bayescop._risk.budget import check_budget, simulation_seconds
+from bayescop._risk.measures import mass_within, ranked_var_and_es
+from bayescop._risk.predictive import power_of_two
 from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
 
 _THINNING = 32
@@ -54,7 +58,25 @@ def _paths(design: Design) -> int:
     """Return the survivors: enough for 500 of the pool in each tail, or fewer if they are long."""
     shortening = np.clip(design.horizon // 10, 1, 4)
     wanted = design.paths or int(max(8192, 16 / min(design.levels)) / shortening)
-    return 1 << (wanted - 1).bit_length()
+    # A pool with next to nothing in the tail would understate the risk.
+    return power_of_two(max(wanted, 1 / min(design.levels)))
+
+
+def check_memory(design: Design, assets: int) -> None:
+    """Raise `SpecError` if the survivors' random numbers would not fit in memory."""
+    paths = _paths(design)
+    check_budget(
+        f"Forecasting from {paths:,} scenarios of {assets} assets at horizon={design.horizon}",
+        "use fewer paths, a larger level or a shorter horizon",
+        values=paths * (2 * design.horizon * assets + 16),
+    )
+
+
+def forecast_seconds(design: Design, window: Window, assets: int) -> float:
+    """Estimate the time that one window's forecasts take."""
+    origins = len(window.origins)
+    paths = _paths(design) * (origins + _THINNING * math.ceil(origins / LARGEST_BATCH))
+    return simulation_seconds(assets, design.horizon, paths)
 
 
 class _Survivors(NamedTuple):
@@ -169,13 +191,9 @@ def weighted_risk(
     """
     order = np.argsort(-losses)
     losses, weights = losses[order], weights[order]
-    passed = np.cumsum(weights)
-    tails = np.array(levels)[:, None]
-    within = np.clip(tails - (passed - weights), 0, weights)
-    var = np.interp(levels, passed - weights / 2, losses)
-    es = (within * losses).sum(axis=1) / tails[:, 0]
-    size = within * np.abs(losses)
+    size = np.array([mass_within(weights, level) for level in levels]) * np.abs(losses)
     share = (size * limited[order]).sum(axis=1) / np.maximum(size.sum(axis=1), np.finfo(float).tiny)
     # Scenarios just short of the VaR count too: they are the first sign of a stale ranking.
-    near = weights * (passed - weights < 2 * tails)
-    return np.array([var, es, share]), near.sum(axis=1) ** 2 / (near * near).sum(axis=1)
+    near = weights * (np.cumsum(weights) - weights < 2 * np.array(levels)[:, None])
+    risk = np.vstack([ranked_var_and_es(losses, weights, levels), share])
+    return risk, near.sum(axis=1) ** 2 / (near * near).sum(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescop._api.fit import Fit
 from bayescop._parameters.names import full_name, label_of
+from bayescop._risk.budget import check_budget
 from bayescop._risk.scenarios import Forecaster
 from bayescop._threads import in_threads
 from bayescop.applications._alm.history import MONTHS
@@ -19,6 +20,11 @@ _MONTHS_AT_ONCE = 2**14
 def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> np.ndarray:
     """Return paths by months by columns. A path keeps one posterior draw throughout."""
     estimate, table = fit._estimate, fit._table
+    check_budget(
+        f"Simulating {paths:,} paths of {months:,} months",
+        "ask for fewer or shorter ones",
+        values=paths * months * len(table.assets),
+    )
     forecaster = Forecaster(estimate.likelihood, table, estimate.values, "decimal")
     probe = forecaster.simulator(1)
     independent = not probe.states(estimate.values)

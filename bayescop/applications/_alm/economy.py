@@ -20,7 +20,6 @@ from bayescop.applications._alm.scenarios import Scenarios, check_asset_names
 from bayescop.applications._inputs import by_asset
 
 Rates = Mapping[str, MeanReverting | np.ndarray]
-_MOST_VALUES = 2**29
 
 
 def fit_economy(
@@ -165,8 +164,6 @@ class Economy:
         Scenarios
         """
         years, paths = whole_number("years", years), whole_number("paths", paths, least=10)
-        if years * MONTHS * paths * len(self._assets) > _MOST_VALUES:
-            raise SpecError("Those scenarios need over 4 GB: ask for fewer paths or years.")
         own = assumptions(self._assets, means, volatilities)
         for caution in self._fit._estimate.cautions():
             warn(caution, ConvergenceWarning)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _RESERVED = ("rates", "inflation", "path", "year", "month", EQUAL_WEIGHTS)
 _FORMATS = dict.fromkeys((".csv", ".parquet", ".nc"))
+_GREATEST_USUAL_MONTH = 0.25
 
 
 def check_asset_names(assets: Sequence[str]) -> None:
@@ -77,6 +78,9 @@ class Scenarios:
             or 0 in shape
         ):
             raise SpecError("Every asset needs the same paths by months, in whole years.")
+        for asset, table in zip(self._assets, tables, strict=True):
+            if np.median(np.abs(table)) > _GREATEST_USUAL_MONTH:
+                raise SpecError(f"The returns of {asset!r} look like percentages: give decimals.")
         self._returns = np.stack(tables, axis=-1)
         self._rates = self._supplied("rates", rates)
         self._inflation = self._supplied("inflation", inflation)

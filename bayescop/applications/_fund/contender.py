@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +10,19 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api import codec
+from bayescop._api.contenders import ModelContender
 from bayescop._data.table import Table
+from bayescop._errors import DataError
 from bayescop._evaluation.backtesting import simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
 from bayescop._inference.estimate import bind
 from bayescop._inference.options import Options
-from bayescop.applications._fund.estimation import Recipe, component_table, fund_process
+from bayescop.applications._fund.estimation import (
+    Recipe,
+    component_table,
+    for_survivors,
+    fund_process,
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,15 @@ class FundContender(Contender):
             "residual": repr(self.recipe.residual_margin),
             **sampler,
         }
+
+    def _seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
+        try:
+            components = self.recipe.prepare(sample)[2]
+        except DataError:  # which fails this window only
+            return 0.0
+        model = for_survivors(self.recipe.model, components, len(self.recipe.groups))[0]
+        alone = ModelContender(model, self.recipe.method, self.options)
+        return alone._seconds(components, design, windows)
 
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None

@@ -67,12 +67,16 @@ class Recipe:
         """The residual's model, if it is included."""
         return _RESIDUAL if self.residual is True else self.residual or None
 
-    def estimate(self, returns: Table, options: Options) -> Estimated:
-        """Run every stage, without warning, on decimal log returns that start with the fund's."""
+    def prepare(self, returns: Table) -> tuple[Reduction, Table, Table]:
+        """Choose the factors. Also return the components' table, with the fund and without."""
         reduction = reduce(returns.frame(), self.groups, self.significance)
         table = component_table(returns, reduction.loadings)
-        own = replace(table, values=table.values[:-1], assets=table.assets[:-1])
-        model, doubts = _for_survivors(self.model, own, len(self.groups))
+        return reduction, table, replace(table, values=table.values[:-1], assets=table.assets[:-1])
+
+    def estimate(self, returns: Table, options: Options) -> Estimated:
+        """Run every stage, without warning, on decimal log returns that start with the fund's."""
+        reduction, table, own = self.prepare(returns)
+        model, doubts = for_survivors(self.model, own, len(self.groups))
         components, residual = model._fit(own, self.method, options), None
         if self.residual_margin and not reduction.mapping.exact:
             errors = replace(own, values=reduction.mapping.residuals.to_numpy()[None], assets=("",))
@@ -103,7 +107,7 @@ def fund_process(
     return FundProcess(model._process(table.assets[:-1]), own, tuple(coefficients))
 
 
-def _for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str, ...]]:
+def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str, ...]]:
     """Cut a model down to the groups that kept a factor, and say what that left out."""
     if len(table.assets) == groups and groups > 1:
         return model, ()

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayescop._api.backtest import Backtest, backtest
+from bayescop._api.backtest import backtest
+from bayescop._api.backtest_result import Backtest
 from bayescop._api.contenders import ModelContender, contenders
 from bayescop._api.margin import Margin
 from bayescop._api.model import Model

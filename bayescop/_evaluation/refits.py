@@ -1,0 +1,25 @@
+"""Refusing, before it starts, a run of so many fits that it would take too long."""
+
+from __future__ import annotations
+
+from bayescop._errors import SpecError
+from bayescop._inference.feasibility import fit_cost
+from bayescop._inference.options import Options
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.objective import Objective
+
+_SECONDS_TO_SET_UP = 0.02
+
+
+def fit_seconds(likelihood: Likelihood, method: str, options: Options) -> float:
+    """Estimate the time that one fit takes."""
+    return _SECONDS_TO_SET_UP + fit_cost(Objective(likelihood, bayesian=False), method, options)[0]
+
+
+def check_time(what: str, seconds: float, time_limit: float | None, remedy: str) -> None:
+    """Raise `SpecError` if a run would exceed the user's limit."""
+    if time_limit is not None and seconds > time_limit:
+        raise SpecError(
+            f"{what} would take about {seconds / 60:,.0f} minutes. {remedy}; or pass "
+            "time_limit=None to go ahead."
+        )
