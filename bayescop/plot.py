@@ -9,12 +9,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from bayescop._api.backtest_result import Backtest as _Backtest
-from bayescop._api.fit import Fit as _Fit
+from bayescop._api.backtest_result import Backtest
+from bayescop._api.fit import Fit
 from bayescop._arguments import resolve_seed as _resolve_seed
-from bayescop._errors import ConvergenceWarning as _ConvergenceWarning
 from bayescop._errors import SpecError as _SpecError
-from bayescop._errors import warn as _warn
 from bayescop._report import assessment as _assessment
 from bayescop._report.canvas import figure as _figure
 from bayescop._report.charts import backtests as _backtests
@@ -54,7 +52,7 @@ def __dir__() -> list[str]:
 
 
 def volatility(
-    fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
+    fit: Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
 ) -> Figure:
     """Plot each asset's conditional standard deviation through time.
 
@@ -76,7 +74,7 @@ def volatility(
 
 
 def dependence(
-    fit: _Fit, measure: str = "correlation", pairs: Any = None, *, interval: float = 0.9
+    fit: Fit, measure: str = "correlation", pairs: Any = None, *, interval: float = 0.9
 ) -> Figure:
     """Plot a measure of dependence through time.
 
@@ -99,7 +97,7 @@ def dependence(
     return _figure(panels, wide=len(panels) <= _MOST_ROWS)
 
 
-def mixture_weights(fit: _Fit, *, interval: float = 0.9) -> Figure:
+def mixture_weights(fit: Fit, *, interval: float = 0.9) -> Figure:
     """Plot the weights of a mixture's components through time.
 
     Parameters
@@ -116,7 +114,7 @@ def mixture_weights(fit: _Fit, *, interval: float = 0.9) -> Figure:
     return _figure(_paths.mixture_weights(_checked(fit), interval), wide=True)
 
 
-def loss_distribution(fit: _Fit, **risk: Any) -> Figure:
+def loss_distribution(fit: Fit, **risk: Any) -> Figure:
     """Plot the predictive distribution of the loss, with VaR and ES and their posteriors.
 
     Parameters
@@ -130,13 +128,11 @@ def loss_distribution(fit: _Fit, **risk: Any) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    for caution in _checked(fit)._estimate.cautions():
-        _warn(caution, _ConvergenceWarning)
-    return _figure(_losses.loss_distribution(_assessment.assess(fit, **risk)))
+    return _figure(_losses.loss_distribution(_assessment.assess(_checked(fit), **risk)))
 
 
 def prior_posterior(
-    fit: _Fit, parameters: str | Sequence[str] | None = None, *, seed: int | None = None
+    fit: Fit, parameters: str | Sequence[str] | None = None, *, seed: int | None = None
 ) -> Figure:
     """Plot parameters' posteriors against their priors, as cut to the model's valid region.
 
@@ -158,7 +154,7 @@ def prior_posterior(
 
 
 def copula_contours(
-    fit: _Fit, pair: Sequence[str] | None = None, *, seed: int | None = None
+    fit: Fit, pair: Sequence[str] | None = None, *, seed: int | None = None
 ) -> Figure:
     """Plot a pair's normal scores, and the contours that hold 50%, 90% and 99% of the model's.
 
@@ -180,7 +176,7 @@ def copula_contours(
     return _figure(_contours.contours(_checked(fit), [pair], _resolve_seed(seed)))
 
 
-def qq(fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9) -> Figure:
+def qq(fit: Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9) -> Figure:
     """Plot each asset's normal scores, Φ⁻¹(F_t(y_t)), against normal quantiles.
 
     Parameters
@@ -199,7 +195,7 @@ def qq(fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float 
     return _figure(_quantiles.qq(_checked(fit), assets, interval))
 
 
-def chi_square(fit: _Fit, *, interval: float = 0.9) -> Figure:
+def chi_square(fit: Fit, *, interval: float = 0.9) -> Figure:
     """Plot each date's sum of squared Rosenblatt scores against χ² quantiles.
 
     For a normal model that sum is the squared Mahalanobis distance.
@@ -219,7 +215,7 @@ def chi_square(fit: _Fit, *, interval: float = 0.9) -> Figure:
 
 
 def news_impact(
-    fit: _Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
+    fit: Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9
 ) -> Figure:
     """Plot the next date's volatility against this date's return.
 
@@ -242,7 +238,7 @@ def news_impact(
 
 
 def backtest(
-    test: _Backtest, models: str | Sequence[str] | None = None, level: float | None = None
+    test: Backtest, models: str | Sequence[str] | None = None, level: float | None = None
 ) -> Figure:
     """Plot the realised returns against the forecasts of VaR and ES, with the breaches marked.
 
@@ -259,7 +255,7 @@ def backtest(
     -------
     matplotlib.figure.Figure
     """
-    if not isinstance(test, _Backtest):
+    if not isinstance(test, Backtest):
         raise _SpecError(f"Expected the result of bayescop.backtest, not a {type(test).__name__}.")
     return _figure(_backtests.breaches(test, models, level), wide=True)
 
@@ -281,7 +277,7 @@ def comparison(table: pd.DataFrame) -> Figure:
     return _figure(_comparisons.ranking(table), wide=True)
 
 
-def _checked(fit: object) -> _Fit:
-    if not isinstance(fit, _Fit):
+def _checked(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
         raise _SpecError(f"Expected a fit, not a {type(fit).__name__}: call a model's fit method.")
     return fit

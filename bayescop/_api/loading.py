@@ -14,7 +14,7 @@ from bayescop._inference import storage
 
 
 def load(path: storage.PathLike) -> Any:
-    """Open a fit or a backtest that was saved by this release or an earlier one.
+    """Open a fit, a stack or a backtest that was saved by this release or an earlier one.
 
     Parameters
     ----------
@@ -23,7 +23,7 @@ def load(path: storage.PathLike) -> Any:
 
     Returns
     -------
-    Fit or Backtest
+    Fit, Stack or Backtest
 
     Raises
     ------
@@ -36,6 +36,10 @@ def load(path: storage.PathLike) -> Any:
             from bayescop._api.backtest import unpack_backtest
 
             return unpack_backtest(arrays, metadata)
+        if content == "stack":
+            from bayescop._api.stacking import unpack_stack
+
+            return unpack_stack(arrays, metadata)
         return unpack_fit(arrays, metadata)
     except KeyError as error:
         raise DataError(f"{path} is damaged: it lacks {error}.") from error

@@ -11,18 +11,13 @@ import typer
 
 from bayescop._cli import parsing
 from bayescop._cli.estimation import Estimation, ModelName
-from bayescop._cli.groups import add_command, option
+from bayescop._cli.groups import option
+from bayescop._cli.holdings import Horizon, Levels, Value
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, say, write
 from bayescop._errors import SpecError, choose
 
 _FUND, _STUDY = "Fund", "Study"
-
-
-def register(app: typer.Typer) -> None:
-    """Add both commands."""
-    add_command(app, fund)
-    add_command(app, alm)
 
 
 def fund(
@@ -43,16 +38,9 @@ def fund(
         bool,
         option(_FUND, None, "Whether to include unexplained risk.", "--residual/--no-residual"),
     ] = True,
-    value: Annotated[
-        float | None, option(_FUND, "MONEY", "The holding's value, to get risk in money.")
-    ] = None,
-    level: Annotated[
-        list[str] | None,
-        option(_FUND, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
-    ] = None,
-    horizon: Annotated[
-        int, option(_FUND, "STEPS", "How many rows of the data to look ahead. By default, 1.")
-    ] = 1,
+    value: Value = None,
+    level: Levels = None,
+    horizon: Horizon = 1,
     model: ModelName = None,
 ) -> None:
     """Find a fund's exposures to market factors, and its VaR and ES."""
@@ -74,12 +62,7 @@ def fund(
         arguments["levels"] = parsing.numbers("--level", level)
     risk_request(held._table, **arguments)  # a slip should not cost a fit
     sampler: dict[str, Any] = {"seed": estimation.seed, **estimation.sampling}
-    result = held.fit(
-        *entry,
-        significance=significance,
-        residual=residual,
-        **sampler,
-    )
+    result = held.fit(*entry, significance=significance, residual=residual, **sampler)
     risk = result._assess(**arguments)
     payload = {
         "converged": result.converged,

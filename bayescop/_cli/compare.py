@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import bayescop as bc
-from bayescop._cli.estimation import PANEL, Estimation, load_fit, short_labels
+from bayescop._cli.estimation import PANEL, Entry, Estimation, load_fit, short_labels
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, say
 from bayescop._errors import SpecError, choose
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _USUAL_MODELS = ["t-dcc", "t", "gaussian-dcc", "gaussian"]
 _NEEDS_POSTERIOR = {"loo": True, "waic": True, "lfo": True, "aic": False, "bic": False}
@@ -96,7 +99,20 @@ def _fit(
                 f"{entry.method}: use aic or bic."
             )
     returns, fits = source.read(), {}
+    entries = {name: _comparable(name, entry, returns) for name, entry in entries.items()}
     for number, (name, entry) in enumerate(entries.items(), start=1):
         say(f"Fitting {name} ({number} of {len(entries)}).")
         fits[name] = estimation.fit(entry, returns)
     return fits
+
+
+def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
+    """Make a model's automatic choices, and refuse it now if it would be refused later."""
+    table = entry.model._table(returns, "decimal", "log")
+    table.check_estimable()
+    model = entry.model._resolved(table)
+    process = model._process(table.assets)
+    if reason := process.incomparable():
+        raise SpecError(f"{name!r} cannot be compared: {reason}")
+    process.check_method(entry.method)
+    return Entry(model, entry.method)

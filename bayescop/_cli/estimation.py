@@ -110,7 +110,7 @@ def load_fit(path: str) -> bc.Fit:
     """Open a saved fit."""
     saved = bc.load(path)
     if not isinstance(saved, bc.Fit):
-        raise DataError(f"{path} holds a backtest, not a fit.")
+        raise DataError(f"{path} holds a {type(saved).__name__.lower()}, not a fit.")
     return saved
 
 

@@ -11,6 +11,17 @@ from bayescop._cli.groups import option
 
 _PANEL = "Portfolio"
 
+Value = Annotated[
+    float | None, option(_PANEL, "MONEY", "The portfolio's value, to get risk in money.")
+]
+Levels = Annotated[
+    list[str] | None,
+    option(_PANEL, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
+]
+Horizon = Annotated[
+    int, option(_PANEL, "STEPS", "How many rows of the data to look ahead. By default, 1.")
+]
+
 
 @dataclass(frozen=True)
 class Holdings:
@@ -20,20 +31,13 @@ class Holdings:
         list[str] | None,
         option(_PANEL, "A=0.6,B=0.4", "Shares by name, or as a list. By default, equal."),
     ] = None
-    value: Annotated[
-        float | None, option(_PANEL, "MONEY", "The portfolio's value, to get risk in money.")
-    ] = None
+    value: Value = None
     positions: Annotated[
         list[str] | None,
         option(_PANEL, "A=6e5,B=4e5", "Money by asset, in place of --weights and --value."),
     ] = None
-    level: Annotated[
-        list[str] | None,
-        option(_PANEL, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
-    ] = None
-    horizon: Annotated[
-        int, option(_PANEL, "STEPS", "How many rows of the data to look ahead. By default, 1.")
-    ] = 1
+    level: Levels = None
+    horizon: Horizon = 1
     paths: Annotated[
         int | None, option(_PANEL, "N", "Scenarios to simulate. By default, to suit the levels.")
     ] = None
@@ -57,5 +61,5 @@ class Holdings:
 
         arguments = self.arguments(table.assets)
         request = risk_request(table, **arguments)
-        plan(len(table.assets), request.horizon, request.levels)
+        plan(len(table.assets), request.horizon, request.levels, request.paths)
         return arguments

@@ -5,6 +5,8 @@ Nothing in this package imports NumPy until a command runs, so that ``--help`` a
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -26,6 +28,7 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    atexit.register(gc.freeze)  # collecting the libraries' objects at exit takes half a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
@@ -49,9 +52,9 @@ def _app() -> Any:
         add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_bayescop)
-    for command in (risk.risk, fit.fit, compare.compare, backtest.backtest, models.models):
+    general = risk.risk, fit.fit, compare.compare, backtest.backtest, models.models
+    for command in (*general, applications.fund, applications.alm):
         add_command(app, command)
-    applications.register(app)
     return typer.main.get_command(app)
 
 

@@ -22,7 +22,7 @@ Writer = Callable[[Path], object]
 
 SavePath = Annotated[
     Path | None,
-    option(_PANEL, "FILE.nc", "Save the result, for --fit or bayescop.load.", "--save", "--output"),
+    option(_PANEL, "FILE.nc", "Save the result, for --fit or bayescop.load.", "--save"),
 ]
 
 

@@ -12,7 +12,7 @@ from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, SavePath, say, write
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
+from bayescop._errors import DataError, SpecError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,8 +68,6 @@ def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
 
     if not fit.model._of_returns:
         raise SpecError("The saved fit is of a dependence model on its own, which has no risk.")
-    for caution in fit._estimate.cautions():
-        warn(caution, ConvergenceWarning)
     if source.files:
         return updated(fit, source.read())
     source.refuse_options()

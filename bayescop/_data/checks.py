@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,13 @@ def show_date(date: Any) -> str:
     if isinstance(date, pd.Timestamp):
         return str(date).removesuffix(" 00:00:00")
     return f"row {date}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items, and count the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def _column(asset: str) -> str:

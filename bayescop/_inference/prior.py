@@ -22,7 +22,7 @@ from bayescop._numerics.graph import Array, Traced
 from bayescop._numerics.program import Program
 from bayescop._threads import available_cores
 
-_THINNING, _CHAINS, _TUNE = 8, 2, 400
+_CHAINS, _TUNE = 2, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +66,8 @@ class Whitened:
         return self.objective.trace(self.centre[:, None] + ops.matmul(self.root, z))
 
 
-def prior_draws(likelihood: Likelihood, count: int, seed: int) -> np.ndarray:
-    """Return `count` nearly independent draws by `likelihood.names`.
+def prior_draws(likelihood: Likelihood, count: int, seed: int, thinning: int = 8) -> np.ndarray:
+    """Return `count` draws by `likelihood.names`, which by default are nearly independent.
 
     Truncation to the valid region ties the parameters together, so they cannot be drawn one by
     one. Thinned NUTS does it, and is quick because no data is involved.
@@ -78,10 +78,10 @@ def prior_draws(likelihood: Likelihood, count: int, seed: int) -> np.ndarray:
     _check_proper(likelihood)
     whitened, z = Whitened.at_mode(likelihood, _prior_mode), Traced(size)
     program = Program([z], [whitened.log_prior(z)], gradient=True)
-    settings = Settings(_THINNING * math.ceil(count / _CHAINS), _TUNE, target_accept=0.9)
+    settings = Settings(thinning * math.ceil(count / _CHAINS), _TUNE, target_accept=0.9)
     seeds = np.random.SeedSequence(seed).spawn(_CHAINS)
     points = run_chains(program, settings, seeds, available_cores()).points
-    kept = points[:, _THINNING - 1 :: _THINNING].reshape(-1, size)[:count]
+    kept = points[:, thinning - 1 :: thinning].reshape(-1, size)[:count]
     return whitened.objective.values(whitened.centre + kept @ whitened.root.T)
 
 

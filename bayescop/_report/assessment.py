@@ -11,7 +11,7 @@ import pandas as pd
 from bayescop._arguments import probability
 from bayescop._data.checks import show_date
 from bayescop._data.units import SCALES
-from bayescop._errors import SpecError, unknown
+from bayescop._errors import ConvergenceWarning, SpecError, unknown, warn
 from bayescop._inference import forecasts
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Card, Cards, Grid, Text
@@ -68,9 +68,16 @@ def assess(fit: Fit, **risk: Any) -> Assessment:
         raise SpecError(unknown("argument of risk", name, _ARGUMENTS))
     interval = probability("interval", risk.pop("interval", 0.9))
     request = forecasts.risk_request(fit._table, **risk)
+    warn_of_cautions(fit)
     losses = forecasts.predict(fit._estimate, fit._table, request)
     table = forecasts.risk_table(losses, fit._table, request, interval)
     return Assessment(fit, request, losses, table, interval, {**risk, "seed": request.seed})
+
+
+def warn_of_cautions(fit: Fit) -> None:
+    """Warn of every reason not to trust a fit."""
+    for caution in fit._estimate.cautions():
+        warn(caution, ConvergenceWarning)
 
 
 def risk_in_words(risk: Assessment) -> Text:

@@ -11,6 +11,7 @@ import pandas as pd
 from bayescop._data.table import UNIFORM
 from bayescop._evaluation.diagnostics import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
+from bayescop._inference.convergence import GREATEST_R_HAT, LEAST_ESS
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
 from bayescop._report.charts import contours, parameters, quantiles
@@ -24,7 +25,7 @@ _TESTS = {
     "arch_lm_p": "ARCH effects",
     "ks_p": "Distribution",
 }
-_MOST_CONTOURS, _MOST_PRIORS, _PRIOR_DRAWS = 3, 6, 500
+_MOST_CONTOURS, _MOST_PRIORS, _PRIOR_DRAWS = 3, 6, 1000
 # Drawing from the prior of a larger model would take longer than the rest of the report.
 _MOST_PARAMETERS_TO_DRAW = 100
 
@@ -63,8 +64,8 @@ def _convergence(fit: Fit) -> str:
     least = summary[["ess_bulk", "ess_tail"]].min(axis=None)
     return (
         f"{estimate.verdict()} The largest R-hat is {formats.fixed(3)(summary['r_hat'].max())} "
-        f"(1.01 at most is wanted), and the smallest effective sample size is "
-        f"{formats.fixed(0)(least)} (400 at least)."
+        f"({GREATEST_R_HAT} at most is wanted), and the smallest effective sample size is "
+        f"{formats.fixed(0)(least)} ({LEAST_ESS} at least)."
     )
 
 

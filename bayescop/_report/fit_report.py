@@ -15,7 +15,7 @@ import pandas as pd
 from bayescop._arguments import resolve_seed
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, warn
+from bayescop._errors import DataError, SpecError
 from bayescop._inference.forecasts import contributions_table
 from bayescop._inference.storage import PathLike, versions
 from bayescop._report import assessment, descriptions, display, formats
@@ -36,11 +36,10 @@ _DRAWS_FOR_BANDS = 400
 
 def write_fit_report(fit: Fit, path: PathLike, **risk: Any) -> None:
     """Write a fit as one HTML file, given the arguments of `Fit.risk`."""
-    for caution in fit._estimate.cautions():
-        warn(caution, ConvergenceWarning)
     if fit._table.kind != UNIFORM or risk.keys() - {"seed"}:
         write_risk_report(assessment.assess(fit, **risk), path)
         return
+    assessment.warn_of_cautions(fit)
     seed, assets = resolve_seed(risk.get("seed")), fit._table.assets[:_MOST_ASSETS]
     blocks = [
         *_notices(fit),
@@ -131,8 +130,8 @@ def _limits(risk: Assessment) -> Iterator[Block]:
 
 def _contributions(risk: Assessment) -> Iterator[Block]:
     level, holdings = min(risk.request.levels), risk.holdings
-    estimate, data = risk.fit._estimate, risk.fit._table
-    parts = contributions_table(estimate, data, risk.request, risk.interval, risk.losses).loc[level]
+    used, data = [risk.fit._estimate], risk.fit._table
+    parts = contributions_table(used, data, risk.request, risk.interval, risk.losses).loc[level]
     parts = parts[holdings != 0].sort_values("ES", ascending=False)
     holdings, percent = holdings[parts.index], formats.fixed(1, "%", 100)
     table = pd.DataFrame(

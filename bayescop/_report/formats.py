@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayescop._data.checks import listed as listed
 
 MISSING = "–"
 Format = Callable[[Any], str]
@@ -105,12 +107,6 @@ def cell(value: Any) -> str:
 def counted(count: int, noun: str) -> str:
     """Write ``1 asset`` or ``2 assets``."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """Join the first few names, and count the rest."""
-    texts = [str(name) for name in names]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
 
 
 def step_name(dates: pd.Index) -> str:

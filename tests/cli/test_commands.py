@@ -88,9 +88,7 @@ def test_reading_options_reach_the_reader(run):
     table = (100 * np.expm1(markets())).set_axis(["Škoda", "b"], axis=1)
     table.to_csv("r.csv", sep=";", decimal=",", date_format="%d/%m/%Y", encoding="cp1250")
     options = "--kind simple --units percent --dayfirst --decimal , --encoding cp1250"
-    outcome = run(
-        "fit", "r.csv", *options.split(), "--columns", "Škoda", *NORMAL, "--output", "f.nc"
-    )
+    outcome = run("fit", "r.csv", *options.split(), "--columns", "Škoda", *NORMAL, "--save", "f.nc")
     assert outcome.status == 0
     np.testing.assert_allclose(bc.load("f.nc").data["Škoda"], markets()["SP500"], atol=1e-12)
 
@@ -203,6 +201,8 @@ def test_every_listed_model_and_baseline_exists(run):
         ("compare prices.csv --model t", "two or more"),
         ("compare prices.csv --model t --model t", "twice"),
         ("compare prices.csv --method ml --criterion loo", "needs a posterior"),
+        ("compare prices.csv --model t --model gpd.toml --method cml", "'gpd' cannot be compared"),
+        ("compare prices.csv --model t --model dcc:tau", "tau"),
         ("backtest prices.csv", "leaves nothing to forecast"),
         ("backtest prices.csv --scheduler nonsense://", "--scheduler"),
         ("rsik", "rsik"),
@@ -210,6 +210,7 @@ def test_every_listed_model_and_baseline_exists(run):
 )
 def test_a_mistake_is_one_line_and_costs_no_fit(run, monkeypatch, arguments, message):
     monkeypatch.setattr(Specification, "_fit", lambda *_: pytest.fail("a fit was started"))
+    bc.Model(bc.Margin(innovation="gpd")).to_toml("gpd.toml")
     outcome = run(*arguments.split())
     *notes, error = outcome.err.splitlines()
     assert (outcome.status, outcome.out) == (2, "")

@@ -38,7 +38,9 @@ def workbook(**sheets):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lambda x: bz2.compress(x, 1), lzma.compress, zipped]
+)
 def test_compressed_files(read, pack):
     assert_same(read(pack(CSV)), RETURNS)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
-from bayescop._data.reading.options import listed
 from bayescop._errors import DataWarning, warn
 
 _STALE_RUN = 10

@@ -10,6 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from bayescop._arguments import is_number
+from bayescop._data.checks import listed
 from bayescop._errors import SpecError, choose
 
 KINDS = ("auto", "prices", "returns", "log", "simple", "yields")
@@ -94,13 +95,6 @@ def option(name: str, value: Any) -> str:
         return f"dayfirst={value} (--{'day' if value else 'month'}first)"
     argument = [value] if name == "columns" else value
     return f"{name}={argument!r} (--{name} {shlex.quote(str(value))})"
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """Join the first few items, and count the rest."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
 
 
 def quoted(names: Iterable[str]) -> str:

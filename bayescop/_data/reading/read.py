@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from bayescop._data.checks import listed
 from bayescop._data.reading.anomalies import warn_of_anomalies
 from bayescop._data.reading.assets import read_assets, when
 from bayescop._data.reading.joining import join
 from bayescop._data.reading.meanings import History, interpret
-from bayescop._data.reading.options import Options, column_names, listed
+from bayescop._data.reading.options import Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
 
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
+from bayescop._data.checks import listed
 from bayescop._data.reading.datefinder import Block, dates_run_across, find_blocks
 from bayescop._data.reading.dates import DateColumn
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.numbers import Figures, spread
-from bayescop._data.reading.options import Options, listed, quoted
+from bayescop._data.reading.options import Options, quoted
 from bayescop._data.reading.vocabulary import names_dates
 from bayescop._errors import DataError, DataWarning, warn
 

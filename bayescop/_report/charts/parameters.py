@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescop._errors import SpecError
+from bayescop._inference.containers import free_names
 from bayescop._parameters.names import split_name
 from bayescop._report.canvas import AMBER, BLUE, Panel
 from bayescop._report.charts import common
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def prior_posterior(
-    fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 2000
+    fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 6000
 ) -> list[Panel]:
     """Return a panel for each parameter. A point estimate is a line across its prior."""
     from bayescop._inference.prior import prior_draws
@@ -33,7 +34,7 @@ def prior_posterior(
     if not wanted:
         raise SpecError("Every parameter is fixed, so none has a prior to show.")
     places = common.chosen("parameter", wanted, names)
-    prior = prior_draws(estimate.likelihood, draws, seed)
+    prior = prior_draws(estimate.likelihood, draws, seed, thinning=1)
     return [
         Panel(names[i], partial(_draw, prior[:, i], estimate.pooled[:, i]), height=0.75)
         for i in places
@@ -42,7 +43,7 @@ def prior_posterior(
 
 def _telling(fit: Fit) -> list[str]:
     """List the free parameters, taking one of each kind in turn, the dependence's first."""
-    free = {parameter.name for parameter in fit._estimate.likelihood.outline.free}
+    free = set(free_names(fit._estimate.likelihood))
     by_stem: dict[str, list[str]] = {}
     for name in filter(free.__contains__, fit._estimate.shown_names):
         by_stem.setdefault(split_name(name)[0], []).append(name)
@@ -68,7 +69,7 @@ def _draw(prior: np.ndarray, posterior: np.ndarray, axes: Axes) -> None:
     high = max(inner[1], min(outer[1], inner[1] + reach))
     if high > low:
         inside = np.count_nonzero((prior >= low) & (prior <= high))
-        heights = _density(prior, int(np.clip(inside // 80, 1, 24)), low, high)
+        heights = _density(prior, int(np.clip(inside // 160, 1, 24)), low, high)
         axes.stairs(*heights, color=AMBER, linewidth=1.8, baseline=None, zorder=3, label="Prior")
     if width:
         heights = _density(posterior, 30, *inner)
