@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec as _find_spec
-from pathlib import Path as _Path
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,10 @@ __all__ = ["asset_classes", "markets", "rates"]
 
 _PRICES = {"SP500": "Adj Close", "NASDAQ": "Adj Close", "WTI": "DCOILWTICO"}
 _BOND_YEARS = 20
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def markets() -> pd.DataFrame:
@@ -77,9 +81,9 @@ def _monthly(table: pd.DataFrame) -> pd.DataFrame:
 
 def _read(name: str, date_format: str = "%m/%d/%Y") -> pd.DataFrame:
     # Reading the file spares the seconds that importing arch takes.
-    package = _find_spec("arch")
+    package = find_spec("arch")
     if package is None or package.origin is None:
         raise ImportError("The bundled data comes with the arch package, which is not installed.")
-    path = _Path(package.origin).parent / "data" / name / f"{name.replace('_', '-')}.csv.gz"
+    path = Path(package.origin).parent / "data" / name / f"{name.replace('_', '-')}.csv.gz"
     table = pd.read_csv(path, index_col=0, na_values=".")
     return table.set_axis(pd.to_datetime(table.index.astype(str), format=date_format))

@@ -42,6 +42,14 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pages(PAGES)
+def test_links_lead_to_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / target if target else page).read_text("utf-8").lower()
+        headings = re.findall(r"^#+ (.+)", text, flags=re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
 def test_the_readme_lists_every_page_and_the_reference_every_name():
     readme, reference = (path.read_text("utf-8") for path in (PAGES[0], ROOT / "docs" / "api.md"))
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []

@@ -5,11 +5,25 @@ A line that changes or disappears breaks users' programs.
 """
 
 import inspect
+import re
 from pathlib import Path
+
+import pytest
 
 import bayescop as bc
 
 PINNED = Path(__file__).with_name("public_interface.txt")
+# Users never construct these, so their constructors are internal.
+RESULTS = {
+    *("Advice", "Backtest", "Bivariate", "Comparison", "Diagnostics", "Economy", "Fit"),
+    *("FundFit", "MarginSelection", "MovingWindow", "Projection", "Stack"),
+}
+# Of the parts and their bases, only what docs/extending.md describes is public.
+HOOKS = {
+    *("declare", "p", "q", "only_pairs", "centre", "log_density", "to_score", "from_score"),
+    *("absolute_mean", "downside_variance", "rosenblatt", "sample", "h", "h_inverse"),
+    *("tau", "spearman", "lower_tail", "upper_tail"),
+}
 
 
 def signature(function):
@@ -30,11 +44,14 @@ def describe(name, thing):
         for member in thing.__all__:
             yield from describe(f"{name}.{member}", getattr(thing, member))
         return
-    yield name + (signature(thing) if callable(thing) else "")
+    yield name + (signature(thing) if thing.__name__ not in RESULTS else "")
     if inspect.isclass(thing):
-        members = {m for cls in thing.__mro__ if is_ours(cls) for m in vars(cls) if m[0] != "_"}
-        for member in sorted(members):
-            value = getattr(thing, member)
+        members = {m for cls in thing.__mro__ if is_ours(cls) for m in vars(cls)}
+        members |= set(getattr(thing, "__dataclass_fields__", ()))
+        if ".parts." in name:
+            members &= HOOKS
+        for member in sorted(m for m in members if m[0] != "_" and not m.startswith("rv_")):
+            value = getattr(thing, member, None)
             yield f"{name}.{member}" + (signature(value) if callable(value) else "")
 
 
@@ -59,6 +76,16 @@ def test_the_public_interface_is_as_pinned():
 def test_nothing_else_looks_public():
     modules = {path.stem for path in Path(bc.__file__).parent.iterdir() if path.name != "py.typed"}
     assert {name for name in {*vars(bc), *modules} if name[0] != "_"} <= set(bc.__all__)
+
+
+@pytest.mark.parametrize("name", bc._MODULES)
+def test_a_module_lists_only_its_public_names(name):
+    module = getattr(bc, name)
+    assert {each for each in dir(module) if each[0] != "_"} == set(module.__all__)
+
+
+def test_no_signature_has_a_private_argument():
+    assert [line for line in interface() if re.search(r"[(, *]_\w", line)] == []
 
 
 if __name__ == "__main__":
