@@ -241,3 +241,12 @@ def test_the_report_keeps_names_as_text(tmp_path):
 def test_bad_inputs_are_named(build, message):
     with pytest.raises((bc.DataError, bc.SpecError), match=message):
         build()
+
+
+def test_a_calm_fund_in_percent_is_not_taken_for_a_wild_one_in_decimals():
+    stocks = 100 * MARKETS["SP500"]
+    cash_like = (0.02 * stocks).rename("Fund")
+    with pytest.raises(bc.DataError, match=r"decimal returns.*percent.*state units"):
+        Fund(cash_like, {"stocks": stocks}, kind="log")
+    stated = Fund(cash_like, {"stocks": stocks}, kind="log", units="percent")
+    np.testing.assert_allclose(stated.returns["Fund"], 0.02 * MARKETS["SP500"], atol=1e-12)

@@ -57,11 +57,13 @@ def joined_returns(
     if len({isinstance(each.index, pd.DatetimeIndex) for each in (fund, *candidates)}) > 1:
         raise DataError("Either the fund and all its factors have dates, or none does.")
 
-    factor_levels = _levels(
-        [each for each in candidates if each.name not in yields], kinds[1], units
-    )
+    assets = [each for each in candidates if each.name not in yields]
+    for each in (fund, *assets):
+        if each.isna().all():
+            raise DataError(f"Column {each.name!r} is empty.")
+    units = units or _evident_units(([fund], assets), kinds)
     rates = [-each.dropna() / scale for each in candidates if each.name in yields]
-    levels = [*_levels([fund], kinds[0], units), *factor_levels, *rates]
+    levels = [*_levels([fund], kinds[0], units), *_levels(assets, kinds[1], units), *rates]
     common = pd.concat(levels, axis=1, join="inner").sort_index()[names]
     checks.check_length(max(len(common) - 1, 0), len(names))
     _warn_of_lost_dates(levels, common.index)
@@ -73,21 +75,28 @@ def joined_returns(
 
 def _levels(series: list[pd.Series], kind: str, units: str | None) -> list[pd.Series]:
     """Return each series' log level, up to a constant."""
-    for each in series:
-        if each.isna().all():
-            raise DataError(f"Column {each.name!r} is empty.")
     if kind == "prices":
         return [_log_prices(each.dropna()) for each in series]
-    spans = [each.loc[each.first_valid_index() : each.last_valid_index()] for each in series]
-    units = units or _shared_units(spans, kind)
-    return [decimal_log_returns(each, units, kind).iloc[:, 0].cumsum() for each in spans]
+    return [decimal_log_returns(_span(each), units, kind).iloc[:, 0].cumsum() for each in series]
 
 
-def _shared_units(spans: list[pd.Series], kind: str) -> str | None:
+def _span(series: pd.Series) -> pd.Series:
+    return series.loc[series.first_valid_index() : series.last_valid_index()]
+
+
+def _evident_units(sides: Iterable[list[pd.Series]], kinds: tuple[str, str]) -> str | None:
     """Infer units from the wildest series, since a calm one in percent could pass for decimals."""
-    if not spans:
-        return None
-    return returns_table(max(spans, key=pd.Series.std), None, kind).resolved_units()
+    found = [
+        returns_table(_span(max(series, key=pd.Series.std)), None, kind).resolved_units()
+        for series, kind in zip(sides, kinds, strict=True)
+        if series and kind != "prices"
+    ]
+    if len(set(found)) > 1:
+        raise DataError(
+            f"The fund's returns look like {found[0]} returns, but the factors' like {found[1]} "
+            "ones: give them all in the same units, and state units."
+        )
+    return found[0] if found else None
 
 
 def _log_prices(prices: pd.Series) -> pd.Series:
