@@ -27,7 +27,7 @@ _MOST_DRAWS, _FEWEST_DRAWS = 1000, 40
 _CELLS_AT_ONCE = 2**26
 _WORK_IN_ALL = 2**34  # in values computed, each of which takes about a nanosecond
 _WORK_OF_RANKING = 20
-_WORK_AT_ONCE = 2**28
+_MATRIX_ENTRIES_AT_ONCE = 2**25
 
 
 def bands(
@@ -51,7 +51,9 @@ def bands(
     if not estimate.bayesian:
         result[0] = program(draws[0])[0]
         return result
-    threads = min(available_cores(), max(_WORK_AT_ONCE // max(program.work, 1), 1))
+    # Each thread has its own copy of every date's matrices.
+    copies = _MATRIX_ENTRIES_AT_ONCE // (len(estimate.likelihood.assets) ** 2 * dates)
+    threads = min(available_cores(), max(copies, 1))
     programs = [program, *(program.clone() for _ in range(threads - 1))]
     height = _rows_at_once(columns, len(draws), tail)
     for first in range(0, rows, height):
