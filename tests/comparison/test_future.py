@@ -21,7 +21,9 @@ def test_lfo_equals_the_exact_predictive_densities(series):
     exact = [predictive(y[:t]).logpdf(y[t]) for t in range(40, 120)]
     result = lfo(exact_fit(shifted), start=series.index[40])
     assert result.pointwise.index.equals(series.index[40:])
-    np.testing.assert_allclose(result.pointwise["m"], exact, atol=0.1)
+    # One date's error has a finite variance only while Pareto k is below ½.
+    careful = lfo(exact_fit(shifted), start=40, refit_above=0.5)
+    np.testing.assert_allclose(careful.pointwise["m"], exact, atol=0.1)
     assert result["elpd"].item() == pytest.approx(sum(exact), abs=1.0)
     assert 1 < result["refits"].item() < 15
     assert result["pareto_k"].item() <= 0.7
