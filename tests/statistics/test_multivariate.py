@@ -112,10 +112,10 @@ def test_engle_sheppard_equals_its_regressions(rng):
     rows = np.array([[y[t], 1, y[t - 1], y[t - 2]] for y in products for t in range(2, 200)])
     wald = 3 * sm.OLS(rows[:, 0], rows[:, 1:]).fit().f_test(np.eye(3)).fvalue
     expected = [wald, 3, stats.chi2.sf(wald, 3)]
-    assert engle_sheppard(data, 2, robust=False).tolist() == pytest.approx(expected)
+    assert engle_sheppard(data, lags=2, robust=False).tolist() == pytest.approx(expected)
     scores = (rows[:, :1] * rows[:, 2:]).reshape(3, 198, 2).sum(axis=0)
     score_test = 198 - sm.OLS(np.ones(198), scores).fit().ssr
-    assert engle_sheppard(data, 2)["statistic"] == pytest.approx(score_test)
+    assert engle_sheppard(data, lags=2)["statistic"] == pytest.approx(score_test)
 
 
 def test_hong_tu_zhou_equals_a_plain_loop(rng):

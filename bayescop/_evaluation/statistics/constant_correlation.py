@@ -12,7 +12,7 @@ from bayescop._evaluation.statistics.samples import as_varying_table
 from bayescop._evaluation.statistics.whitening import whiten
 
 
-def engle_sheppard(residuals: ArrayLike, lags: int = 5, *, robust: bool = True) -> pd.Series:
+def engle_sheppard(residuals: ArrayLike, *, lags: int = 5, robust: bool = True) -> pd.Series:
     """Test whether the correlations of standardised residuals are constant.
 
     The residuals are decorrelated. Under the null, the product of any two of them then cannot be

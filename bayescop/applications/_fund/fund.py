@@ -28,8 +28,8 @@ class Fund:
 
     Parameters
     ----------
-    prices : pandas.Series
-        The fund's unit prices by date.
+    data : pandas.Series
+        The fund's unit prices by date, or its returns.
     factors : mapping
         Candidate factors by group, such as ``{"stocks": indices, "bonds": yields}``, each a
         DataFrame or a Series. Returns are taken between the dates that all series have.
@@ -54,7 +54,7 @@ class Fund:
 
     def __init__(
         self,
-        prices: Any,
+        data: Any,
         factors: Mapping[str, Any],
         *,
         kind: str = "prices",
@@ -63,7 +63,7 @@ class Fund:
         yields: Iterable[str] = (),
         yield_units: str = "percent",
     ) -> None:
-        own, groups = series.as_frame(prices, "fund"), series.read_groups(factors)
+        own, groups = series.as_frame(data, "fund"), series.read_groups(factors)
         if own.shape[1] > 1:
             raise DataError(f"A fund is one series, not {own.shape[1]} columns: pick one.")
         if own.columns[0] in groups:
@@ -94,7 +94,7 @@ class Fund:
         residual: bool | Margin = True,
         seed: int | None = None,
         progress: bool = True,
-        **sampler: Any,
+        **options: Any,
     ) -> FundFit:
         """Choose the factors, reduce each group to one component, and model the components.
 
@@ -110,7 +110,7 @@ class Fund:
         residual : bool or Margin
             Whether the risk includes what the components leave unexplained. It is independent of
             them, and by default GARCH with t innovations.
-        seed, progress, **sampler
+        seed, progress, **options
             As for `Model.fit`, such as `draws` and `chains`.
 
         Returns
@@ -124,8 +124,8 @@ class Fund:
         """
         chosen = Model() if model is None else model
         recipe = Recipe(self._groups, chosen, method, significance, residual)
-        options = checked_options(seed=seed, progress=progress, **sampler)
-        done = recipe.estimate(self._table, options)
+        checked = checked_options(seed=seed, progress=progress, **options)
+        done = recipe.estimate(self._table, checked)
         for doubt in done.doubts:
             warn(doubt, DataWarning)
         if done.joined.problems:
