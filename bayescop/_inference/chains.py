@@ -25,11 +25,12 @@ _STATISTICS = {
 
 
 class Settings(NamedTuple):
-    """The size and care of one run."""
+    """The size and care of one run. A transition takes fewer than 2 ** `depth` steps."""
 
     draws: int
     tune: int
     target_accept: float
+    depth: int = 8
 
 
 class Chains(NamedTuple):
@@ -88,6 +89,7 @@ class _Chain:
             draws=settings.draws,
             tune=settings.tune,
             target_accept=settings.target_accept,
+            maxdepth=settings.depth,
             chains=1,
             cores=1,
             seed=int(self._random.integers(2**62)),

@@ -1,4 +1,4 @@
-"""NUTS on a posterior, started at its mode and whitened by the curvature there."""
+"""NUTS on a posterior, started at its mode, in variables that make it nearly standard normal."""
 
 from __future__ import annotations
 
@@ -14,14 +14,17 @@ from bayescop._inference.estimate import Estimate
 from bayescop._inference.modes import joint_mode
 from bayescop._inference.optimiser import Optimum
 from bayescop._inference.options import Options
+from bayescop._inference.transport import Transport
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage
 from bayescop._progress import progress_bar
 from bayescop._threads import available_cores
 
+_PILOT, _PILOT_CHAINS = Settings(150, 40, 0.8, depth=6), 2
+_DRAWS_WORTH_A_PILOT, _DRAWS_FOR_A_REFIT = 500, 2000
 # A run that fails the convergence criteria is discarded, and the next row is tried.
-_RUNS = (Settings(1000, 150, 0.85), Settings(1500, 300, 0.95), Settings(2500, 400, 0.99))
+_RUNS = (Settings(1000, 80, 0.85), Settings(1500, 200, 0.95), Settings(2000, 300, 0.99))
 
 
 class Sample(NamedTuple):
@@ -52,33 +55,55 @@ def sample(
     label: str = "Sampling",
 ) -> Sample:
     """Sample every coordinate, or those of one stage with the others held as in `at`."""
-    own = np.arange(len(at)) if stage is None else objective.stages[stage]
-    stages = None if stage is None else [stage]
-    names = [objective.free[i].name for i in own]
+    sampler = _Sampler(objective, stage, at, options)
+    names = [objective.free[i].name for i in sampler.own]
     columns = [objective.likelihood.names.index(name) for name in names]
-    centre, covariance = at.copy(), laplace_covariance(mode)
-    centre[own] = mode.point
-    for number, settings in enumerate(_runs(options), start=1):
-        root = np.linalg.cholesky(covariance)
-        program = objective.whitened(centre, root, stages, own)
-        seeds = np.random.SeedSequence([options.seed, number, int(own[0])]).spawn(options.chains)
+    transport = Transport.normal(mode.point, laplace_covariance(mode))
+    runs = _runs(options)
+    if options.chains * runs[0].draws >= _DRAWS_WORTH_A_PILOT:
+        pilot = sampler.run(transport, _PILOT, _PILOT_CHAINS, 0, f"{label}: pilot run")
+        transport = sampler.refitted(transport, pilot)
+    for number, settings in enumerate(runs, start=1):
         title = label if number == 1 else f"{label} again, with shorter steps"
-        total = options.chains * (settings.tune + settings.draws)
-        with progress_bar(title, total, options.progress) as report:
-            chains = run_chains(
-                program, settings, seeds, options.cores or available_cores(), report
-            )
-        points = np.tile(centre, (*chains.points.shape[:2], 1))
-        points[..., own] += chains.points @ root.T
+        chains = sampler.run(transport, settings, options.chains, number, title)
+        points = np.tile(at, (*chains.points.shape[:2], 1))
+        points[..., sampler.own] = chains.points
         diagnostics = convergence.diagnose(objective.values(points)[..., columns], names)
         problems = convergence.problems(diagnostics, chains.statistics["diverging"])
-        if not problems or _is_hopeless(chains):
+        if not problems or settings is runs[-1] or _is_hopeless(chains):
             break
-        pooled = points[..., own].reshape(-1, len(own))
-        trust = len(pooled) / (len(pooled) + 3 * len(own))
-        centre[own] = np.median(pooled, axis=0)
-        covariance = trust * np.atleast_2d(np.cov(pooled.T)) + (1 - trust) * covariance
+        transport = sampler.refitted(transport, chains)
     return Sample(points, chains.statistics, problems, {"runs": number, **settings._asdict()})
+
+
+class _Sampler:
+    """Runs of NUTS on the coordinates of one stage, or of all."""
+
+    def __init__(
+        self, objective: Objective, stage: Stage | None, at: np.ndarray, options: Options
+    ) -> None:
+        self.own = np.arange(len(at)) if stage is None else objective.stages[stage]
+        self._which = None if stage is None else [stage], self.own, at
+        self._objective, self._options = objective, options
+
+    def run(
+        self, transport: Transport, settings: Settings, count: int, number: int, title: str
+    ) -> Chains:
+        """Return `count` chains of the coordinates. The run's `number` sets its seeds apart."""
+        options, program = self._options, self._objective.transported(transport, *self._which)
+        seeds = np.random.SeedSequence([options.seed, number, int(self.own[0])]).spawn(count)
+        total, cores = count * (settings.tune + settings.draws), options.cores or available_cores()
+        with progress_bar(title, total, options.progress) as report:
+            chains = run_chains(program, settings, seeds, cores, report)
+        return chains._replace(points=np.stack([transport(z.T)[0].T for z in chains.points]))
+
+    def refitted(self, transport: Transport, chains: Chains) -> Transport:
+        """Fit a transport to some of the draws."""
+        pooled = chains.points.reshape(-1, len(self.own))
+        chosen = pooled[:: max(len(pooled) // _DRAWS_FOR_A_REFIT, 1)]
+        program = self._objective.program(*self._which)
+        gradients = np.array([program.value_and_gradient(point)[1] for point in chosen])
+        return transport.refitted(chosen.T, gradients.T)
 
 
 def laplace_covariance(mode: Optimum) -> np.ndarray:
@@ -101,4 +126,4 @@ def _runs(options: Options) -> Sequence[Settings]:
 
 def _is_hopeless(chains: Chains) -> bool:
     """Tell whether shorter steps would only take far longer to fail."""
-    return bool(chains.statistics["n_steps"].mean() > 300)
+    return bool(chains.statistics["n_steps"].mean() > 200)

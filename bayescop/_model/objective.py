@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ class Objective:
         self.bounded = np.array(self._starts[0].bounded, dtype=bool)
         self._coordinates = [Traced() for _ in self.free]
         self.data = Traced(*likelihood.data.shape)
-        self._trace = _Trace(self, self._coordinates, self.data)
+        self._trace = self.trace(self._coordinates)
 
     @cached_property
     def stages(self) -> dict[Stage, np.ndarray]:
@@ -91,21 +91,28 @@ class Objective:
         for i in indices:
             program.give(self._coordinates[i], at[i])
 
-    def whitened(
+    def transported(
         self,
-        centre: np.ndarray,
-        root: np.ndarray,
-        stages: Sequence[Stage] | None = None,
-        varying: np.ndarray | None = None,
+        transport: Callable[[Traced], tuple[Array, Array]],
+        stages: Sequence[Stage] | None,
+        varying: np.ndarray,
+        at: np.ndarray,
     ) -> Program:
-        """Link the objective in z, where the varying coordinates are centre + root z."""
-        chosen = np.arange(len(centre)) if varying is None else varying
-        z = Traced(len(chosen))
-        coordinates: list[Array] = [traced(float(each)) for each in centre]
-        for i, row in zip(chosen, centre[chosen, None] + ops.matmul(root, z), strict=True):
+        """Link the objective in z, which `transport` maps to the varying coordinates.
+
+        The map also returns the terms of its log-Jacobian. Other coordinates stay as in `at`.
+        """
+        z = Traced(len(varying))
+        moved, log_slopes = transport(z)
+        coordinates: list[Array] = [traced(float(each)) for each in at]
+        for i, row in zip(varying, moved, strict=True):
             coordinates[i] = row
-        total = _Trace(self, coordinates, self.data).total(stages)
+        total = self.trace(coordinates).total(stages) + ops.total(log_slopes)
         return Program([z], [total], {self.data: self.likelihood.data}, gradient=True)
+
+    def trace(self, coordinates: Iterable[Array]) -> Trace:
+        """Trace the objective from coordinates that are functions of something else."""
+        return Trace(self, list(coordinates), self.data)
 
     def work(self, stage: Stage | None) -> int:
         """Count the values computed for one stage's objective, or the whole, without linking it."""
@@ -143,7 +150,7 @@ class Objective:
         return point
 
 
-class _Trace:
+class Trace:
     """The graph from coordinates to each stage's terms and prior."""
 
     def __init__(self, objective: Objective, coordinates: list[Array], data: Traced) -> None:
