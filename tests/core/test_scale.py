@@ -30,7 +30,7 @@ def test_bands_in_batches_are_the_quantiles_of_all_the_draws(fit, interval, cell
         patch.setattr(paths, "_CELLS_AT_ONCE", cells)
         found = fit.volatility(interval)
     ends = np.quantile(every, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
-    np.testing.assert_allclose(found.to_array(), [every.mean(axis=0), *ends], rtol=1e-12)
+    np.testing.assert_allclose(found.to_dataarray(), [every.mean(axis=0), *ends], rtol=1e-12)
 
 
 def test_running_few_paths_side_by_side_changes_nothing(fit, monkeypatch):
