@@ -29,6 +29,7 @@ class Resolver(ABC):
         self.bayesian = bayesian
         self.values: dict[str, Array] = {}
         self.targets = 0
+        self.rugged: set[Stage] = set()
         self.offered: dict[tuple[Settings, str], None] = {}
         self.understood: dict[Settings, dict[str, None]] = {}
 
@@ -151,6 +152,8 @@ class ToCoordinates(Resolver):
 
     def scalar(self, parameter: Parameter) -> Array:
         value = self._wanted(parameter)
+        if parameter.fixed is not None and parameter.custom:
+            self.rugged.add(parameter.stage)  # the starts take no account of fixed values
         if parameter.fixed is not None or self._margin is None:
             if not parameter.contains(value):
                 self.violations.append(parameter.complaint(value))

@@ -26,12 +26,11 @@ _MOST_CORRELATED_ASSETS = 150
 
 
 class _Level(NamedTuple):
-    """The `priors` of one specification, with the prefix and label that its names may omit."""
+    """The `priors` of one specification, with the prefix that its names may omit."""
 
     settings: dict[str, Setting]
     identity: Settings
     prefix: str
-    label: str | None
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Space:
         if not priors:
             return self
         self.resolver.offered.update(dict.fromkeys((priors, name) for name, _ in priors))
-        level = _Level(dict(priors), priors, self.prefix, self.label)
+        level = _Level(dict(priors), priors, self.prefix)
         return replace(self, levels=(*self.levels, level))
 
     def scalar(
@@ -131,6 +130,10 @@ class Space:
         """Multiply the prior by a factor that belongs to no single parameter."""
         self.resolver.add_log_prior(term, self.stage)
 
+    def try_every_start(self) -> None:
+        """Note that this stage often has several sharp maxima."""
+        self.resolver.rugged.add(self.stage)
+
     def count_targets(self, count: int) -> None:
         """Note quantities taken from the sample in place of parameters, for AIC and BIC."""
         self.resolver.targets += count
@@ -144,6 +147,10 @@ class Space:
         if isinstance(setting, Prior):
             return setting._support()
         return (-np.inf, np.inf) if setting is None else (setting, setting)
+
+    def uses_default_prior(self, stem: str) -> bool:
+        """Tell whether a parameter's default prior is in force, which it never is for ML."""
+        return self.resolver.bayesian and self._setting(stem, self.label) is None
 
     def asset_labels(self) -> list[str]:
         """Return a label for each asset."""

@@ -169,3 +169,12 @@ def test_a_shape_held_at_its_limit_is_pointed_out(innovation, shape):
     stale = SP500.mask(np.arange(len(SP500)) % 3 == 0, 0.0)
     with pytest.warns(bc.DataWarning, match=f"{shape} is held at its limit"):
         bc.Margin("zero", "constant", innovation).fit(stale, "ml")
+
+
+def test_egarch_is_estimated_only_where_its_filter_forgets():
+    rates = reference_table("fx_oanda_daily.csv")["EUR_USD"].rename(None)
+    returns = np.log(rates[rates.index.dayofweek < 5]).diff().iloc[-1000:]
+    margin = bc.Margin("ar2", "egarch", "normal")
+    with pytest.warns(bc.DataWarning, match="must forget"):
+        alpha, beta = margin.fit(returns, "ml").params[["alpha", "beta"]]
+    assert 1 - beta + alpha * np.sqrt(2 / np.pi) / 2 == pytest.approx(0, abs=1e-6)
