@@ -115,6 +115,7 @@ def _declare_memory(
 ) -> Array:
     ratio = names.memory if reach == 1 else f"{names.memory} / {reach:.3g}"
     prior = Relative(shape, f"(1 + {ratio}) / 2", unit=2 * reach, origin=-reach)
+    space.try_every_start()
     starts = (0.5 * reach, 0.9 * reach, -0.3 * reach)
     return space.scalar(names.memory, label=names.label, start=starts, prior=prior, **region)
 

@@ -27,12 +27,15 @@ def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum
     box = objective.box[0][indices], objective.box[1][indices]
     starts = list({start[indices].tobytes(): start[indices] for start in objective.starts}.values())
     heights = np.nan_to_num([function(start)[0] for start in starts], nan=-np.inf)
-    best = None
-    for attempt in np.argsort(-heights, kind="stable"):
+    order = np.argsort(-heights, kind="stable").tolist()
+    # A poor maximum can be sharp too, so the usual start is always tried.
+    rugged = any(objective.free[i].stage in objective.likelihood.outline.rugged for i in indices)
+    fewest, best = len(order) if rugged else order.index(0) + 1, None
+    for tried, attempt in enumerate(order, start=1):
         found = maximise(function, starts[attempt], box)
         if best is None or found.value > best.value + (1e-6 if best.success else -1e-6):
             best = found
-        if best.success and _is_sharp(best, objective, indices):
+        if tried >= fewest and best.success and _is_sharp(best, objective, indices):
             break
     if best is None or best.value == -np.inf:
         names = ", ".join(objective.free[i].name for i in indices[:6])
@@ -57,6 +60,8 @@ def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bo
     """Tell whether the data pins down every parameter that was given alternative starts."""
     varied = np.ptp([start[indices] for start in objective.starts], axis=0) > 0
     alternatives = varied & [isinstance(objective.free[i].start, tuple) for i in indices]
-    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(optimum.curvature, hermitian=True))))
+    # A flat direction must count as a large error, where a pseudo-inverse would make it none.
+    sizes, axes = np.linalg.eigh(optimum.curvature)
+    errors = np.sqrt(axes**2 @ (1 / np.maximum(sizes, 1e-6)))
     enough = np.where(objective.bounded[indices] & (not objective.bayesian), 0.15, 0.5)
     return bool(np.all(errors[alternatives] < enough[alternatives]))

@@ -7,7 +7,7 @@ import bayescop as bc
 from bayescop._inference.optimiser import maximise
 from tests.checks import markets
 from tests.core import plain
-from tests.reference_data import reference_file
+from tests.reference_data import reference_file, reference_table
 
 NORMAL = bc.Model.named("normal")
 
@@ -98,3 +98,22 @@ def test_the_optimiser_solves_rosenbrock_inside_and_against_a_bound():
         )
         assert found.success
         np.testing.assert_allclose(found.point, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("end", "dates", "column"), [("2009-11-18", 500, "EUR_USD"), ("2011-03-27", 2000, "CHF_USD")]
+)
+def test_a_sharp_maximum_without_memory_does_not_end_the_search(end, dates, column):
+    returns = np.log(reference_table("fx_oanda_daily.csv")[column].dropna()).diff()
+    returns = returns.loc[:end].iloc[-dates:]
+    free, held = (
+        bc.Margin("constant", "garch", "normal", priors=priors).fit(returns, "ml")
+        for priors in ({}, {"beta": 0.96})
+    )
+    assert free.log_likelihood.sum() >= held.log_likelihood.sum()
+
+
+def test_a_corner_with_no_room_for_shocks_does_not_end_the_search():
+    returns = reference_table("etf_daily_returns.csv")["GLD"].dropna().iloc[-800:]
+    free, held = (bc.Margin(priors=priors).fit(returns, "ml") for priors in ({}, {"beta": 0.8}))
+    assert free.log_likelihood.sum() >= held.log_likelihood.sum()

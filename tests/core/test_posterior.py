@@ -96,10 +96,11 @@ def test_short_chains_warn_and_their_container_matches_the_fit():
 def test_an_interrupt_gives_no_fit_and_stops_the_chains(monkeypatch):
     started, begin = [], chains._Chain.__init__
 
-    def begin_and_interrupt(chain, *arguments):
-        begin(chain, *arguments)
-        started.append(chain)
-        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    def begin_and_interrupt(chain, program, settings, seed):
+        begin(chain, program, settings, seed)
+        if settings.draws == 10**6:  # not the pilot
+            started.append(chain)
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
 
     monkeypatch.setattr(chains._Chain, "__init__", begin_and_interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -44,6 +44,7 @@ class Direct(Kind):
             for i, asset in enumerate(space.assets)
         ]
         recursion = self.declare_recursion(space)
+        space.try_every_start()
 
         def moments(returns: Array, time: Timeline) -> Moments:
             means = [mean(returns[i], time) for i, mean in enumerate(filters)]
