@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayescop._api.copula import Copula
 from bayescop._api.margin import Margin
-from bayescop._api.specification import FrozenMapping, Specification
+from bayescop._api.specification import FrozenMapping, WholeModel
 from bayescop._dependence.families.archimedean import Archimedean
 from bayescop._dependence.families.gaussian import Gaussian
 from bayescop._dependence.families.independence import Independence
@@ -30,7 +30,7 @@ _ERRORS: dict[str, Errors] = {"normal": NormalErrors(), "t": TErrors()}
 
 
 @dataclass(frozen=True)
-class MGARCH(Specification):
+class MGARCH(WholeModel):
     """A multivariate GARCH model: y_t = m_t + H_t^½ z_t. It is usable wherever a `Model` is.
 
     Parameters
@@ -46,13 +46,13 @@ class MGARCH(Specification):
         Each asset's mean, as for `Margin`.
     volatility : str or Volatility
         Each asset's volatility, as for `Margin`. Only the conditional-correlation kinds have one.
-    priors : mapping, optional
-        A `Prior`, or a number that fixes it, by parameter name.
     targeting : bool
         Whether dynamic correlations take their long-run level from the sample, as Engle's
         two-step estimator does.
     initial_variance : float or mapping, optional
         The first date's variance, for all assets or by column, in a conditional-correlation kind.
+    priors : mapping, optional
+        A `Prior`, or a number that fixes it, by parameter name.
 
     Examples
     --------
@@ -64,9 +64,10 @@ class MGARCH(Specification):
     errors: str | Copula = "normal"
     mean: str | Mean = "constant"
     volatility: str | Volatility = "garch"
-    priors: Mapping[str, Any] | None = None
+    _: KW_ONLY
     targeting: bool = False
     initial_variance: float | Mapping[str, float] | None = None
+    priors: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from bayescop._api.copula import Copula
 from bayescop._api.margin import Margin
-from bayescop._api.specification import Dependence, FrozenMapping, Specification
+from bayescop._api.specification import Dependence, FrozenMapping, WholeModel
 from bayescop._data.table import UNIFORM, Table
 from bayescop._errors import SpecError, unknown
 from bayescop._inference.options import Options
@@ -22,7 +22,7 @@ _AUTO = "auto"
 
 
 @dataclass(frozen=True)
-class Model(Specification):
+class Model(WholeModel):
     """A margin for each asset, joined by a copula.
 
     ``Model()`` is the catalogue's ``t-dcc``: GJR skew-t margins and a t copula with DCC.

@@ -179,13 +179,11 @@ class Specification(codec.Encodable, ABC):
 
     @classmethod
     def from_toml(cls, path: PathLike) -> Self:
-        """Read a specification from a TOML file, or from TOML text. It never runs code."""
-        return catalogue.read_toml(path, cls.__name__)
+        """Read a specification from a TOML file, or from TOML text. It never runs code.
 
-    @classmethod
-    def named(cls, name: str) -> Self:
-        """Return a specification from the catalogue, such as ``"t-dcc"``."""
-        return catalogue.named(name)
+        The result has the class that the TOML names as its ``type``, and otherwise this one.
+        """
+        return catalogue.read_toml(path, cls.__name__)
 
     @abstractmethod
     def _process(self, assets: tuple[str, ...]) -> Process:
@@ -218,6 +216,15 @@ class Specification(codec.Encodable, ABC):
         """Normalise fields while the frozen dataclass is being built."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+
+class WholeModel(Specification):
+    """A specification of a table of returns. The catalogue holds these."""
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """Return an entry of the catalogue, such as ``"t-dcc"``: a `Model` or an `MGARCH`."""
+        return catalogue.named(name)
 
 
 class Dependence(Specification):
