@@ -21,6 +21,7 @@ from bayescop._model.simulator import Simulator
 from bayescop._numerics import matrices
 from bayescop._numerics.graph import Array
 from bayescop._process import Law
+from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.scenarios import QuasiNoise, step_limits
 
 _LONGEST_HORIZON = 2600
@@ -80,6 +81,9 @@ def _forecast(estimate: Estimate, horizon: int, interval: float, seed: int) -> n
     The draws share one block of noise, so that it does not widen the interval. The block's own
     error is measured against many more, at the posterior mean, and taken out.
     """
+    blocks = _DRAWS if estimate.bayesian else 4
+    seconds = simulation_seconds(len(estimate.likelihood.assets), horizon, blocks * _BLOCK, blocks)
+    check_budget(f"Forecasting {horizon:,} steps", "use a shorter horizon", seconds=seconds)
     simulator = Simulator(estimate.likelihood, _BLOCK, _covariance)
     limits = step_limits(estimate.likelihood, estimate.values)
     noise = QuasiNoise(simulator.noise_rows, horizon, np.random.SeedSequence(seed))
@@ -90,10 +94,10 @@ def _forecast(estimate: Estimate, horizon: int, interval: float, seed: int) -> n
 
     common = noise.block(_BLOCK)
     count = int(np.clip(_WORK // common.size, 4, _MOST_BLOCKS))
-    blocks = [expected(estimate.values, noise.block(_BLOCK) if k else common) for k in range(count)]
-    central = np.mean(blocks, axis=0)
+    means = [expected(estimate.values, noise.block(_BLOCK) if k else common) for k in range(count)]
+    central = np.mean(means, axis=0)
     if not estimate.bayesian:
         return np.array([central, *np.full((2, *central.shape), np.nan)])
     by_draw = np.array([expected(values, common) for values in estimate.thinned(_DRAWS)])
-    by_draw += central - blocks[0]
+    by_draw += central - means[0]
     return np.array([by_draw.mean(axis=0), *equal_tails(by_draw, interval)])
