@@ -34,6 +34,7 @@ def fix(likelihood: Likelihood, given: Mapping[str, Any]) -> Estimate:
     for name, value in values.items():
         if not np.isclose(value, located.values[name], rtol=1e-6, atol=1e-12):
             raise SpecError(
-                f"{name} is {value:g}, but the model sets it to {located.values[name]:g}."
+                f"{name} is {value:g}, but the model sets it to {located.values[name]:g}: "
+                "leave it out."
             )
     return point_estimate(likelihood, "fixed", np.array([located.values[name] for name in names]))

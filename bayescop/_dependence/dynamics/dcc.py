@@ -141,7 +141,7 @@ class DCC(Dynamics):
         g = weight("dcc_g", 0.01, (room - a) / share) if self.asymmetric else 0.0
         left = 1 - a - share * g if self.asymmetric else 1 - a
         b = weight("dcc_b", (0.95, 0.99, 0.6), left, unit=left)
-        return _Weights(a, g, b, left - b if share == 0.5 else 1 - a - b - g / 2)
+        return _Weights(a, g, b, left - b)
 
     def _targets(self, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Approximate the square matrices S and N, before the margins are known."""
