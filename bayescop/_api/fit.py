@@ -13,7 +13,7 @@ from bayescop._api.forecasting import Forecasting
 from bayescop._arguments import probability
 from bayescop._data.table import Table
 from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
-from bayescop._inference import convergence, forecasts, paths, standard_errors, storage, summary
+from bayescop._inference import convergence, forecasts, methods, paths, storage, summary
 from bayescop._inference.containers import inference_data
 from bayescop._inference.estimate import Estimate, check_representable
 from bayescop._inference.importance import reweighted
@@ -74,8 +74,7 @@ class Fit(Forecasting):
     @property
     def params(self) -> pd.Series:
         """The posterior mean or the estimate, by parameter name."""
-        values = pd.Series(self._estimate.named_values, dtype=float)
-        return values.loc[self._estimate.shown_names].rename_axis("parameter")
+        return self._shown(pd.Series(self._estimate.named_values, dtype=float))
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -88,7 +87,7 @@ class Fit(Forecasting):
     @property
     def priors(self) -> pd.Series:
         """Each parameter's prior in words, before truncation to the valid region."""
-        return summary.priors_in_words(self._estimate.likelihood).loc[self._estimate.shown_names]
+        return self._shown(summary.priors_in_words(self._estimate.likelihood))
 
     @property
     def log_likelihood(self) -> pd.Series:
@@ -147,7 +146,7 @@ class Fit(Forecasting):
             table = summary.posterior_summary(self._estimate, self._chain_diagnostics, interval)
         else:
             table = summary.point_summary(self._estimate, self._parameter_covariance, interval)
-        return table.loc[self._estimate.shown_names]
+        return self._shown(table)
 
     def residuals(self) -> pd.DataFrame:
         """Return the standardised residuals at `params`, by date and asset."""
@@ -353,7 +352,7 @@ class Fit(Forecasting):
 
     @cached_property
     def _parameter_covariance(self) -> np.ndarray:
-        return standard_errors.covariance(self._estimate)
+        return methods.covariance(self._estimate)
 
     def _packed(self) -> tuple[xr.Dataset, dict[str, Any]]:
         return storage.pack_fit(codec.encode(self._specification), self._table, self._estimate)
@@ -368,3 +367,6 @@ class Fit(Forecasting):
             warn(doubt, DataWarning)
         if not self.converged:
             warn(self._estimate.verdict(), ConvergenceWarning)
+
+    def _shown(self, by_name: Any) -> Any:
+        return by_name.loc[self._estimate.shown_names].rename_axis("parameter")

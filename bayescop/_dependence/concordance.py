@@ -1,4 +1,4 @@
-"""Rank correlations that have no closed form, from tables of the concordance function.
+"""Rank correlations: a sample's, and those of copulas with no closed form, from tables.
 
 The concordance of two copulas is Q(A, B) = 4 ∫ A dB − 1 = 1 − 4 ∫∫ ∂₁A ∂₂B. Kendall's τ is
 Q(C, C), Spearman's ρ is 3 Q(C, independence), and a mixture's τ is Σ w_j w_k Q(C_j, C_k). Each is
@@ -76,3 +76,13 @@ def _grid() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     axis, weights = np.concatenate([-half, half]), np.tile(weights / weights.sum() / 2, 2)
     along, across = (each.ravel() / np.sqrt(2) for each in np.meshgrid(axis, axis))
     return along + across, along - across, np.outer(weights, weights).ravel()
+
+
+def sample_tau(data: np.ndarray) -> np.ndarray:
+    """Return the square matrix of Kendall's τ between the rows of a sample."""
+    from scipy.stats import kendalltau
+
+    tau = np.eye(len(data))
+    for i, j in zip(*np.triu_indices(len(data), 1), strict=True):
+        tau[i, j] = tau[j, i] = kendalltau(data[i], data[j]).statistic
+    return tau

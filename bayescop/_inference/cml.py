@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayescop._errors import SpecError
-from bayescop._inference import pieces, standard_errors
+from bayescop._inference import pieces
 from bayescop._inference.estimate import Estimate, point_estimate
 from bayescop._inference.maximum_likelihood import fit_by_stages
 from bayescop._inference.options import Options
+from bayescop._inference.standard_errors import Equations, derivatives, godambe
 from bayescop._margins.margin import MarginProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
@@ -47,17 +48,23 @@ def cml_covariance(estimate: Estimate) -> np.ndarray:
         return point_estimate(piece, "ifm", estimate.values[pieces.positions(likelihood, piece)])
 
     if isinstance(likelihood.process, MarginProcess):
-        return standard_errors.covariance(by_stages(likelihood))
+        return godambe(estimate)
     if not likelihood.process.of_returns:
-        return standard_errors.covariance(by_stages(_ranked(likelihood)), _rank_effects)
+        return _godambe_on_ranks(by_stages(_ranked(likelihood)))
     margins = [by_stages(margin) for margin in pieces.margin_likelihoods(likelihood)]
     dependence = by_stages(_on_residual_ranks(likelihood, margins))
     result = np.full((len(likelihood.names),) * 2, np.nan)
     for fit in (*margins, dependence):
         own = pieces.positions(likelihood, fit.likelihood)
-        effects = _rank_effects if fit is dependence else None
-        result[np.ix_(own, own)] = standard_errors.covariance(fit, effects)
+        result[np.ix_(own, own)] = _godambe_on_ranks(fit) if fit is dependence else godambe(fit)
     return result
+
+
+def _godambe_on_ranks(estimate: Estimate) -> np.ndarray:
+    equations = Equations(estimate, stagewise=True)
+    for stages, own in equations.groups:
+        equations.scores[own] += _rank_effects(equations.objective, stages, equations.point, own)
+    return equations.covariance()
 
 
 def _rank_effects(
@@ -76,7 +83,7 @@ def _rank_effects(
         by_date = np.take_along_axis(above, ranks, axis=1).sum(axis=0)
         return by_date - by_date.mean()
 
-    return standard_errors.derivatives(objective, effects, point, own)
+    return derivatives(objective, effects, point, own)
 
 
 def _ranked(likelihood: Likelihood) -> Likelihood:

@@ -8,14 +8,14 @@ from bayescop._inference.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 
-_STOPPED = "the optimiser stopped short of a maximum"
+STOPPED = "the optimiser stopped short of a maximum"
 
 
 def fit_jointly(likelihood: Likelihood, options: Options) -> Estimate:
     """Maximise the whole likelihood."""
     objective = Objective(likelihood, bayesian=False)
     optimum = joint_mode(objective)
-    problems = () if optimum.success else (_STOPPED,)
+    problems = () if optimum.success else (STOPPED,)
     return point_estimate(likelihood, "ml", objective.values(optimum.point), problems)
 
 
@@ -24,7 +24,7 @@ def fit_by_stages(likelihood: Likelihood, options: Options, method: str = "ifm")
     objective = Objective(likelihood, bayesian=False)
     point, failed = stagewise_mode(objective)
     problems = tuple(
-        f"{_STOPPED} in the stage of {objective.free[objective.stages[stage][0]].name}"
+        f"{STOPPED} in the stage of {objective.free[objective.stages[stage][0]].name}"
         for stage in failed
     )
     return point_estimate(likelihood, method, objective.values(point), problems)

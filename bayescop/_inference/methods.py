@@ -6,33 +6,46 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
 
 from bayescop._errors import choose
+from bayescop._inference.cml import cml_covariance, fit_by_cml
 from bayescop._inference.estimate import Estimate
 from bayescop._inference.feasibility import check_feasible
+from bayescop._inference.maximum_likelihood import fit_by_stages, fit_jointly
+from bayescop._inference.nuts import fit_by_nuts
 from bayescop._inference.options import Options
+from bayescop._inference.standard_errors import godambe, sandwich
+from bayescop._inference.tau import fit_by_tau, tau_covariance
+from bayescop._inference.two_stage import fit_in_two_stages
 from bayescop._model.likelihood import Likelihood
 from bayescop._numerics.compiling import on_compiling
 from bayescop._progress import say
 from bayescop._threads import single_threaded_blas
 
-Method = Callable[[Likelihood, Options], Estimate]
+
+class Method(NamedTuple):
+    """How to estimate and, for a point estimate, how to find its covariance."""
+
+    fit: Callable[[Likelihood, Options], Estimate]
+    covariance: Callable[[Estimate], np.ndarray] | None = None
+
 
 METHODS = {
-    "nuts": ("nuts", "fit_by_nuts"),
-    "two-stage": ("two_stage", "fit_in_two_stages"),
-    "ml": ("maximum_likelihood", "fit_jointly"),
-    "ifm": ("maximum_likelihood", "fit_by_stages"),
-    "cml": ("cml", "fit_by_cml"),
-    "tau": ("tau", "fit_by_tau"),
+    "nuts": Method(fit_by_nuts),
+    "two-stage": Method(fit_in_two_stages),
+    "ml": Method(fit_jointly, sandwich),
+    "ifm": Method(fit_by_stages, godambe),
+    "cml": Method(fit_by_cml, cml_covariance),
+    "tau": Method(fit_by_tau, tau_covariance),
 }
 
 
 def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
     """Estimate the parameters by a method in `METHODS`. It gives no warnings: see `problems`."""
-    module, function = choose("method", method, METHODS)
-    fit: Method = getattr(import_module(f"bayescop._inference.{module}"), function)
+    fit = choose("method", method, METHODS).fit
     likelihood.process.check_method(method)
     check_feasible(likelihood, method, options)
     notice = on_compiling(_announce_compiling) if options.progress else nullcontext()
@@ -43,6 +56,14 @@ def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
         if result.bayesian
         else result
     )
+
+
+def covariance(estimate: Estimate) -> np.ndarray:
+    """Return the covariance of a point estimate. It is NaN for values that were given."""
+    method = METHODS.get(estimate.method)
+    if method is None or method.covariance is None:
+        return np.full((len(estimate.values),) * 2, np.nan)
+    return method.covariance(estimate)
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 from bayescop._inference.modes import stage_mode
 from bayescop._inference.nuts import Sample, laplace_covariance, sample
 from bayescop._inference.options import Options
-from bayescop._inference.standard_errors import derivatives
+from bayescop._inference.standard_errors import scores_by_date
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._numerics.program import Program
@@ -70,10 +70,7 @@ class Stages:
 
     def scores_by_date(self, block: Block) -> np.ndarray:
         """Return the gradient of each date's term of a stage at its mode, coordinates by dates."""
-        terms = self.objective.program([block.stage], block.own, block.mode, by_date=True)
-        return derivatives(
-            self.objective, lambda at: terms(at[block.own])[0][0].copy(), block.mode, block.own
-        )
+        return scores_by_date(self.objective, [block.stage], block.own, block.mode)
 
     def settle(self, length: int, data: Callable[[int], np.ndarray] | None = None) -> np.ndarray:
         """Return draws of the values, each stage moved to suit the same draw of those before it.

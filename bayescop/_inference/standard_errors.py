@@ -19,56 +19,71 @@ from bayescop._parameters.parameter import Stage
 _STEP = 1e-5
 
 
-ExtraScores = Callable[[Objective, list[Stage] | None, np.ndarray, np.ndarray], np.ndarray]
-"""Given stages, the point and their coordinates: each date's further effect on their scores."""
+class Equations:
+    """The equations that an estimate solves: the likelihood's, until a method amends them.
+
+    Attributes
+    ----------
+    groups
+        The stages that were maximised together, with their coordinates.
+    scores
+        Each date's term of each equation, coordinates by dates.
+    slopes
+        D, the derivative of each equation's total in each coordinate.
+    blocks
+        The sets of coordinates that were solved for together.
+    """
+
+    def __init__(self, estimate: Estimate, stagewise: bool) -> None:
+        likelihood = estimate.likelihood.on_estimation_sample()
+        self.objective = objective = Objective(likelihood, bayesian=False)
+        self.point = point = objective.locate(estimate.values)
+        self.groups: list[tuple[list[Stage] | None, np.ndarray]] = [
+            ([stage], own) for stage, own in objective.stages.items()
+        ]
+        if self.groups and not stagewise:
+            self.groups = [(None, np.arange(len(point)))]
+        self.blocks = [own for _, own in self.groups]
+        self.scores = np.empty((len(point), likelihood.length))
+        self.slopes = np.zeros((len(point), len(point)))
+        for stages, own in self.groups:
+            self.scores[own] = scores_by_date(objective, stages, own, point)
+            # The Hessian of a stage's terms is symmetric, so its own columns give its rows of D.
+            gradient = _gradient(objective.program(stages))
+            self.slopes[own] = derivatives(objective, gradient, point, own)
+
+    def covariance(self) -> np.ndarray:
+        """Return the covariance of the values, with NaN where the data does not determine it."""
+        objective, everything = self.objective, np.arange(len(self.point))
+        names = objective.likelihood.names
+        if not len(everything):
+            return np.zeros((len(names), len(names)))
+        usable = _identified(objective, self.point, self.slopes, self.blocks)
+        spread = np.zeros_like(self.scores)
+        spread[usable] = np.linalg.solve(self.slopes[np.ix_(usable, usable)], self.scores[usable])
+        by_value = derivatives(objective, objective.values, self.point, everything).T @ spread
+        result = by_value @ by_value.T
+        held = [names.index(objective.free[i].name) for i in everything[~usable]]
+        result[held, :] = result[:, held] = np.nan
+        return result
 
 
-def covariance(estimate: Estimate, extra_scores: ExtraScores | None = None) -> np.ndarray:
-    """Return the covariance of the values, with NaN where the data does not determine it."""
-    if estimate.method == "cml" and extra_scores is None:
-        from bayescop._inference.cml import cml_covariance
-
-        return cml_covariance(estimate)
-    size = len(estimate.likelihood.names)
-    if estimate.method == "fixed":
-        return np.full((size, size), np.nan)
-    objective = Objective(estimate.likelihood.on_estimation_sample(), bayesian=False)
-    point = objective.locate(estimate.values)
-    everything = np.arange(len(point))
-    if not len(point):
-        return np.zeros((size, size))
-    groups: list[tuple[list[Stage] | None, np.ndarray]] = [(None, everything)]
-    if estimate.method != "ml":
-        groups = [([stage], indices) for stage, indices in objective.stages.items()]
-
-    scores = np.empty((len(point), objective.likelihood.length))
-    slopes = np.zeros((len(point), len(point)))
-    for stages, own in groups:
-        terms = objective.program(stages, own, point, by_date=True)
-        scores[own] = derivatives(objective, _first_output(terms, own), point, own)
-        if extra_scores is not None:
-            scores[own] += extra_scores(objective, stages, point, own)
-        # The Hessian of a stage's terms is symmetric, so its own columns give its rows of D.
-        gradient = _gradient(objective.program(stages))
-        slopes[own] = derivatives(objective, gradient, point, own)
-
-    blocks = [own for _, own in groups]
-    if estimate.method == "tau":
-        from bayescop._inference.tau import use_tau_equations
-
-        blocks = use_tau_equations(objective, point, scores, slopes, blocks)
-    usable = _identified(objective, point, slopes, blocks)
-    spread = np.zeros((len(point), scores.shape[1]))
-    spread[usable] = np.linalg.solve(slopes[np.ix_(usable, usable)], scores[usable])
-    jacobian = derivatives(objective, objective.values, point, everything).T
-    result = (jacobian @ spread) @ (jacobian @ spread).T
-    held = [objective.likelihood.names.index(objective.free[i].name) for i in everything[~usable]]
-    result[held, :] = result[:, held] = np.nan
-    return result
+def sandwich(estimate: Estimate) -> np.ndarray:
+    """Return the covariance of an estimate that maximised the whole likelihood."""
+    return Equations(estimate, stagewise=False).covariance()
 
 
-def _first_output(program: Program, own: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda point: program(point[own])[0][0].copy()
+def godambe(estimate: Estimate) -> np.ndarray:
+    """Return the covariance of an estimate that maximised one stage after another."""
+    return Equations(estimate, stagewise=True).covariance()
+
+
+def scores_by_date(
+    objective: Objective, stages: list[Stage] | None, own: np.ndarray, point: np.ndarray
+) -> np.ndarray:
+    """Return the gradient of each date's term of some stages, `own` coordinates by dates."""
+    terms = objective.program(stages, own, point, by_date=True)
+    return derivatives(objective, lambda at: terms(at[own])[0][0].copy(), point, own)
 
 
 def _gradient(program: Program) -> Callable[[np.ndarray], np.ndarray]:

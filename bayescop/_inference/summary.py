@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayescop._inference.estimate import Estimate
 from bayescop._model.likelihood import Likelihood
-
-
-def visible(by_name: Any) -> Any:
-    """Drop the rows of bookkeeping values, whose names start with an underscore."""
-    return by_name.loc[[name for name in by_name.index if name[0] != "_"]].rename_axis("parameter")
 
 
 def equal_tails(draws: np.ndarray, interval: float) -> np.ndarray:
@@ -32,7 +25,7 @@ def posterior_summary(
     table = pd.DataFrame(
         {"mean": mean, "sd": sd, "lower": lower, "upper": upper}, diagnostics.index
     )
-    return visible(table.join(diagnostics))
+    return table.join(diagnostics)
 
 
 def point_summary(estimate: Estimate, covariance: np.ndarray, interval: float) -> pd.DataFrame:
@@ -45,7 +38,7 @@ def point_summary(estimate: Estimate, covariance: np.ndarray, interval: float) -
         "lower": values - reach,
         "upper": values + reach,
     }
-    return visible(pd.DataFrame(columns, estimate.likelihood.names))
+    return pd.DataFrame(columns, estimate.likelihood.names)
 
 
 def priors_in_words(likelihood: Likelihood) -> pd.Series:
@@ -58,4 +51,4 @@ def priors_in_words(likelihood: Likelihood) -> pd.Series:
             words[name] = f"fixed at {parameter.fixed:.6g}"
         else:
             words[name] = str(parameter.prior) if name in free or parameter.custom else "derived"
-    return visible(pd.Series(words, name="prior", dtype=str))
+    return pd.Series(words, name="prior", dtype=str)

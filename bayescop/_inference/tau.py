@@ -6,14 +6,16 @@ import itertools
 
 import numpy as np
 
+from bayescop._dependence.concordance import sample_tau
 from bayescop._dependence.copula import CopulaProcess
 from bayescop._dependence.rotation import reflect, signs_of
 from bayescop._errors import SpecError
 from bayescop._inference.estimate import Estimate, point_estimate
+from bayescop._inference.maximum_likelihood import STOPPED
 from bayescop._inference.modes import stage_mode
 from bayescop._inference.optimiser import maximise
 from bayescop._inference.options import Options
-from bayescop._inference.standard_errors import derivatives
+from bayescop._inference.standard_errors import Equations, derivatives
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
@@ -34,7 +36,7 @@ def fit_by_tau(likelihood: Likelihood, options: Options) -> Estimate:
             optima.append(stage_mode(objective, stage, point))
             point[indices] = optima[-1].point
 
-    matched = copula.family.matching(_kendall(_scores(objective, point)), likelihood.assets)
+    matched = copula.family.matching(sample_tau(_scores(objective, point)), likelihood.assets)
     values = dict(zip(likelihood.names, objective.values(point), strict=True)) | matched
     located = likelihood.locate(values, bayesian=False, margin=None)
     if located.violations:
@@ -50,27 +52,23 @@ def fit_by_tau(likelihood: Likelihood, options: Options) -> Estimate:
         )
         point[rest] = optima[-1].point
     failed = not all(optimum.success for optimum in optima)
-    problems = ("the optimiser stopped short of a maximum",) if failed else ()
+    problems = (STOPPED,) if failed else ()
     return point_estimate(likelihood, "tau", objective.values(point), problems)
 
 
-def use_tau_equations(
-    objective: Objective,
-    point: np.ndarray,
-    scores: np.ndarray,
-    slopes: np.ndarray,
-    blocks: list[np.ndarray],
-) -> list[np.ndarray]:
-    """Put the equations of the parameters that τ gave in place of their likelihood equations.
+def tau_covariance(estimate: Estimate) -> np.ndarray:
+    """Return Godambe's matrix, with τ's own equations for the parameters that it gave.
 
-    The margins' errors do not reach a rank statistic, to first order. Returns the new blocks.
+    The margins' errors do not reach a rank statistic, to first order.
     """
+    equations = Equations(estimate, stagewise=True)
+    objective, point = equations.objective, equations.point
     likelihood, data = objective.likelihood, _scores(objective, point)
-    family, tau = _static_copula(likelihood).family, _kendall(data)
+    family, tau = _static_copula(likelihood).family, sample_tau(data)
     matched = family.matching(tau, likelihood.assets)
     own = np.flatnonzero([parameter.name in matched for parameter in objective.free])
     if not len(own):
-        return blocks
+        return equations.covariance()
     names, by_tau = [objective.free[i].name for i in own], []
     for i, j in itertools.combinations(range(len(tau)), 2):
         moved = tau.copy()
@@ -79,10 +77,11 @@ def use_tau_equations(
         by_tau.append([(after[name] - matched[name]) / _STEP for name in names])
     columns = [likelihood.names.index(name) for name in names]
     by_point = derivatives(objective, objective.values, point, own)[:, columns]
-    scores[own] = np.linalg.solve(by_point.T, np.transpose(by_tau)) @ _influence(data)
+    equations.scores[own] = np.linalg.solve(by_point.T, np.transpose(by_tau)) @ _influence(data)
     # A parameter that τ has pushed against its limit has no standard error.
-    slopes[own], slopes[own, own] = 0.0, -1.0 * np.any(by_tau, axis=0)
-    return [*(np.setdiff1d(block, own) for block in blocks), own]
+    equations.slopes[own], equations.slopes[own, own] = 0.0, -1.0 * np.any(by_tau, axis=0)
+    equations.blocks = [*(np.setdiff1d(block, own) for block in equations.blocks), own]
+    return equations.covariance()
 
 
 def _static_copula(likelihood: Likelihood) -> CopulaProcess:
@@ -98,15 +97,6 @@ def _scores(objective: Objective, point: np.ndarray) -> np.ndarray:
     likelihood = objective.likelihood
     scores = likelihood.program(lambda law, data: law.scores(data))(objective.values(point))[0]
     return reflect(scores.copy(), signs_of(_static_copula(likelihood).rotation, len(scores)))
-
-
-def _kendall(scores: np.ndarray) -> np.ndarray:
-    from scipy.stats import kendalltau
-
-    tau = np.eye(len(scores))
-    for i, j in itertools.combinations(range(len(scores)), 2):
-        tau[i, j] = tau[j, i] = kendalltau(scores[i], scores[j]).statistic
-    return tau
 
 
 def _influence(scores: np.ndarray) -> np.ndarray:

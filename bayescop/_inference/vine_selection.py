@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
+from bayescop._dependence.concordance import sample_tau
 from bayescop._dependence.vine.structure import Edge, Scores, climb, strongest_path
 from bayescop._inference.estimate import Estimate
 from bayescop._inference.methods import estimate
@@ -22,12 +22,7 @@ _PAIR = ("first", "second")
 
 def best_order(data: np.ndarray) -> list[int]:
     """Return the order of the rows that maximises Σ|τ| between neighbours."""
-    from scipy.stats import kendalltau
-
-    strength = np.zeros((len(data), len(data)))
-    for i, j in itertools.combinations(range(len(data)), 2):
-        strength[i, j] = strength[j, i] = abs(kendalltau(data[i], data[j]).statistic)
-    return strongest_path(strength)
+    return strongest_path(np.abs(sample_tau(data)) - np.eye(len(data)))
 
 
 def best_pairs(
