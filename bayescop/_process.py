@@ -47,6 +47,12 @@ class Law(ABC):
     def rosenblatt(self, data: Array) -> Array:
         """Return normal scores that are independent if the law is right."""
 
+    def noise_rows(self, paths: int) -> int:
+        """Count the rows of noise that `sample` takes."""
+        counted = Noise(paths)
+        self.sample(counted)
+        return counted.used
+
     def pieces(self, data: Array) -> Mapping[Stage, Array]:
         """Split the log-density into the terms that stage-wise estimation maximises in turn."""
         return {(): self.log_density(data)}

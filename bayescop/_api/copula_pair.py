@@ -76,10 +76,9 @@ class Bivariate:
 
     def sample(self, size: int, seed: int | None = None) -> np.ndarray:
         """Return `size` rows of (u, v). The same `seed` gives the same rows."""
-        size, counted = whole_number("size", size), Noise(1)
-        self._law.sample(counted)
-        normals = np.random.default_rng(resolve_seed(seed)).normal(size=(counted.used, size))
-        return ndtr(self._law.sample(Noise(size, normals))).T
+        shape = self._law.noise_rows(1), whole_number("size", size)
+        normals = np.random.default_rng(resolve_seed(seed)).normal(size=shape)
+        return ndtr(self._law.sample(Noise(shape[1], normals))).T
 
 
 def on_a_pair(process: DependenceProcess) -> Likelihood:

@@ -79,9 +79,7 @@ class Simulator:
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets, self.paths)
         law = model(placeholder, OneStep(state))
-        counted = Noise(self.paths)
-        law.sample(counted)
-        noise = Noise(self.paths, Traced(counted.used, self.paths))
+        noise = Noise(self.paths, Traced(law.noise_rows(self.paths), self.paths))
         data = ops.clip(law.sample(noise), limits[:assets], limits[assets:])
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")

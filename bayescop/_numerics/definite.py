@@ -9,8 +9,8 @@ import numpy as np
 from bayescop._numerics import matrices, ops
 from bayescop._numerics.graph import Array
 from bayescop._numerics.kernel import kernel
-from bayescop._numerics.matrices import at
 from bayescop._numerics.roots import diagonalise
+from bayescop._numerics.sweep import at
 
 Matrix = np.ndarray
 

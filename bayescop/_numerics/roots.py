@@ -11,7 +11,7 @@ from bayescop._numerics import matrices, ops
 from bayescop._numerics.compiling import compiled
 from bayescop._numerics.graph import Array, Shape
 from bayescop._numerics.kernel import kernel
-from bayescop._numerics.matrices import at
+from bayescop._numerics.sweep import at
 
 Matrix = np.ndarray
 

@@ -20,11 +20,11 @@ from bayescop._dependence.law import CopulaLaw, Position
 from bayescop._dependence.rotation import RotatedLaw
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array
+from bayescop._numerics.special import LOG_2
 from bayescop._parameters.space import Space
 from bayescop._process import Noise
 
 _NEWTON_STEPS = 7
-_LOG_2 = float(np.log(2))
 
 
 def _straight_below(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -101,12 +101,12 @@ class JoeClaytonLaw(CopulaLaw):
 
     @property
     def _gamma(self) -> Array:
-        return -_LOG_2 / np.log(self.lower)
+        return -LOG_2 / np.log(self.lower)
 
     @property
     def _excess(self) -> Array:
         """Return 1 − 1/κ."""
-        return -np.log1p(-self.upper / 2) / _LOG_2
+        return -np.log1p(-self.upper / 2) / LOG_2
 
     def _y(self, scores: Array) -> Array:
         return logs.minus_log(-scores) / (1 - self._excess)
@@ -148,11 +148,11 @@ def symmetrised(lower: Array, upper: Array) -> SJCLaw:
 
 def _position(pair: Callable[..., CopulaLaw], *tails: Array) -> Position:
     """Place each tail coefficient by the τ of the Clayton copula that has it."""
-    return Position(pair, tuple(2 / (1 - 2 * np.log(t) / _LOG_2) - 1 for t in tails), (16, 16))
+    return Position(pair, tuple(2 / (1 - 2 * np.log(t) / LOG_2) - 1 for t in tails), (16, 16))
 
 
 def _tail_at(coordinate: Array) -> Array:
-    return np.exp(_LOG_2 / 2 * (coordinate - 1) / (coordinate + 1))
+    return np.exp(LOG_2 / 2 * (coordinate - 1) / (coordinate + 1))
 
 
 def _joe_clayton_pair(lower: Array, upper: Array) -> CopulaLaw:

@@ -18,7 +18,7 @@ from bayescop._dependence.rotation import Signs, reflect, signs_of
 from bayescop._errors import SpecError
 from bayescop._margins.innovations.base import Standardised
 from bayescop._margins.innovations.normal import StandardNormal
-from bayescop._model.mgarch.hoeffding import STRONGEST_TAU, normal_covariance
+from bayescop._model.mgarch.hoeffding import TABULATED_TAU, normal_covariance
 from bayescop._model.mgarch.process import Errors, MGARCHLaw, Moments
 from bayescop._numerics import matrices, ops, quasi_ranks, roots
 from bayescop._numerics.graph import Array, shape_of
@@ -95,9 +95,7 @@ class CopulaMGARCHLaw(MGARCHLaw):
 
 
 def _quasi_noise(copula: ArchimedeanLaw, count: int) -> Noise:
-    counted = Noise(count)
-    copula.sample(counted)
-    return Noise(count, quasi_ranks.normal_points(counted.used, count))
+    return Noise(count, quasi_ranks.normal_points(copula.noise_rows(count), count))
 
 
 def _score_of_sum(copula: ArchimedeanLaw, weights: Array, total: Array) -> Array:
@@ -150,8 +148,8 @@ class CopulaErrors(Errors):
         copula = self.family.declare(space.within(sample=uncorrelated))
         assert isinstance(copula, ArchimedeanLaw)
         space.require(
-            np.abs(copula.tau()) <= STRONGEST_TAU,
-            f"theta is too strong for the errors: Kendall's τ may be at most {STRONGEST_TAU}.",
+            np.abs(copula.tau()) <= TABULATED_TAU,
+            f"theta is too strong for the errors: Kendall's τ may be at most {TABULATED_TAU}.",
         )
         common, direction = normal_covariance(copula), signs[0] * signs[1]
         space.derived("residual_covariance", direction * common, instead="theta")

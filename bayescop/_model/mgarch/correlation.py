@@ -16,7 +16,7 @@ from bayescop._numerics.timeline import Timeline
 from bayescop._parameters.space import Space
 
 
-class _QuasiNormal(StandardNormal, Innovation):
+class _PassedOn(StandardNormal, Innovation):
     """Passes residuals on as they are, but gives a volatility model the true errors' E|z|.
 
     A volatility model that asks for it has a region that depends on the errors' parameters.
@@ -43,7 +43,7 @@ class ConditionalCorrelation(Kind):
     has_stages: ClassVar[bool] = True
 
     def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
-        innovation = _QuasiNormal(shocks)
+        innovation = _PassedOn(shocks)
         margins = tuple(replace(margin, innovation=innovation) for margin in self.margins)
         normal = JointProcess(margins, self.correlation).declare(space)
 

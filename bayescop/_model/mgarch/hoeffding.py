@@ -17,8 +17,8 @@ from bayescop._numerics import series
 from bayescop._numerics.graph import Array, Traced
 from bayescop._numerics.program import Program
 
-STRONGEST_TAU = 0.995
-_REACH = -np.log1p(-STRONGEST_TAU)
+TABULATED_TAU = 0.995
+_REACH = -np.log1p(-TABULATED_TAU)
 _TERMS = 40
 
 
