@@ -33,7 +33,8 @@ Matrix = np.ndarray
 _RULE = "cov_a² + cov_b² must be below 1, and the first asset's must not be negative"
 _RESPONSE = Prior("Normal", mu=0.25, sigma=0.25)
 _MEMORY = Prior("Normal", mu=0.9, sigma=0.25)
-_SPILLOVER = 0.2
+# Looser spillovers let the assets swap memories, which gives the posterior many modes.
+_SPILLOVERS = {"cov_a": 0.1, "cov_b": 0.025}
 _FLOOR = Prior("LogNormal", mu=np.log(0.5), sigma=0.6)
 _CROSS_FLOOR = Prior("Normal", mu=0.0, sigma=0.5)
 _LEAST_PIVOT = 0.01
@@ -88,7 +89,7 @@ def _square_weights(space: Space) -> tuple[Array, Array]:
     names, starts, priors = [], [], []
     for stem, start, prior in ("cov_a", _A_STARTS, _RESPONSE), ("cov_b", _B_STARTS, _MEMORY):
         for i, j in itertools.product(range(len(spread)), repeat=2):
-            spillover = Prior("Normal", mu=0.0, sigma=_SPILLOVER * spread[j] / spread[i])
+            spillover = Prior("Normal", mu=0.0, sigma=_SPILLOVERS[stem] * spread[j] / spread[i])
             names.append((stem, label_of(space.assets[i], space.assets[j])))
             starts.append(start if i == j else 0.0)
             priors.append(prior if i == j else spillover)
