@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayescop._numerics.matrices import power
+
 
 class Posterior(NamedTuple):
     """Draws by coordinates, and scores by coordinate and date.
@@ -40,7 +42,7 @@ def coupled(posteriors: Sequence[Posterior]) -> list[np.ndarray]:
     parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *(len(v.root) for v in views)]))]
     for part in parts:
         correlation[part, part] = np.eye(part.stop - part.start)
-    mixed = np.hstack([view.draws for view in views]) @ _power(correlation, 0.5)
+    mixed = np.hstack([view.draws for view in views]) @ power(correlation, 0.5)
 
     result = []
     for posterior, view, part in zip(posteriors, views, parts, strict=True):
@@ -61,10 +63,10 @@ class _Whitened(NamedTuple):
 
 def _whitened(posterior: Posterior) -> _Whitened:
     draws = posterior.draws - posterior.draws.mean(axis=0)
-    root = _power(draws.T @ draws / len(draws), 0.5)
+    root = power(draws.T @ draws / len(draws), 0.5)
     influence = root @ posterior.scores
     # Where the data say less than the posterior's spread, the rest is the prior's own.
-    spread = _power(influence @ influence.T, 0.5, least=1.0)
+    spread = power(influence @ influence.T, 0.5, least=1.0)
     return _Whitened(np.linalg.solve(root, draws.T).T, influence, root, spread)
 
 
@@ -77,8 +79,3 @@ def _widened(posterior: Posterior) -> np.ndarray:
     draws = draws.mean(axis=0) + view.draws @ view.spread @ view.root
     reflected = np.abs((draws + 1) % 2 - 1)  # back into the range, at whichever end it left
     return np.where(bounded, ndtri(np.clip(reflected, 1e-12, 1 - 1e-12)), draws)
-
-
-def _power(matrix: np.ndarray, exponent: float, least: float = 1e-14) -> np.ndarray:
-    sizes, axes = np.linalg.eigh(matrix)
-    return (axes * np.maximum(sizes, least) ** exponent) @ axes.T

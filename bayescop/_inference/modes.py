@@ -7,6 +7,7 @@ import numpy as np
 from bayescop._errors import DataError
 from bayescop._inference.optimiser import Optimum, maximise
 from bayescop._model.objective import Objective
+from bayescop._numerics.matrices import power
 from bayescop._parameters.parameter import Stage
 
 
@@ -61,7 +62,6 @@ def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bo
     varied = np.ptp([start[indices] for start in objective.starts], axis=0) > 0
     alternatives = varied & [isinstance(objective.free[i].start, tuple) for i in indices]
     # A flat direction must count as a large error, where a pseudo-inverse would make it none.
-    sizes, axes = np.linalg.eigh(optimum.curvature)
-    errors = np.sqrt(axes**2 @ (1 / np.maximum(sizes, 1e-6)))
+    errors = np.sqrt(np.diag(power(optimum.curvature, -1, least=1e-6)))
     enough = np.where(objective.bounded[indices] & (not objective.bayesian), 0.15, 0.5)
     return bool(np.all(errors[alternatives] < enough[alternatives]))

@@ -17,6 +17,7 @@ from bayescop._inference.options import Options
 from bayescop._inference.transport import Transport
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
+from bayescop._numerics.matrices import power
 from bayescop._parameters.parameter import Stage
 from bayescop._progress import progress_bar
 from bayescop._threads import available_cores
@@ -108,8 +109,7 @@ class _Sampler:
 
 def laplace_covariance(mode: Optimum) -> np.ndarray:
     """Invert the curvature, allowing no direction a standard deviation above 3."""
-    sizes, axes = np.linalg.eigh(mode.curvature)
-    return (axes / np.maximum(sizes, 1 / 9)) @ axes.T
+    return power(mode.curvature, -1, least=1 / 9)
 
 
 def _runs(options: Options) -> Sequence[Settings]:

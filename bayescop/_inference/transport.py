@@ -12,6 +12,7 @@ import numpy as np
 
 from bayescop._numerics import ops
 from bayescop._numerics.graph import Array
+from bayescop._numerics.matrices import power
 
 _BEND_WIDTH = 2.0
 _GREATEST_BEND = 0.8
@@ -83,8 +84,8 @@ def _matched_root(y: np.ndarray, pull: np.ndarray, root: np.ndarray) -> np.ndarr
     stretch = np.sqrt(z.std(axis=1) / pull.std(axis=1))[:, None]
     shrinkage = np.eye(len(z)) * len(z) / z.shape[1]
     spread, stiffness = (np.cov(each) + shrinkage for each in (z / stretch, pull * stretch))
-    half, inverse_half = _power(stiffness, 0.5), _power(stiffness, -0.5)
-    return (root * stretch.T) @ inverse_half @ _power(half @ spread @ half, 0.25)
+    half, inverse_half = power(stiffness, 0.5), power(stiffness, -0.5)
+    return (root * stretch.T) @ inverse_half @ power(half @ spread @ half, 0.25)
 
 
 def _skewness(y: np.ndarray, pull: np.ndarray, root: np.ndarray) -> np.ndarray:
@@ -92,8 +93,3 @@ def _skewness(y: np.ndarray, pull: np.ndarray, root: np.ndarray) -> np.ndarray:
     centred, spread = y - y.mean(axis=1, keepdims=True), y.std(axis=1, keepdims=True)
     unexplained = centred + root @ (root.T @ pull)
     return np.mean((centred**2 - spread**2) * unexplained, axis=1, keepdims=True) / spread**3
-
-
-def _power(symmetric: np.ndarray, exponent: float) -> np.ndarray:
-    sizes, axes = np.linalg.eigh(symmetric)
-    return (axes * sizes**exponent) @ axes.T

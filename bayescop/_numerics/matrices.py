@@ -44,6 +44,12 @@ def identity(order: int) -> np.ndarray:
     return pack(np.eye(order))
 
 
+def power(square: np.ndarray, exponent: float, least: float = 1e-14) -> np.ndarray:
+    """Raise a symmetric NumPy matrix to a power, taking no eigenvalue as less than `least`."""
+    sizes, axes = np.linalg.eigh(square)
+    return (axes * np.maximum(sizes, least) ** exponent) @ axes.T
+
+
 def diagonal(packed: Array) -> Array:
     """Return the diagonal entries."""
     return ops.take(packed, np.diag(positions(order_of(packed))))
