@@ -16,7 +16,7 @@ from bayescop._api import catalogue
 
 
 def outcome(name: str, returns: pd.DataFrame) -> str:
-    """Fit one entry, and describe the result."""
+    """Fit one entry, and give its processor seconds and anything amiss."""
     model = bc.Model.named(name)
     start = time.process_time()
     try:
@@ -26,8 +26,8 @@ def outcome(name: str, returns: pd.DataFrame) -> str:
     seconds, runs = time.process_time() - start, fit._estimate.record["runs"]
     notes = [f"run {runs}"] if runs > 1 else []
     notes += ["warns"] if fit._estimate.doubts() else []
-    notes += [] if fit.converged else ["**not converged**", *fit._estimate.problems]
-    return ", ".join([f"{seconds:.0f} s", *notes])
+    notes += [] if fit.converged else [f"**not converged** ({'; '.join(fit._estimate.problems)})"]
+    return ", ".join([f"{seconds:.0f}", *notes])
 
 
 def read(argument: str, days: int) -> tuple[str, pd.DataFrame]:
@@ -43,7 +43,7 @@ def read(argument: str, days: int) -> tuple[str, pd.DataFrame]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="+")
-    parser.add_argument("--days", type=int, default=750)
+    parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--models", nargs="*", default=list(catalogue.entries()))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # the table reports them

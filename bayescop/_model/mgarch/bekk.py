@@ -35,8 +35,8 @@ _RESPONSE = Prior("Normal", mu=0.25, sigma=0.25)
 _MEMORY = Prior("Normal", mu=0.9, sigma=0.25)
 # Looser spillovers let the assets swap memories, which gives the posterior many modes.
 _SPILLOVERS = {"cov_a": 0.1, "cov_b": 0.025}
-_FLOOR = Prior("LogNormal", mu=np.log(0.5), sigma=0.6)
-_CROSS_FLOOR = Prior("Normal", mu=0.0, sigma=0.5)
+_FLOOR = Prior("LogNormal", mu=np.log(0.5), sigma=0.45)
+_CROSS_FLOOR = Prior("Normal", mu=0.0, sigma=0.25)
 _LEAST_PIVOT = 0.01
 _BEND = 0.03
 _A_STARTS, _B_STARTS = (tuple(np.sqrt(each)) for each in (RESPONSE_STARTS, MEMORY_STARTS))
