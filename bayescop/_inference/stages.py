@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,8 +16,10 @@ from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._numerics.program import Program
 from bayescop._parameters.parameter import Stage
+from bayescop._threads import in_threads
 
 _STEP_SIZES = (1.0, 0.5, 0.25, 0.0)
+_JOBS, _WORTH_THREADS = 64, 10**5
 
 
 @dataclass(eq=False)
@@ -95,18 +98,27 @@ class Stages:
     ) -> None:
         """Add to each draw the Newton step from the stage's mode that its conditions call for."""
         objective, own = self.objective, block.own
-        program = objective.program([block.stage], own, block.mode)
-        mode = block.mode[own]
-        for k, point in enumerate(points):
-            move = np.zeros(len(own)) if block.moves is None else block.moves[k]
-            if data is not None:
-                program.give(objective.data, data(k))
-            if data is not None or len(earlier):
-                objective.move(program, earlier, point)
-                move = move + block.covariance @ program.value_and_gradient(mode)[1]
-            valid = _valid_step(program, point[own], move, mode)
-            self.stranded += valid is None
-            point[own] = mode if valid is None else valid
+        linked, mode = objective.program([block.stage], own, block.mode), block.mode[own]
+        one_at_a_time = threading.Lock()
+
+        def shift(rows: np.ndarray) -> int:
+            program, stranded = linked.clone(), 0
+            for k in rows:
+                move = np.zeros(len(own)) if block.moves is None else block.moves[k]
+                if data is not None:
+                    with one_at_a_time:
+                        program.give(objective.data, data(k))
+                if data is not None or len(earlier):
+                    objective.move(program, earlier, points[k])
+                    move = move + block.covariance @ program.value_and_gradient(mode)[1]
+                valid = _valid_step(program, points[k, own], move, mode)
+                stranded += valid is None
+                points[k, own] = mode if valid is None else valid
+            return stranded
+
+        # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
+        jobs = np.array_split(np.arange(len(points)), _JOBS if linked.work > _WORTH_THREADS else 1)
+        self.stranded += sum(in_threads(shift, jobs))
 
 
 def _valid_step(
@@ -116,6 +128,6 @@ def _valid_step(
     move = np.where(np.isfinite(move), move, 0.0)
     for direction, origin in ((move, start), (start - mode, mode)):
         for size in _STEP_SIZES:
-            if np.isfinite(program(candidate := origin + size * direction)[0]).all():
+            if np.isfinite(program.value(candidate := origin + size * direction)):
                 return candidate
     return None

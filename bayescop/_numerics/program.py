@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,13 @@ class Program:
         """Return the first output, which is a scalar, and a copy of its gradient."""
         return self(point)[0].item(), self.gradient.copy()
 
+    def value(self, point: np.ndarray) -> float:
+        """Return the first output, which is a scalar, and spare the work of its gradient."""
+        self.point[:] = point
+        self._prepare()
+        self._run(self._forward_code.ctypes.data, self._address)
+        return self.outputs[0].item()
+
     def give(self, value: Traced, array: Any) -> None:
         """Change one of the given inputs."""
         self._view(self._layout.slot(value))[...] = array
@@ -99,6 +107,10 @@ class Program:
         self._prepare()
         arrays = self._memory, self.point, self.gradient, self.outputs[0]
         return machine.sampler_record(self._code, *arrays)
+
+    @cached_property
+    def _forward_code(self) -> np.ndarray:
+        return machine.assemble(self._layout.code[: self._layout.forward_length])
 
     def _prepare(self) -> None:
         if self._stale:
@@ -149,9 +161,11 @@ class _Layout:
         if grad:
             for node in repeated:
                 self.code += self._forward(node)
-            self._backward(repeated, arguments, outputs[0])
         else:
             self._forward_reusing_memory(repeated, outputs)
+        self.forward_length = len(self.code)
+        if grad:
+            self._backward(repeated, arguments, outputs[0])
 
     def slot(self, value: Traced) -> Slot:
         """Return where a value lies. A constant is placed when it is first asked for."""
