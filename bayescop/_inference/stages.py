@@ -14,7 +14,6 @@ from bayescop._inference.options import Options
 from bayescop._inference.standard_errors import scores_by_date
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
-from bayescop._numerics.program import Program
 from bayescop._parameters.parameter import Stage
 from bayescop._threads import in_threads
 
@@ -111,7 +110,7 @@ class Stages:
                 if data is not None or len(earlier):
                     objective.move(program, earlier, points[k])
                     move = move + block.covariance @ program.value_and_gradient(mode)[1]
-                valid = _valid_step(program, points[k, own], move, mode)
+                valid = _valid_step(program.value, points[k, own], move, mode)
                 stranded += valid is None
                 points[k, own] = mode if valid is None else valid
             return stranded
@@ -122,12 +121,12 @@ class Stages:
 
 
 def _valid_step(
-    program: Program, start: np.ndarray, move: np.ndarray, mode: np.ndarray
+    height: Callable[[np.ndarray], float], start: np.ndarray, move: np.ndarray, mode: np.ndarray
 ) -> np.ndarray | None:
     """Take as much of a move as stays in the region; failing that, retreat towards the mode."""
     move = np.where(np.isfinite(move), move, 0.0)
     for direction, origin in ((move, start), (start - mode, mode)):
         for size in _STEP_SIZES:
-            if np.isfinite(program.value(candidate := origin + size * direction)):
+            if np.isfinite(height(candidate := origin + size * direction)):
                 return candidate
     return None

@@ -81,7 +81,7 @@ def test_an_empirical_var_has_the_interval_of_an_order_statistic(fat_tailed, tmp
 
 def test_a_move_is_cut_back_until_it_is_valid():
     def inside(point):
-        return [np.log(float(abs(point[0]) < 1))]
+        return np.log(float(abs(point[0]) < 1))
 
     with np.errstate(divide="ignore"):
         assert _valid_step(inside, np.r_[0.5], np.r_[0.8], np.r_[0.0]) == 0.9
