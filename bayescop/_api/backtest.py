@@ -145,6 +145,7 @@ def backtest(
     entries = contenders(models, method, refit, options)
 
     table = returns_table(returns, units, kind)
+    table.warn_of_holidays()
     window = whole_number("window", window, least=FEWEST_DATES)
     first = _first_origin(table, window, start, whole_number("horizon", horizon))
     # Even the units are read from the past alone.

@@ -124,7 +124,9 @@ class Specification(codec.Encodable, ABC):
             progress=progress,
             time_limit=time_limit,
         )
-        fit = self._fit(self._table(data, units, kind), method, options)
+        table = self._table(data, units, kind)
+        table.warn_of_holidays()  # before a long run, which they may spoil
+        fit = self._fit(table, method, options)
         fit._warn()
         return fit
 

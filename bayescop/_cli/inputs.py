@@ -57,6 +57,9 @@ class Input:
     timezone: Annotated[
         str | None, option(_PANEL, "ZONE", "The market's time zone, such as Asia/Tokyo.")
     ] = None
+    drop_holidays: Annotated[
+        bool, option(_PANEL, None, "Drop dates on which no asset moves.", "--drop-holidays")
+    ] = False
 
     def read(self) -> pd.DataFrame:
         """Return decimal log returns, and say on standard error how they were read."""
@@ -68,7 +71,7 @@ class Input:
         """Raise `SpecError` for an option that would be ignored, as there is no file to read."""
         for name, value in vars(self).items():
             if name not in ("files", *allowed) and value != getattr(Input, name):
-                raise SpecError(f"--{name} applies to files, and none was given.")
+                raise SpecError(f"--{name.replace('_', '-')} applies to files, and none was given.")
 
     def _from_files(self) -> pd.DataFrame:
         names = self._column_names()
@@ -92,6 +95,7 @@ class Input:
             encoding=self.encoding,
             sheet=self.sheet,
             timezone=self.timezone,
+            drop_holidays=self.drop_holidays,
         )
 
     def _bundled(self) -> pd.DataFrame:

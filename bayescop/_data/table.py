@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._data import checks
 from bayescop._data.units import SCALES, infer_units
-from bayescop._errors import DataError, choose
+from bayescop._errors import DataError, DataWarning, choose, warn
 
 KINDS = dict.fromkeys(("log", "simple"))
 UNIFORM = "uniform"
@@ -84,6 +84,20 @@ class Table:
         """Raise `DataError` unless parameters can be estimated from the table."""
         checks.check_length(len(self), len(self.assets))
         checks.check_distinct(self.values, self.assets)
+
+    def warn_of_holidays(self) -> None:
+        """Warn if all assets stand still together far more often than chance explains."""
+        still = self.values == 0
+        idle = still.all(axis=0)
+        if idle.sum() >= 5 and idle.mean() > max(0.005, 4 * still.mean(axis=1).prod()):
+            warn(
+                f"Every return is exactly zero on {idle.sum():,} dates, first on "
+                f"{checks.show_date(self.dates[idle][0])}. If those are holidays, they overstate "
+                "dependence and can keep a mixture from converging. Drop them with "
+                "read_returns(drop_holidays=True) (--drop-holidays), or "
+                "returns[(returns != 0).any(axis=1)].",
+                DataWarning,
+            )
 
     def _check_values(self) -> None:
         checks.check_dates(self.dates)

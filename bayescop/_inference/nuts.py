@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayescop._errors import SpecError
 from bayescop._inference import convergence
@@ -71,7 +72,7 @@ def sample(
         points[..., sampler.own] = chains.points
         diagnostics = convergence.diagnose(objective.values(points)[..., columns], names)
         problems = convergence.problems(diagnostics, chains.statistics["diverging"])
-        if not problems or settings is runs[-1] or _is_hopeless(chains):
+        if not problems or settings is runs[-1] or _is_hopeless(chains, diagnostics, number):
             break
         transport = sampler.refitted(transport, chains)
     return Sample(points, chains.statistics, problems, {"runs": number, **settings._asdict()})
@@ -124,6 +125,7 @@ def _runs(options: Options) -> Sequence[Settings]:
     ]
 
 
-def _is_hopeless(chains: Chains) -> bool:
+def _is_hopeless(chains: Chains, diagnostics: pd.DataFrame, number: int) -> bool:
     """Tell whether shorter steps would only take far longer to fail."""
-    return bool(chains.statistics["n_steps"].mean() > 200)
+    in_separate_modes = number > 1 and diagnostics["r_hat"].max() > 1.2
+    return bool(in_separate_modes or chains.statistics["n_steps"].mean() > 200)

@@ -14,6 +14,7 @@ from bayescop._data.reading.joining import join
 from bayescop._data.reading.meanings import History, interpret
 from bayescop._data.reading.options import Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
+from bayescop._errors import DataError
 
 
 def read_returns(
@@ -28,6 +29,7 @@ def read_returns(
     encoding: str | None = None,
     sheet: str | int | None = None,
     timezone: str | None = None,
+    drop_holidays: bool = False,
 ) -> pd.DataFrame:
     """Read prices, returns or yields from files, as decimal log returns.
 
@@ -64,6 +66,9 @@ def read_returns(
     timezone : str, optional
         The market's time zone, such as "Asia/Tokyo", to which times with an offset are converted
         before their date is taken. By default the date is taken as written.
+    drop_holidays : bool
+        Whether to drop the dates on which every return is exactly zero, as when a source repeats
+        prices on holidays.
 
     Returns
     -------
@@ -102,6 +107,8 @@ def read_returns(
     histories = interpret(assets, options, notes)
     returns = join(histories, notes)
     warn_of_anomalies(histories, returns)
+    if drop_holidays:
+        returns = _without_idle_dates(returns, notes)
     summary = _summary(histories, returns)
     if assets[0].dated:
         returns.index = pd.DatetimeIndex(returns.index, name="date").as_unit(_usual_time_unit())
@@ -109,6 +116,14 @@ def read_returns(
         returns = returns.reset_index(drop=True)
     returns.attrs.update(note=" ".join([summary, *dict.fromkeys(notes)]), units="decimal")
     return returns
+
+
+def _without_idle_dates(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    moved = (returns != 0).any(axis=1)
+    if not moved.any():
+        raise DataError("Every return is zero, so dropping holidays would leave nothing.")
+    notes.append(f"Dates dropped as holidays, with every return zero: {(~moved).sum():,}.")
+    return returns[moved]
 
 
 def _summary(histories: list[History], returns: pd.DataFrame) -> str:
