@@ -106,7 +106,8 @@ def test_a_killed_run_resumes_to_the_same_numbers(method, tmp_path):
     )
     with child("-c", code, method, tmp_path) as process:
         assert JOBS // 3 <= kill_midway(process, tmp_path) < JOBS
-    kept, damaged = tmp_path / "model1-window0.npz", tmp_path / "model1-window1.npz"
+    # A baseline's job is final at once. An unconverged fit's is saved again with its forecasts.
+    kept, damaged = tmp_path / "model2-window0.npz", tmp_path / "model1-window1.npz"
     damaged.write_bytes(damaged.read_bytes()[:300])
     written = kept.stat().st_mtime_ns
     assert_identical(long_run(method, checkpoint=tmp_path), undisturbed(method))
