@@ -39,7 +39,9 @@ def model(data):
 
 def assert_same_posterior(found, expected):
     az = arviz()
-    assert set(found.posterior.data_vars) == set(expected.posterior.data_vars)
+    # Nutpie also keeps the transformed variable, under a name that ends in two underscores.
+    named = {name for name in found.posterior.data_vars if not name.endswith("__")}
+    assert named == set(expected.posterior.data_vars)
     for name, ours in expected.posterior.data_vars.items():
         theirs = found.posterior[name]
         assert theirs.dims == ours.dims
