@@ -137,6 +137,7 @@ def test_negative_dependence_is_met_with_a_remedy(copula):
 
 def test_stocks_and_bonds_warn_until_the_copula_is_rotated(recwarn):
     returns = reference_table("etf_daily_returns.csv")[["SPY", "TLT"]].dropna().iloc[1000:2000]
+    returns = returns[(returns != 0).any(axis=1)]  # holidays have a warning of their own
     with pytest.warns(bc.DataWarning, match="SPY and TLT have negative"):
         bc.Model(MARGIN, bc.Copula("gumbel")).fit(returns, "ml")
     fit = bc.Model(MARGIN, bc.Copula("gumbel", rotation=90)).fit(returns, "ml")
