@@ -98,9 +98,8 @@ class Process(ABC):
 
 def rank_scores(data: np.ndarray) -> np.ndarray:
     """Return Φ⁻¹(rank / (T + 1)) along each row, with ties averaged."""
-    ordered = np.sort(data, axis=1)
-    ranks = [
-        (np.searchsorted(sort, row, "left") + np.searchsorted(sort, row, "right") + 1) / 2
-        for sort, row in zip(ordered, data, strict=True)
-    ]
-    return ndtri(np.array(ranks) / (data.shape[1] + 1))
+    ranks = np.empty(data.shape)
+    for rank, row in zip(ranks, data, strict=True):
+        _, places, ties = np.unique(row, return_inverse=True, return_counts=True)
+        rank[:] = (np.cumsum(ties) - (ties - 1) / 2)[places]
+    return ndtri(ranks / (data.shape[1] + 1))

@@ -26,14 +26,14 @@ def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum
     indices = objective.stages[stage]
     function = objective.program([stage], indices, point).value_and_gradient
     box = objective.box[0][indices], objective.box[1][indices]
-    starts = list({start[indices].tobytes(): start[indices] for start in objective.starts}.values())
+    starts = list({start.tobytes(): start for start in objective.starts[:, indices]}.values())
     heights = np.nan_to_num([function(start)[0] for start in starts], nan=-np.inf)
     order = np.argsort(-heights, kind="stable").tolist()
     # A poor maximum can be sharp too, so the usual start is always tried.
     rugged = any(objective.free[i].stage in objective.likelihood.outline.rugged for i in indices)
     fewest, best = len(order) if rugged else order.index(0) + 1, None
     for tried, attempt in enumerate(order, start=1):
-        found = maximise(function, starts[attempt], box)
+        found = maximise(function, starts[attempt], box, known=best)
         if best is None or found.value > best.value + (1e-6 if best.success else -1e-6):
             best = found
         if tried >= fewest and best.success and _is_sharp(best, objective, indices):
@@ -59,7 +59,7 @@ def joint_mode(objective: Objective) -> Optimum:
 
 def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:
     """Tell whether the data pins down every parameter that was given alternative starts."""
-    varied = np.ptp([start[indices] for start in objective.starts], axis=0) > 0
+    varied = np.ptp(objective.starts[:, indices], axis=0) > 0
     alternatives = varied & [isinstance(objective.free[i].start, tuple) for i in indices]
     # A flat direction must count as a large error, where a pseudo-inverse would make it none.
     errors = np.sqrt(np.diag(power(optimum.curvature, -1, least=1e-6)))

@@ -19,6 +19,7 @@ _GAIN_SOUGHT = 1e-11
 _GAIN_AT_A_KINK = 1e-3
 _LONGEST_STEP = 2.0
 _ITERATIONS = 400
+_CLOSE_IN_HEIGHT, _CLOSE_IN_PLACE = 0.05, 0.05
 
 
 class Optimum(NamedTuple):
@@ -31,23 +32,29 @@ class Optimum(NamedTuple):
 
 
 def maximise(
-    function: Function, start: np.ndarray, box: Box, sought: float = _GAIN_SOUGHT
+    function: Function, start: np.ndarray, box: Box, known: Optimum | None = None
 ) -> Optimum:
-    """Maximise until the quadratic model promises a gain below `sought`."""
+    """Maximise until the quadratic model promises no gain worth having.
+
+    A search that arrives just below a `known` maximum returns that, and spares the last steps.
+    """
     x = np.clip(start, *box)
     value, gradient = function(x)
     if not _is_finite(value, gradient):
         return Optimum(x, -np.inf, False, np.eye(len(x)))
     curvature, age = curvature_at(function, x, box, gradient), 0
     for _ in range(_ITERATIONS):
+        if known is not None and _is_just_below(known, x, value):
+            return known
         step = _bounded_newton_step(curvature, gradient, x, box)
         promised = float(step @ gradient)
-        found = _line_search(function, x, value, step, promised) if promised > sought else None
+        worthwhile = promised > _GAIN_SOUGHT
+        found = _line_search(function, x, value, step, promised) if worthwhile else None
         if found is not None:
             moved, gained = found[0] - x, found[1] - value
             curvature = _updated(curvature, moved, gradient - found[2])
             (x, value, gradient), age = found, age + 1
-            stalled = gained < 1e-3 * promised or gained < 0.1 * sought
+            stalled = gained < 1e-3 * promised or gained < 0.1 * _GAIN_SOUGHT
             if stalled and age == 1 and gained < 1e-7:
                 return Optimum(x, value, promised < _GAIN_AT_A_KINK, curvature)
             if not stalled and age < 12 + len(x):
@@ -75,6 +82,17 @@ def curvature_at(function: Function, x: np.ndarray, box: Box, gradient: np.ndarr
     return (axes * np.maximum(np.abs(sizes), 1e-8)) @ axes.T
 
 
+def _is_just_below(optimum: Optimum, x: np.ndarray, value: float) -> bool:
+    """Tell whether a point is on the top of a maximum's own hill."""
+    gap = x - optimum.point
+    return bool(
+        optimum.success
+        and 0 <= optimum.value - value < _CLOSE_IN_HEIGHT
+        and gap @ optimum.curvature @ gap < 2 * _CLOSE_IN_HEIGHT
+        and np.abs(gap).max() < _CLOSE_IN_PLACE  # a flat direction has no curvature to go by
+    )
+
+
 def _is_finite(value: float, gradient: np.ndarray) -> bool:
     return bool(abs(value + gradient.sum()) < np.inf)
 
@@ -87,6 +105,9 @@ def _bounded_newton_step(
     down, up = (
         np.where(r > 1e-3, np.minimum(0.9 * r, _LONGEST_STEP), r) for r in (x - box[0], box[1] - x)
     )
+    _, whole, failed = dposv(curvature, gradient)
+    if not failed and ((-down < whole) & (whole < up)).all():
+        return whole
     free = ~(((down <= 0) & (gradient <= 0)) | ((up <= 0) & (gradient >= 0)))
     step = np.zeros(len(x))
     while free.any():

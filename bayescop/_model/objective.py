@@ -29,9 +29,10 @@ class Objective:
 
     def __init__(self, likelihood: Likelihood, bayesian: bool) -> None:
         self.likelihood, self.bayesian = likelihood, bayesian
-        self._starts = likelihood.starts(bayesian)
-        self.free = self._starts[0].free
-        self.bounded = np.array(self._starts[0].bounded, dtype=bool)
+        starts = likelihood.starts(bayesian)
+        self.free = starts[0].free
+        self.bounded = np.array(starts[0].bounded, dtype=bool)
+        self._starts = np.array([self._coordinates_of(start) for start in starts])
         self._coordinates = [Traced() for _ in self.free]
         self.data = Traced(*likelihood.data.shape)
         self._trace = self.trace(self._coordinates)
@@ -51,9 +52,9 @@ class Objective:
         return len(self._trace.pieces) == 1
 
     @property
-    def starts(self) -> list[np.ndarray]:
-        """The alternative starting points."""
-        return [self._coordinates_of(start) for start in self._starts]
+    def starts(self) -> np.ndarray:
+        """A copy of the alternative starting points, one to a row."""
+        return self._starts.copy()
 
     @cached_property
     def box(self) -> tuple[np.ndarray, np.ndarray]:

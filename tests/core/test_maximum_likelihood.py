@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._inference.optimiser import maximise
+from bayescop._process import rank_scores
 from tests.checks import markets
 from tests.core import plain
 from tests.reference_data import reference_file, reference_table
@@ -98,6 +99,23 @@ def test_the_optimiser_solves_rosenbrock_inside_and_against_a_bound():
         )
         assert found.success
         np.testing.assert_allclose(found.point, expected, atol=1e-6)
+
+
+def test_a_known_maximum_ends_only_the_searches_that_lead_to_it():
+    def two_peaks(x):
+        return -50 * (x[0] ** 2 - 1) ** 2 + 0.01 * x[0], -200 * x * (x**2 - 1) + 0.01
+
+    box = np.array([-5.0]), np.array([5.0])
+    lower = maximise(two_peaks, np.array([-1.3]), box)
+    assert maximise(two_peaks, np.array([-0.8]), box, known=lower) is lower
+    higher = maximise(two_peaks, np.array([0.8]), box, known=lower)
+    assert higher.value - lower.value == pytest.approx(0.02, abs=1e-6)
+
+
+def test_rank_scores_average_ties_as_scipy_does():
+    data = np.random.default_rng(0).normal(size=(3, 200)).round(1)
+    expected = stats.norm.ppf(stats.rankdata(data, axis=1) / 201)
+    np.testing.assert_allclose(rank_scores(data), expected, rtol=1e-13)
 
 
 @pytest.mark.parametrize(
