@@ -7,7 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+import bayescop as bc
 from benchmarks.common import REFERENCE_MODEL, best_time, gradient_time, run_alone, show, stocks
 from benchmarks.plain_jax import dcc_gradient
 
@@ -39,32 +45,56 @@ def against_peers() -> None:
         "two-step ML without them / multiarch", ours, best_time(lambda: peer.fit(se=None)), "≤ 0.2"
     )
 
-    fit = REFERENCE_MODEL.fit(returns, seed=1, progress=False)
-    seconds = best_time(lambda: REFERENCE_MODEL.fit(returns, seed=1, progress=False), repeats=1)
-    print(f"NUTS with default settings: {seconds:.1f} s, converged: {fit.converged}")
-    for kind in ("bulk", "tail"):
-        least = fit.summary()[f"ess_{kind}"].min()
-        what = f"1,000 effective draws, {kind} / multiarch"
-        show(what, 1000 * seconds / least, peer_time, "≤ 1")
-
+    fit = effective_draws(returns, peer.fit)
     row = fit.risk(seed=1).loc[0.01]
     seconds, error = best_time(lambda: fit.risk(seed=1)), row["VaR_mcse"] / row["VaR"]
     print(f"one-day risk with intervals: {seconds:.2f} s, Monte Carlo error {error:.2%} of 1% VaR")
 
 
-def whole_processes() -> None:
-    """Measure a fit's memory, and the command line with an empty and a filled kernel cache."""
-    print(f"peak memory of a fit and its risk: {run_alone(WHOLE_FIT)[1]:.2f} GB")
+def effective_draws(returns: pd.DataFrame, peer: Callable[[], Any]) -> bc.Fit:
+    """Time NUTS and the peer by turns. The least ESS varies by seed, so print medians of five."""
+    REFERENCE_MODEL.fit(returns, seed=0, progress=False)  # compiles
+    runs = []
+    for seed in range(1, 6):
+        start = time.perf_counter()
+        peer()
+        middle = time.perf_counter()
+        fit = REFERENCE_MODEL.fit(returns, seed=seed, progress=False)
+        seconds = time.perf_counter() - middle
+        costs = 1000 * seconds / fit.summary()[["ess_bulk", "ess_tail"]].min()
+        runs.append({"peer": middle - start, "fit": seconds, "converged": fit.converged, **costs})
+    table = pd.DataFrame(runs)
+    typical = table.median()
+    print(f"NUTS by default: {typical['fit']:.1f} s, all converged: {table['converged'].all()}")
+    for kind in ("bulk", "tail"):
+        what = f"1,000 effective draws, {kind} / multiarch"
+        show(what, typical[f"ess_{kind}"], typical["peer"], "≤ 1")
+    return fit
+
+
+def time_the_command(what: str, *arguments: str) -> None:
+    """Time `bayescop risk` with an empty kernel cache, and then with the filled one."""
     with tempfile.TemporaryDirectory() as cache:
         for which in ("first", "repeated"):
             start = time.perf_counter()
             subprocess.run(
-                [sys.executable, "-m", "bayescop", "risk", "--seed", "1"],
+                [sys.executable, "-m", "bayescop", "risk", "--seed", "1", *arguments],
                 env={**os.environ, "BAYESCOP_CACHE": cache},
                 capture_output=True,
                 check=True,
             )
-            print(f"{which} bayescop risk: {time.perf_counter() - start:.0f} s")
+            print(f"{which} bayescop risk on {what}: {time.perf_counter() - start:.0f} s")
+
+
+def whole_processes() -> None:
+    """Measure a fit's memory, and the command line."""
+    print(f"peak memory of a fit and its risk: {run_alone(WHOLE_FIT)[1]:.2f} GB")
+    with tempfile.TemporaryDirectory() as folder:
+        prices, model = f"{folder}/prices.csv", f"{folder}/model.toml"
+        (100 * np.exp(stocks(days=2001).cumsum())).to_csv(prices)
+        REFERENCE_MODEL.to_toml(model)
+        time_the_command("the reference job", prices, "--model", model)
+    time_the_command("the bundled data")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def job(model: Any, returns: pd.DataFrame, method: str) -> None:
     fit = model.fit(returns, method, seed=1, progress=False)
     fit.risk(seed=1)
     fit.dependence(average=True)
-    print(f"{time.perf_counter() - start:.0f} s, converged: {fit.converged}")
+    print(f"{time.perf_counter() - start:.1f} s, converged: {fit.converged}")
 
 
 if __name__ == "__main__":
