@@ -1,7 +1,7 @@
 """Refusing, before it starts, a fit that would take too long or need too much memory.
 
 The cost comes from the size of the model's graph and not from a clock, so a request is refused
-on every machine or on none. The constants are those of a two-core machine.
+on every machine or on none. The constants are fitted to `benchmarks.scale` on two cores.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ def fit_cost(objective: Objective, method: str, options: Options) -> tuple[float
         for size, work in [whole] if method == "nuts" else stages:
             values += iterations * 4 * size**0.25 * work / min(options.chains, 2)
     # Factorising a correlation matrix at each date costs more than the values that it leaves.
-    density = 1 + len(objective.likelihood.assets) / 20
+    density = 1 + len(objective.likelihood.assets) / 8
     largest = max((size for size, _ in optimised), default=0)
     memory = 8e-9 * (2 * whole[1] * options.chains + 10 * largest**2)
     return values * density * _SECONDS_PER_VALUE, memory
