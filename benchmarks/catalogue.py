@@ -36,7 +36,7 @@ def read(argument: str, days: int) -> tuple[str, pd.DataFrame]:
     path, _, columns = source.rpartition(":")
     returns = bc.read_returns(path, columns=columns.split(","), drop_holidays=True)
     # Some sources quote on weekends too; their returns belong to the following Monday.
-    levels = returns.cumsum()[returns.index.dayofweek < 5]
+    levels = returns.cumsum()[returns.index.day_of_week < 5]
     return title, levels.diff().iloc[1:].iloc[-days:]
 
 

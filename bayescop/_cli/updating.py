@@ -55,7 +55,7 @@ def _check_join(dates: pd.Index, first: pd.Timestamp) -> None:
     last = dates[-1]
     if not isinstance(dates, pd.DatetimeIndex) or first <= last:
         return
-    if step_name(dates) == "trading day" and (dates.dayofweek < 5).all():
+    if step_name(dates) == "trading day" and (dates.day_of_week < 5).all():
         skipped = np.busday_count(last.date(), first.date()) > 1
     else:
         skipped = first - last > 1.5 * (dates[1:] - dates[:-1]).median()

@@ -176,7 +176,7 @@ def test_a_shape_held_at_its_limit_is_pointed_out(innovation, shape):
 
 def test_egarch_is_estimated_only_where_its_filter_forgets():
     rates = reference_table("fx_oanda_daily.csv")["EUR_USD"].rename(None)
-    returns = np.log(rates[rates.index.dayofweek < 5]).diff().iloc[-1000:]
+    returns = np.log(rates[rates.index.day_of_week < 5]).diff().iloc[-1000:]
     margin = bc.Margin("ar2", "egarch", "normal")
     with pytest.warns(bc.DataWarning, match="must forget"):
         alpha, beta = margin.fit(returns, "ml").params[["alpha", "beta"]]
