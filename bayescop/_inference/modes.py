@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from bayescop._errors import DataError
-from bayescop._inference.optimiser import Optimum, maximise
+from bayescop._inference.optimiser import Function, Optimum, maximise
 from bayescop._model.objective import Objective
 from bayescop._numerics.matrices import power
 from bayescop._parameters.parameter import Stage
+
+_MOST_PARAMETERS_TO_RESTART = 100
 
 
 def stagewise_mode(objective: Objective) -> tuple[np.ndarray, list[Stage]]:
@@ -22,16 +24,45 @@ def stagewise_mode(objective: Objective) -> tuple[np.ndarray, list[Stage]]:
 
 
 def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum:
-    """Maximise one stage from its best start, and from its others unless the top is clear."""
+    """Maximise one stage, with the other coordinates held as in `point`."""
     indices = objective.stages[stage]
     function = objective.program([stage], indices, point).value_and_gradient
+    return _highest(objective, function, indices, objective.starts[:, indices])
+
+
+def joint_mode(objective: Objective) -> Optimum:
+    """Maximise the whole objective, from the stage-wise maximum and from the stages' own starts.
+
+    A margin's best maximum on its own can lead to a joint one that is far below the highest.
+    """
+    if len(objective.stages) == 1 and objective.is_one_piece:
+        return stage_mode(objective, next(iter(objective.stages)), objective.starts[0])
+    start, _ = stagewise_mode(objective)
+    if not len(start):
+        return Optimum(start, np.nan, True, np.eye(0))
+    function = objective.program().value_and_gradient
+    if len(start) > _MOST_PARAMETERS_TO_RESTART and not objective.bayesian:
+        return maximise(function, start, objective.box)
+    # Beside the sampling that follows, trying every start costs little.
+    starts, indices = np.vstack([objective.starts, start]), np.arange(len(start))
+    return _highest(objective, function, indices, starts, try_all=objective.bayesian)
+
+
+def _highest(
+    objective: Objective,
+    function: Function,
+    indices: np.ndarray,
+    candidates: np.ndarray,
+    try_all: bool = False,
+) -> Optimum:
+    """Climb from the best start, and from the others unless the top is clear."""
     box = objective.box[0][indices], objective.box[1][indices]
-    starts = list({start.tobytes(): start for start in objective.starts[:, indices]}.values())
+    starts = list({start.tobytes(): start for start in candidates}.values())
     heights = np.nan_to_num([function(start)[0] for start in starts], nan=-np.inf)
     order = np.argsort(-heights, kind="stable").tolist()
-    # A poor maximum can be sharp too, so the usual start is always tried.
+    # A poor maximum can be sharp too, so the usual start, which is the first, is always tried.
     rugged = any(objective.free[i].stage in objective.likelihood.outline.rugged for i in indices)
-    fewest, best = len(order) if rugged else order.index(0) + 1, None
+    fewest, best = len(order) if try_all or rugged else order.index(0) + 1, None
     for tried, attempt in enumerate(order, start=1):
         found = maximise(function, starts[attempt], box, known=best)
         if best is None or found.value > best.value + (1e-6 if best.success else -1e-6):
@@ -45,16 +76,6 @@ def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum
             "absurdly large, or for fixed values that the data rules out."
         )
     return best
-
-
-def joint_mode(objective: Objective) -> Optimum:
-    """Maximise the whole objective, starting from the stage-wise maximum."""
-    if len(objective.stages) == 1 and objective.is_one_piece:
-        return stage_mode(objective, next(iter(objective.stages)), objective.starts[0])
-    start, _ = stagewise_mode(objective)
-    if not len(start):
-        return Optimum(start, np.nan, True, np.eye(0))
-    return maximise(objective.program().value_and_gradient, start, objective.box)
 
 
 def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:

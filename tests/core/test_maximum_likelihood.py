@@ -135,3 +135,16 @@ def test_a_corner_with_no_room_for_shocks_does_not_end_the_search():
     returns = reference_table("etf_daily_returns.csv")["GLD"].dropna().iloc[-800:]
     free, held = (bc.Margin(priors=priors).fit(returns, "ml") for priors in ({}, {"beta": 0.8}))
     assert free.log_likelihood.sum() >= held.log_likelihood.sum()
+
+
+@pytest.mark.parametrize("kind", ["gdcc", "agdcc"])
+def test_a_margins_own_maximum_does_not_trap_the_joint_search(kind):
+    # Alone, the franc's jump is best explained without memory; beside the others it is not.
+    rates = reference_table("fx_oanda_daily.csv")[["EUR_USD", "GBP_USD", "JPY_USD", "CHF_USD"]]
+    returns = np.log(rates[rates.index.day_of_week < 5]).diff().iloc[-1000:]
+    volatility = "gjr" if kind == "agdcc" else "garch"
+    free, held = (
+        bc.MGARCH(kind, volatility=volatility, priors=priors).fit(returns, "ml")
+        for priors in ({}, {"beta[CHF_USD]": 0.9})
+    )
+    assert free.log_likelihood.sum() >= held.log_likelihood.sum()
