@@ -14,22 +14,22 @@ _HOMES = {
     "_api.backtest": ("backtest",),
     "_api.backtest_result": ("Backtest",),
     "_api.comparison": ("Comparison", "compare"),
-    "_api.copula": ("Copula",),
-    "_api.copula_pair": ("Bivariate",),
+    "_api.specifications.copula": ("Copula",),
+    "_api.specifications.copula_pair": ("Bivariate",),
     "_api.copula_selection": ("select_copula",),
     "_api.fit": ("Fit",),
     "_api.loading": ("load",),
-    "_api.margin": ("Margin",),
+    "_api.specifications.margin": ("Margin",),
     "_api.margin_selection": ("MarginSelection", "select_margins"),
-    "_api.mgarch": ("MGARCH",),
-    "_api.mixture": ("Mixture",),
-    "_api.model": ("Model",),
+    "_api.specifications.mgarch": ("MGARCH",),
+    "_api.specifications.mixture": ("Mixture",),
+    "_api.specifications.model": ("Model",),
     "_api.moving_window": ("MovingWindow", "moving_window"),
     "_api.stacking": ("Stack", "stack"),
-    "_api.vine": ("Vine",),
+    "_api.specifications.vine": ("Vine",),
     "_data.reading": ("read_returns",),
-    "_errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
-    "_evaluation.diagnostics": ("Diagnostics",),
+    "_support.errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
+    "_evaluation.diagnostics.margins": ("Diagnostics",),
     "_evaluation.statistics": (
         "breaches_by_period",
         "coverage_score",
@@ -102,22 +102,21 @@ if _TYPE_CHECKING:
     from bayescop._api.backtest import backtest
     from bayescop._api.backtest_result import Backtest
     from bayescop._api.comparison import Comparison, compare
-    from bayescop._api.copula import Copula
-    from bayescop._api.copula_pair import Bivariate
     from bayescop._api.copula_selection import select_copula
     from bayescop._api.fit import Fit
     from bayescop._api.loading import load
-    from bayescop._api.margin import Margin
     from bayescop._api.margin_selection import MarginSelection, select_margins
-    from bayescop._api.mgarch import MGARCH
-    from bayescop._api.mixture import Mixture
-    from bayescop._api.model import Model
     from bayescop._api.moving_window import MovingWindow, moving_window
+    from bayescop._api.specifications.copula import Copula
+    from bayescop._api.specifications.copula_pair import Bivariate
+    from bayescop._api.specifications.margin import Margin
+    from bayescop._api.specifications.mgarch import MGARCH
+    from bayescop._api.specifications.mixture import Mixture
+    from bayescop._api.specifications.model import Model
+    from bayescop._api.specifications.vine import Vine
     from bayescop._api.stacking import Stack, stack
-    from bayescop._api.vine import Vine
     from bayescop._data.reading import read_returns
-    from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
-    from bayescop._evaluation.diagnostics import Diagnostics
+    from bayescop._evaluation.diagnostics.margins import Diagnostics
     from bayescop._evaluation.statistics import (
         breaches_by_period,
         coverage_score,
@@ -134,6 +133,7 @@ if _TYPE_CHECKING:
     )
     from bayescop._parameters.priors import Prior
     from bayescop._report.export import write_csv
+    from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError
 else:
 
     def __getattr__(name: str) -> object:

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._api.margin import Margin
-from bayescop._arguments import probability, whole_number
+from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
-from bayescop._errors import SpecError
 from bayescop._evaluation.backtesting import filtered_history, holdings
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
-from bayescop._margins.margin import MarginProcess
+from bayescop._model.margins.margin import MarginProcess
 from bayescop._risk.baselines import normal_var_and_es, smoothed_variance
-from bayescop._risk.measures import var_and_es
+from bayescop._risk.var_es import var_and_es
+from bayescop._support.arguments import probability, whole_number
+from bayescop._support.errors import SpecError
 
 __all__ = ["DeltaNormal", "FilteredHistoricalSimulation", "HistoricalSimulation", "RiskMetrics"]
 

@@ -19,15 +19,14 @@ from pymc.logprob.transforms import LogOddsTransform
 from pytensor.graph.basic import Variable
 from scipy.special import ndtri
 
-from bayescop._api import copula, margin
-from bayescop._api.specification import Dependence, Specification
-from bayescop._arguments import whole_number
-from bayescop._errors import DataError, SpecError, unknown
-from bayescop._inference.containers import free_names
-from bayescop._inference.observations import Observations
-from bayescop._inference.tensor_ops import SourceRV, Tensor
+from bayescop._api.specifications import copula, margin
+from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters
+from bayescop._pymc.observations import Observations
+from bayescop._pymc.tensor_ops import SourceRV, Tensor
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import DataError, SpecError, unknown
 
 __all__ = ["Copula", "Margin", "normal_scores"]
 
@@ -222,7 +221,7 @@ def _bound(specification: Specification, assets: tuple[str, ...], data: Any) -> 
 
 def _groups(likelihood: Likelihood, given: Mapping[str, Any]) -> dict[str, list[str]]:
     """Group the free parameters' names by stem, and check that exactly those stems are given."""
-    names = free_names(likelihood)
+    names = likelihood.free_names
     variables = group_parameters(names, likelihood.assets)
     for stem in given.keys() - variables.keys():
         raise SpecError(unknown("parameter", stem, variables))

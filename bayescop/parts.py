@@ -5,16 +5,16 @@ Give an instance wherever a specification takes a name, as in
 builds an innovation, a volatility model and a copula family.
 """
 
-from bayescop._dependence.families.base import Family
-from bayescop._dependence.law import CopulaLaw
-from bayescop._margins.innovations.base import Innovation, Standardised
-from bayescop._margins.innovations.tabulated import FromDensity
-from bayescop._margins.means import ARMA, Mean
-from bayescop._margins.volatility.avgarch import AVGARCH, ZARCH
-from bayescop._margins.volatility.base import Volatility
-from bayescop._margins.volatility.egarch import EGARCH
-from bayescop._margins.volatility.garch import GARCH, GJR
-from bayescop._numerics.ops import stack, sum_rows, where
+from bayescop._engine.ops import stack, sum_rows, where
+from bayescop._model.dependence.families.base import Family
+from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.margins.innovations.base import Innovation, Standardised
+from bayescop._model.margins.innovations.tabulated import FromDensity
+from bayescop._model.margins.means import ARMA, Mean
+from bayescop._model.margins.volatility.avgarch import AVGARCH, ZARCH
+from bayescop._model.margins.volatility.base import Volatility
+from bayescop._model.margins.volatility.egarch import EGARCH
+from bayescop._model.margins.volatility.garch import GARCH, GJR
 
 __all__ = [
     "ARMA",

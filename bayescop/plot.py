@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.fit import Fit
-from bayescop._arguments import resolve_seed as _resolve_seed
-from bayescop._errors import SpecError as _SpecError
 from bayescop._report import assessment as _assessment
 from bayescop._report.canvas import figure as _figure
 from bayescop._report.charts import backtests as _backtests
@@ -23,6 +21,8 @@ from bayescop._report.charts import news as _news
 from bayescop._report.charts import parameters as _parameters
 from bayescop._report.charts import paths as _paths
 from bayescop._report.charts import quantiles as _quantiles
+from bayescop._support.arguments import resolve_seed as _resolve_seed
+from bayescop._support.errors import SpecError as _SpecError
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import bayescop as bc
-from bayescop._inference.estimate import bind
-from bayescop._inference.prior import prior_draws
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.nuts.prior import prior_draws
 from bayescop._model.simulator import Simulator
 
 DAYS, KEPT_DRAWS, LEVEL = 400, 99, 0.01

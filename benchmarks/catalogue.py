@@ -12,7 +12,7 @@ import warnings
 import pandas as pd
 
 import bayescop as bc
-from bayescop._api import catalogue
+from bayescop._api.specifications import catalogue
 
 
 def outcome(name: str, returns: pd.DataFrame) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
-from bayescop._inference.estimate import bind
+from bayescop._estimation.estimate import bind
 from bayescop._model.objective import Objective
 
 REFERENCE_STOCKS = ["JPM", "XOM", "MSFT", "JNJ", "WMT"]

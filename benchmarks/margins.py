@@ -10,7 +10,7 @@ import pandas as pd
 from arch import arch_model
 
 import bayescop as bc
-from bayescop._margins.innovations import INNOVATIONS
+from bayescop._model.margins.innovations import INNOVATIONS
 from benchmarks.common import REFERENCE_MODEL, best_time, gradient_time, show, stocks
 
 ARCH_VOLATILITIES = [

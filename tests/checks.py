@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
-from bayescop._inference.estimate import bind
+from bayescop._engine import ops
+from bayescop._engine.graph import Traced, shape_of
+from bayescop._engine.program import Program
+from bayescop._estimation.estimate import bind
 from bayescop._model.likelihood import log_density
 from bayescop._model.objective import Objective
 from bayescop._model.simulator import Simulator
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Traced, shape_of
-from bayescop._numerics.program import Program
 
 
 def markets(days=300, assets=3):

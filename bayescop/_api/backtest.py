@@ -10,21 +10,21 @@ import pandas as pd
 
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.contenders import contenders
-from bayescop._arguments import resolve_seed, whole_number
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import Table, returns_table
 from bayescop._data.units import SCALES
-from bayescop._errors import DataError, SpecError
+from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.backtesting import files, notices, tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Contender, Design
-from bayescop._evaluation.executors import check_executor
 from bayescop._evaluation.refits import check_time
-from bayescop._inference.forecasts import risk_request
-from bayescop._inference.options import TIME_LIMIT, checked_options
-from bayescop._inference.storage import PathLike
-from bayescop._progress import progress_bar
+from bayescop._posterior.forecasts import risk_request
+from bayescop._posterior.storage import PathLike
+from bayescop._support.arguments import resolve_seed, whole_number
+from bayescop._support.errors import DataError, SpecError
+from bayescop._support.executors import check_executor
+from bayescop._support.progress import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr

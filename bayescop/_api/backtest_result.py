@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayescop._arguments import probability
-from bayescop._errors import SpecError, choose, unknown
 from bayescop._evaluation.backtesting import files, scoring
 from bayescop._evaluation.statistics.coverage import errors_by_period
 from bayescop._evaluation.statistics.forecasts import tail_level
-from bayescop._inference import storage
+from bayescop._posterior import storage
+from bayescop._support.arguments import probability
+from bayescop._support.errors import SpecError, choose, unknown
 
 
 class Backtest:

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._dependence.dynamics.base import Dynamics
-from bayescop._dependence.families.base import Family
-from bayescop._errors import SpecError, unknown
-from bayescop._margins.innovations.base import Innovation
-from bayescop._margins.means import Mean
-from bayescop._margins.volatility.base import Volatility
+from bayescop._model.dependence.dynamics.base import Dynamics
+from bayescop._model.dependence.families.base import Family
+from bayescop._model.margins.innovations.base import Innovation
+from bayescop._model.margins.means import Mean
+from bayescop._model.margins.volatility.base import Volatility
 from bayescop._parameters.priors import Prior
+from bayescop._support.errors import SpecError, unknown
 
 _USER = "user:"
 # In these fields `type` may be left out.

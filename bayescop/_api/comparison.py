@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api.fit import Fit
-from bayescop._arguments import is_number
 from bayescop._data.checks import show_date
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, warn
-from bayescop._evaluation import criteria
-from bayescop._evaluation.comparison import ranking
-from bayescop._evaluation.criteria import Score
-from bayescop._evaluation.future_out import expected_seconds, leave_future_out
+from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
+from bayescop._evaluation.comparison import criteria
+from bayescop._evaluation.comparison.criteria import Score
+from bayescop._evaluation.comparison.future_out import expected_seconds, leave_future_out
+from bayescop._evaluation.comparison.ranking import ranking
 from bayescop._evaluation.refits import check_time
-from bayescop._inference.importance import GREATEST_PARETO_K
-from bayescop._inference.options import TIME_LIMIT, Options, checked_options
-from bayescop._inference.storage import PathLike
-from bayescop._progress import progress_bar
+from bayescop._posterior.importance import GREATEST_PARETO_K
+from bayescop._posterior.storage import PathLike
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, choose, warn
+from bayescop._support.progress import progress_bar
 
 _CRITERIA: dict[str, Any] = {
     "loo": criteria.loo,

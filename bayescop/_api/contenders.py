@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from bayescop._api import codec
-from bayescop._api.copula import Copula
-from bayescop._api.margin import Margin
-from bayescop._api.specification import Dependence, Specification
+from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
-from bayescop._errors import SpecError, choose, unknown
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import Estimate, bind
+from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import holdings, simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
 from bayescop._evaluation.refits import fit_seconds
-from bayescop._inference import methods
-from bayescop._inference.estimate import Estimate, bind
-from bayescop._inference.options import Options
-from bayescop._margins.margin import MarginProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
+from bayescop._model.margins.margin import MarginProcess
+from bayescop._model.process import Process
 from bayescop._parameters.names import split_name
-from bayescop._process import Process
 from bayescop._risk.portfolio import Portfolio
+from bayescop._support.errors import SpecError, choose, unknown
 
 _REFITS = dict.fromkeys(("all", "margins"))
 

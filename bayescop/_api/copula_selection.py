@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._api.copula import Copula
-from bayescop._api.margin import Margin
-from bayescop._api.model import Model
-from bayescop._api.specification import Dependence
+from bayescop._api.specifications.base import Dependence
+from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
 from bayescop._data.checks import unpack
 from bayescop._data.table import Table, returns_table, uniforms_table
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, choose, warn
-from bayescop._evaluation import criteria
-from bayescop._evaluation.executors import check_executor, map_with_progress
-from bayescop._evaluation.goodness_of_fit import DISTANCES, goodness_of_fit
-from bayescop._inference.options import TIME_LIMIT, Options, checked_options
+from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
+from bayescop._evaluation.comparison import criteria
+from bayescop._evaluation.diagnostics.goodness_of_fit import DISTANCES, goodness_of_fit
+from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, choose, warn
+from bayescop._support.executors import check_executor, map_with_progress
 
 _PREDICTIVE = {"loo": criteria.loo, "waic": criteria.waic}
 _CRITERIA = dict.fromkeys(

@@ -10,20 +10,22 @@ import pandas as pd
 
 from bayescop._api import codec
 from bayescop._api.forecasting import Forecasting
-from bayescop._arguments import probability
 from bayescop._data.table import Table
-from bayescop._errors import ConvergenceWarning, DataWarning, SpecError, warn
-from bayescop._inference import convergence, forecasts, methods, paths, storage, summary
-from bayescop._inference.containers import inference_data
-from bayescop._inference.estimate import Estimate, check_representable
-from bayescop._inference.importance import reweighted
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import Estimate, check_representable
+from bayescop._estimation.nuts import convergence
+from bayescop._posterior import forecasts, paths, storage, summary
+from bayescop._posterior.containers import inference_data
+from bayescop._posterior.importance import reweighted
+from bayescop._support.arguments import probability
+from bayescop._support.errors import ConvergenceWarning, DataWarning, SpecError, warn
 
 if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
 
-    from bayescop._api.specification import Specification
-    from bayescop._evaluation.diagnostics import Diagnostics
+    from bayescop._api.specifications.base import Specification
+    from bayescop._evaluation.diagnostics.margins import Diagnostics
 
 
 class Fit(Forecasting):
@@ -214,7 +216,7 @@ class Fit(Forecasting):
             ``mean``, ``lower`` and ``upper``, with dims (date, asset, other_asset), and
             ``forecast``, ``forecast_lower`` and ``forecast_upper``, with `step` for `date`.
         """
-        from bayescop._inference.covariance import covariance_paths
+        from bayescop._posterior.covariance import covariance_paths
 
         return covariance_paths(self._estimate, self._table, horizon, interval, seed)
 
@@ -255,7 +257,7 @@ class Fit(Forecasting):
         Diagnostics
             Residual tests, distances, correlograms and posterior-predictive checks.
         """
-        from bayescop._evaluation.diagnostics import diagnose
+        from bayescop._evaluation.diagnostics.margins import diagnose
 
         return diagnose(self._estimate, self._table, lags, seed)
 
@@ -273,7 +275,7 @@ class Fit(Forecasting):
             The distances ``ks``, ``aks``, ``ad`` and ``aad``, for the Rosenblatt transform and
             for the empirical copula.
         """
-        from bayescop._evaluation.goodness_of_fit import goodness_of_fit
+        from bayescop._evaluation.diagnostics.goodness_of_fit import goodness_of_fit
 
         return goodness_of_fit(self._estimate, self._table, seed)
 

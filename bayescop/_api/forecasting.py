@@ -6,11 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from bayescop._arguments import probability
 from bayescop._data.table import Table
-from bayescop._inference import forecasts
-from bayescop._inference.estimate import Estimate
+from bayescop._estimation.estimate import Estimate
+from bayescop._posterior import forecasts
 from bayescop._risk.predictive import Predictive, mixture
+from bayescop._support.arguments import probability
 
 if TYPE_CHECKING:
     import pandas as pd

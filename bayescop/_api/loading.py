@@ -9,8 +9,8 @@ import xarray as xr
 
 from bayescop._api import codec
 from bayescop._api.fit import Fit
-from bayescop._errors import DataError
-from bayescop._inference import storage
+from bayescop._posterior import storage
+from bayescop._support.errors import DataError
 
 
 def load(path: storage.PathLike) -> Any:

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayescop._api.margin import Margin
-from bayescop._arguments import whole_number
+from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table, returns_table
-from bayescop._errors import DataError, SpecError, choose
-from bayescop._evaluation.executors import map_with_progress
-from bayescop._evaluation.margin_grid import CRITERIA, score_candidates
+from bayescop._evaluation.selection.margin_grid import CRITERIA, score_candidates
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import DataError, SpecError, choose
+from bayescop._support.executors import map_with_progress
 
 _MEANS = ("ar1", "ar2", "ar3", "ar4", "ar5")
 _VOLATILITIES = ("garch", "gjr", "avgarch", "zarch", "egarch")

@@ -10,17 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._api.specification import Specification
-from bayescop._arguments import whole_number
+from bayescop._api.specifications.base import Specification
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import UNIFORM, Table
-from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, choose, warn
-from bayescop._evaluation.executors import check_executor, map_with_progress
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
 from bayescop._evaluation.refits import check_time, fit_seconds
-from bayescop._inference import forecasts, methods
-from bayescop._inference.estimate import bind
-from bayescop._inference.options import TIME_LIMIT, Options, checked_options
 from bayescop._parameters.names import pair_labels
+from bayescop._posterior import forecasts
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    SpecError,
+    choose,
+    warn,
+)
+from bayescop._support.executors import check_executor, map_with_progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from bayescop._api.comparison import check_same_data, compare, named_fits
 from bayescop._api.fit import Fit
 from bayescop._api.forecasting import Forecasting
 from bayescop._api.loading import unpack_fit
-from bayescop._arguments import is_number, resolve_seed, whole_number
-from bayescop._errors import ConvergenceWarning, DataError, SpecError, unknown, warn
-from bayescop._inference import storage
-from bayescop._inference.estimate import Estimate
+from bayescop._estimation.estimate import Estimate
+from bayescop._posterior import storage
+from bayescop._support.arguments import is_number, resolve_seed, whole_number
+from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, unknown, warn
 
 
 class Stack(Forecasting):

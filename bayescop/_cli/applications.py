@@ -15,7 +15,7 @@ from bayescop._cli.groups import option
 from bayescop._cli.holdings import Horizon, Levels, Value
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, say, write
-from bayescop._errors import SpecError, choose
+from bayescop._support.errors import SpecError, choose
 
 _FUND, _STUDY = "Fund", "Study"
 
@@ -46,7 +46,7 @@ def fund(
     """Find a fund's exposures to market factors, and its VaR and ES."""
     output.check([*(source.files or []), model])
 
-    from bayescop._inference.forecasts import risk_request
+    from bayescop._posterior.forecasts import risk_request
     from bayescop.applications import Fund
     from bayescop.applications._fund import report
 

@@ -15,7 +15,7 @@ from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input
 from bayescop._cli.models import BASELINES
 from bayescop._cli.output import Output, SavePath, write
-from bayescop._errors import SpecError
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     import pandas as pd

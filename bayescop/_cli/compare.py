@@ -10,7 +10,7 @@ from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, say
-from bayescop._errors import SpecError, choose
+from bayescop._support.errors import SpecError, choose
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ def _load(
 def _fit(
     names: list[str], estimation: Estimation, source: Input, criterion: str | None
 ) -> dict[str, bc.Fit]:
-    from bayescop._inference.estimate import BAYESIAN_METHODS
+    from bayescop._estimation.estimate import BAYESIAN_METHODS
 
     entries = estimation.entries(names)
     if len(entries) < 2:

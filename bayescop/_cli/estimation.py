@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import bayescop as bc
 from bayescop._cli.groups import option
-from bayescop._errors import DataError, SpecError, choose, unknown
+from bayescop._support.errors import DataError, SpecError, choose, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ class Estimation:
     ] = None
 
     def __post_init__(self) -> None:
-        from bayescop._arguments import whole_number
+        from bayescop._support.arguments import whole_number
 
         for name, count in self.sampling.items():
             whole_number(f"--{name}", count)
@@ -55,7 +55,7 @@ class Estimation:
     @cached_property
     def seed(self) -> int:
         """The one seed of the whole run, so that the output can name it."""
-        from bayescop._arguments import resolve_seed
+        from bayescop._support.arguments import resolve_seed
 
         return resolve_seed(self.given_seed)
 
@@ -67,7 +67,7 @@ class Estimation:
 
     def entry(self, name: str | None, baselines: Mapping[str, Any] | None = None) -> Entry:
         """Look up ``NAME``, ``FILE.toml``, or either with ``:METHOD`` after it."""
-        from bayescop._inference.methods import METHODS
+        from bayescop._estimation.methods import METHODS
 
         name, method = name or DEFAULT_MODEL, self.method or "nuts"
         choose("method", method, METHODS)
@@ -115,7 +115,7 @@ def load_fit(path: str) -> bc.Fit:
 
 
 def _find(name: str, baselines: Mapping[str, Any]) -> Any:
-    from bayescop._api import catalogue
+    from bayescop._api.specifications import catalogue
 
     if name in baselines:
         return baselines[name]

@@ -56,7 +56,7 @@ class Holdings:
 
     def checked(self, table: Any) -> dict[str, Any]:
         """Return `arguments` for a `Table`, having made the checks that `Fit.risk` will make."""
-        from bayescop._inference.forecasts import risk_request
+        from bayescop._posterior.forecasts import risk_request
         from bayescop._risk.predictive import plan
 
         arguments = self.arguments(table.assets)

@@ -13,7 +13,7 @@ import bayescop as bc
 from bayescop._cli import parsing
 from bayescop._cli.groups import option
 from bayescop._cli.output import say
-from bayescop._errors import DataError, SpecError, unknown
+from bayescop._support.errors import DataError, SpecError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,7 +20,7 @@ from bayescop import __version__
 from bayescop._cli import applications, backtest, compare, fit, models, risk
 from bayescop._cli.groups import add_command
 from bayescop._cli.output import say
-from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError
+from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 

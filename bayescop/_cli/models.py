@@ -33,7 +33,8 @@ def models(
     json: Annotated[bool, option(None, None, "Print JSON in place of text.", "--json")] = False,
 ) -> None:
     """List the ready-made models and baselines."""
-    from bayescop._api import catalogue, codec
+    from bayescop._api import codec
+    from bayescop._api.specifications import catalogue
     from bayescop._report.blocks import Facts, Heading
     from bayescop._report.export import as_json
     from bayescop._report.terminal import as_text

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bayescop._cli.groups import option
-from bayescop._errors import SpecError
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     from bayescop._report.blocks import Block

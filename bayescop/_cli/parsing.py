@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from bayescop._errors import SpecError
+from bayescop._support.errors import SpecError
 
 # No leading zeros, so that the 000 of 1,000 is never taken for an amount of its own.
 _NUMBER = r"[+-]?(?:(?:0|[1-9](?:_?\d)*)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?%?"

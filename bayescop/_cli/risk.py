@@ -12,7 +12,7 @@ from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import Output, SavePath, say, write
-from bayescop._errors import DataError, SpecError
+from bayescop._support.errors import DataError, SpecError
 
 if TYPE_CHECKING:
     import pandas as pd

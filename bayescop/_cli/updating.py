@@ -10,8 +10,8 @@ from bayescop._cli.output import say
 from bayescop._data.checks import show_date
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
-from bayescop._errors import DataError, DataWarning, warn
 from bayescop._report.formats import counted, step_name
+from bayescop._support.errors import DataError, DataWarning, warn
 
 
 def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:

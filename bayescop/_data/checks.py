@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
 
-from bayescop._errors import DataError, DataWarning, warn
+from bayescop._support.errors import DataError, DataWarning, warn
 
 if TYPE_CHECKING:
     from bayescop._data.table import Table

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._data import checks
 from bayescop._data.units import SCALES, infer_units
-from bayescop._errors import DataError, DataWarning, choose, warn
+from bayescop._support.errors import DataError, DataWarning, choose, warn
 
 KINDS = dict.fromkeys(("log", "simple"))
 UNIFORM = "uniform"

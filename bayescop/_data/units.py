@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 SCALES = {"decimal": 1.0, "percent": 100.0}
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from bayescop._errors import SpecError
-from bayescop._inference.feasibility import fit_cost
-from bayescop._inference.options import Options
+from bayescop._estimation.feasibility import fit_cost
+from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
+from bayescop._support.errors import SpecError
 
 _SECONDS_TO_SET_UP = 0.02
 

@@ -1,1 +1,1 @@
-"""The joint likelihood, its priors and the PyMC model."""
+"""What each model is: margins, dependence and MGARCH, and the likelihood that they define."""

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bayescop._dependence.law import CopulaLaw, DependenceProcess
-from bayescop._margins.margin import MarginLaw, MarginProcess
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array
-from bayescop._numerics.timeline import Timeline
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.dependence.law import CopulaLaw, DependenceProcess
+from bayescop._model.margins.margin import MarginLaw, MarginProcess
+from bayescop._model.process import Filter, Law, Noise, Process, rank_scores
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
-from bayescop._process import Filter, Law, Noise, Process, rank_scores
 
 DEPENDENCE = "dependence"
 """The stage that follows the margins' stages."""
@@ -35,14 +35,14 @@ class JointLaw(Law):
         own = [law.log_density(data[i]) for i, law in enumerate(self.margins)]
         return ops.add_all([*own, self.copula.log_density(self.scores(data))])
 
-    def pieces(self, data: Array) -> Mapping[Stage, Array]:
-        pieces: dict[Stage, Array] = {
+    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+        own: dict[Stage, Array] = {
             (margin_stage(i), *stage): terms
             for i, law in enumerate(self.margins)
-            for stage, terms in law.pieces(data[i]).items()
+            for stage, terms in law.stage_terms(data[i]).items()
         }
-        shared = self.copula.pieces(self.scores(data))
-        return pieces | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
+        shared = self.copula.stage_terms(self.scores(data))
+        return own | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
 
     def sample(self, noise: Noise) -> Array:
         scores = self.copula.sample(noise)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import SpecError
-from bayescop._numerics.graph import Array, Traced
-from bayescop._numerics.program import Program
-from bayescop._numerics.timeline import History
+from bayescop._engine.graph import Array, Traced
+from bayescop._engine.program import Program
+from bayescop._model.process import Filter, Law, Process
+from bayescop._model.timeline import History
 from bayescop._parameters.names import display_rank
 from bayescop._parameters.resolvers import FromValues, Resolver, ToCoordinates
 from bayescop._parameters.space import Space
-from bayescop._process import Filter, Law, Process
+from bayescop._support.errors import SpecError
 
 Quantity = Callable[[Law, Array], Array]
 """Something to know about each date, given its law and the data."""
@@ -62,6 +62,12 @@ class Likelihood:
         parameters = self.outline.parameters
         stages = {stage: i for i, stage in enumerate({p.stage: 0 for p in parameters.values()})}
         return sorted(parameters, key=lambda n: (stages[parameters[n].stage], display_rank(n)))
+
+    @cached_property
+    def free_names(self) -> list[str]:
+        """The `names` of the parameters that are neither fixed nor derived."""
+        free = {parameter.name for parameter in self.outline.free}
+        return [name for name in self.names if name in free]
 
     def declare(self, resolver: Resolver) -> Filter:
         """Declare the parameters to a resolver, and return the filter at its values."""

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Traced, shape_of, split_by_dependence, traced, work_of
+from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, Traced, shape_of, split_by_dependence, traced, work_of
-from bayescop._numerics.program import Program
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.resolvers import FromCoordinates, ToCoordinates
 
@@ -42,14 +42,14 @@ class Objective:
         """The coordinates of each stage that has any, in the order of estimation."""
         owners = [self._trace.owner(parameter.stage) for parameter in self.free]
         found = {
-            stage: np.flatnonzero([o == stage for o in owners]) for stage in self._trace.pieces
+            stage: np.flatnonzero([o == stage for o in owners]) for stage in self._trace.stage_terms
         }
         return {stage: indices for stage, indices in found.items() if len(indices)}
 
     @property
-    def is_one_piece(self) -> bool:
+    def has_one_stage(self) -> bool:
         """Whether the likelihood has a single stage, free or not."""
-        return len(self._trace.pieces) == 1
+        return len(self._trace.stage_terms) == 1
 
     @property
     def starts(self) -> np.ndarray:
@@ -159,17 +159,21 @@ class Trace:
         scores = objective.bounded & bayesian
         unit = [ndtr(x) if score else x for x, score in zip(coordinates, scores, strict=True)]
         resolver = FromCoordinates(unit, bayesian)
-        self.pieces = likelihood.declare(resolver)(data, likelihood.history()).pieces(data)
+        self.stage_terms = likelihood.declare(resolver)(data, likelihood.history()).stage_terms(
+            data
+        )
         self.values = resolver.values
         self._dates = np.zeros((1, likelihood.length))
-        self._penalties = resolver.walls + (resolver.log_prior if bayesian else [])
+        self._penalties = resolver.constraints + (resolver.log_prior if bayesian else [])
         for i in np.flatnonzero(scores):
             self._penalties.append((objective.free[i].stage, -0.5 * np.square(coordinates[i])))
 
     def owner(self, stage: Stage) -> Stage:
-        """Return the piece that a declared stage belongs to: the law may have merged stages."""
+        """Return the stage of the terms that a declared one joins: the law may have merged stages."""
         prefixes = (stage[:size] for size in range(len(stage), -1, -1))
-        return next((prefix for prefix in prefixes if prefix in self.pieces), [*self.pieces][-1])
+        return next(
+            (prefix for prefix in prefixes if prefix in self.stage_terms), [*self.stage_terms][-1]
+        )
 
     def terms(self, stages: Sequence[Stage] | None) -> Array:
         return ops.add_all([*self._chosen(stages), self._dates])
@@ -183,4 +187,6 @@ class Trace:
         return ops.total(ops.stack([0.0, *terms]))
 
     def _chosen(self, stages: Sequence[Stage] | None) -> list[Array]:
-        return [self.pieces[stage] for stage in (self.pieces if stages is None else stages)]
+        return [
+            self.stage_terms[stage] for stage in (self.stage_terms if stages is None else stages)
+        ]

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from bayescop._engine import ops
+from bayescop._engine.graph import Traced, depends_on
+from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Traced, depends_on
-from bayescop._numerics.program import Program
-from bayescop._numerics.timeline import OneStep
-from bayescop._process import Noise
+from bayescop._model.process import Noise
+from bayescop._model.timeline import OneStep
 
 State = Sequence[np.ndarray]
 """Every recursion's state, each with one column, or one for each path."""

@@ -8,8 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array, is_traced
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, is_traced
+from bayescop._linalg import matrices
 
 
 class Bijection(Protocol):

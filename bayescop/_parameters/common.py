@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bayescop._numerics.graph import Array
+from bayescop._engine.graph import Array
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from bayescop._numerics import student
-from bayescop._numerics.graph import Array
-from bayescop._numerics.special import LOG_2, LOG_SQRT_2PI
+from bayescop._engine.elementary import LOG_2, LOG_SQRT_2PI
+from bayescop._engine.graph import Array
+from bayescop._special import student
 
 REAL = (-np.inf, np.inf)
 POSITIVE = (0.0, np.inf)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from bayescop._errors import SpecError
-from bayescop._numerics.graph import Array
+from bayescop._engine.graph import Array
 from bayescop._parameters.priors import Prior, Relative
+from bayescop._support.errors import SpecError
 
 Stage = tuple[str, ...]
 

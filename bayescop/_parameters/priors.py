@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._arguments import is_number
-from bayescop._errors import SpecError, choose, unknown
-from bayescop._numerics.graph import Array, is_traced
+from bayescop._engine.graph import Array, is_traced
 from bayescop._parameters.densities import DENSITIES, FROM_MOMENTS, REAL
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError, choose, unknown
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._errors import SpecError, unknown
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, is_traced, traced
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, is_traced, traced
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.parameter import Chart, Parameter, Stage, number
 from bayescop._parameters.priors import Settings
+from bayescop._support.errors import SpecError, unknown
 
 
 class Resolver(ABC):
@@ -29,7 +29,7 @@ class Resolver(ABC):
         self.bayesian = bayesian
         self.values: dict[str, Array] = {}
         self.targets = 0
-        self.rugged: set[Stage] = set()
+        self.multimodal: set[Stage] = set()
         self.offered: dict[tuple[Settings, str], None] = {}
         self.understood: dict[Settings, dict[str, None]] = {}
 
@@ -81,7 +81,7 @@ class FromCoordinates(Resolver):
         super().__init__(bayesian)
         self._coordinates = iter(coordinates)
         self.log_prior: list[tuple[Stage, Array]] = []
-        self.walls: list[tuple[Stage, Array]] = []
+        self.constraints: list[tuple[Stage, Array]] = []
 
     def scalar(self, parameter: Parameter) -> Array:
         if parameter.fixed is None:
@@ -114,7 +114,7 @@ class FromCoordinates(Resolver):
 
     def require(self, condition: Array, message: str, stage: Stage) -> None:
         if is_traced(condition):
-            self.walls.append((stage, np.log(ops.frozen(condition))))
+            self.constraints.append((stage, np.log(ops.frozen(condition))))
 
     def add_log_prior(self, term: Array, stage: Stage) -> None:
         self.log_prior.append((stage, term))
@@ -153,7 +153,7 @@ class ToCoordinates(Resolver):
     def scalar(self, parameter: Parameter) -> Array:
         value = self._wanted(parameter)
         if parameter.fixed is not None and parameter.custom:
-            self.rugged.add(parameter.stage)  # the starts take no account of fixed values
+            self.multimodal.add(parameter.stage)  # the starts take no account of fixed values
         if parameter.fixed is not None or self._margin is None:
             if not parameter.contains(value):
                 self.violations.append(parameter.complaint(value))

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._errors import SpecError
-from bayescop._numerics import matrices
-from bayescop._numerics.graph import Array
+from bayescop._engine.graph import Array
+from bayescop._linalg import matrices
 from bayescop._parameters.bijections import Bijection, Correlations
 from bayescop._parameters.names import full_name, label_of, pair_labels
 from bayescop._parameters.parameter import Parameter, Stage
 from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings
 from bayescop._parameters.resolvers import Resolver
+from bayescop._support.errors import SpecError
 
 _MOST_CORRELATED_ASSETS = 150
 
@@ -132,7 +132,7 @@ class Space:
 
     def try_every_start(self) -> None:
         """Note that this stage often has several sharp maxima."""
-        self.resolver.rugged.add(self.stage)
+        self.resolver.multimodal.add(self.stage)
 
     def count_targets(self, count: int) -> None:
         """Note quantities taken from the sample in place of parameters, for AIC and BIC."""

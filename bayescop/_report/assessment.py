@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayescop._arguments import probability
 from bayescop._data.checks import show_date
 from bayescop._data.units import SCALES
-from bayescop._errors import ConvergenceWarning, SpecError, unknown, warn
-from bayescop._inference import forecasts
+from bayescop._posterior import forecasts
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Card, Cards, Grid, Text
+from bayescop._support.arguments import probability
+from bayescop._support.errors import ConvergenceWarning, SpecError, unknown, warn
 
 if TYPE_CHECKING:
     from bayescop._api.fit import Fit

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayescop._errors import DataError
-from bayescop._inference.storage import PathLike, versions
+from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.assessment import portfolio_in_words, weight_cautions
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts.backtests import breaches
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
+from bayescop._support.errors import DataError
 
 if TYPE_CHECKING:
     from bayescop._api.backtest_result import Backtest

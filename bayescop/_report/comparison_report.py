@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from bayescop._inference.storage import PathLike, versions
+from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts import comparisons

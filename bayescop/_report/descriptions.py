@@ -13,7 +13,7 @@ from bayescop._data.table import UNIFORM, Table
 from bayescop._report.formats import asset_name, counted, listed
 
 if TYPE_CHECKING:
-    from bayescop._inference.estimate import Estimate
+    from bayescop._estimation.estimate import Estimate
 
 METHOD_NAMES = {
     "nuts": "Bayesian (NUTS)",

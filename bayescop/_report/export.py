@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import SpecError
-from bayescop._inference.storage import PathLike, replacing
+from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.formats import cell
+from bayescop._support.errors import SpecError
 
 # A spreadsheet that splits at semicolons or tabs starts a new cell after those as well.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayescop._data.table import UNIFORM
-from bayescop._evaluation.diagnostics import arma_terms, filtered
+from bayescop._estimation.nuts.convergence import GREATEST_R_HAT, LEAST_ESS
+from bayescop._evaluation.diagnostics.margins import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
-from bayescop._inference.convergence import GREATEST_R_HAT, LEAST_ESS
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
 from bayescop._report.charts import contours, parameters, quantiles

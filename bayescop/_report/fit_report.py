@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescop._arguments import resolve_seed
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
-from bayescop._errors import DataError, SpecError
-from bayescop._inference.forecasts import contributions_table
-from bayescop._inference.storage import PathLike, versions
+from bayescop._posterior.forecasts import contributions_table
+from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import assessment, descriptions, display, formats
 from bayescop._report.assessment import Assessment
 from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts import losses, news, paths
 from bayescop._report.fit_checks import check_blocks
 from bayescop._report.page import write_page
+from bayescop._support.arguments import resolve_seed
+from bayescop._support.errors import DataError, SpecError
 
 if TYPE_CHECKING:
     from bayescop._api.fit import Fit

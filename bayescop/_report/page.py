@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayescop._inference.storage import PathLike, replacing
+from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.blocks import Block
 from bayescop._report.formats import printable
 

@@ -5,7 +5,7 @@ Costs come from sizes and not from a clock, so a request is refused on every mac
 
 from __future__ import annotations
 
-from bayescop._errors import SpecError
+from bayescop._support.errors import SpecError
 
 _MOST_SECONDS = 3600
 _MOST_GIGABYTES = 4

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._arguments import is_number
 from bayescop._data.units import SCALES
-from bayescop._errors import SpecError, unknown
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError, unknown
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop._risk.budget import check_budget, simulation_seconds
-from bayescop._risk.measures import smoothed_var_and_es, var_and_es, weighted_var_and_es
 from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
-from bayescop._threads import in_threads
+from bayescop._risk.var_es import smoothed_var_and_es, var_and_es, weighted_var_and_es
+from bayescop._support.threads import in_threads
 
 REPLICATES = 16
 _TAIL_POINTS_PER_DRAW = 40

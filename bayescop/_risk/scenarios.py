@@ -18,13 +18,13 @@ from scipy.special import ndtri
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
-from bayescop._errors import DataError
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Traced
+from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, Traced
-from bayescop._numerics.program import Program
 from bayescop._risk.budget import check_budget, simulation_seconds
+from bayescop._support.errors import DataError
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._arguments import is_number
 from bayescop._data import checks
 from bayescop._data.table import returns_table
 from bayescop._data.units import SCALES
-from bayescop._errors import SpecError, unknown
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError, unknown
 
 
 def decimal_log_returns(data: Any, units: str | None, kind: str) -> pd.DataFrame:

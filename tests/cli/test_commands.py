@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop._api.specification import Specification
+from bayescop._api.specifications.base import Specification
 from bayescop._cli.main import main
 from tests.report.samples import ODD_NAMES, Page, markets, odd_returns
 

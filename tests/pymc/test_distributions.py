@@ -9,7 +9,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import bayescop as bc
-from bayescop._dependence.families import FAMILIES
+from bayescop._model.dependence.families import FAMILIES
 from bayescop.distributions import Copula, Margin, normal_scores
 from tests.checks import finite_differences, markets
 

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop._inference.prior import prior_draws
-from bayescop._inference.tensor_ops import Linked
-from bayescop._stack import arviz
+from bayescop._estimation.nuts.prior import prior_draws
+from bayescop._pymc.tensor_ops import Linked
+from bayescop._support.pymc_versions import arviz
 from tests.checks import finite_differences, likelihood_of, markets
 
 pytestmark = pytest.mark.filterwarnings("error:.*object mode")

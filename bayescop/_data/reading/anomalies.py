@@ -10,7 +10,7 @@ import pandas as pd
 from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
-from bayescop._errors import DataWarning, warn
+from bayescop._support.errors import DataWarning, warn
 
 _STALE_RUN = 10
 _MOST_WARNINGS = 10

@@ -16,7 +16,7 @@ from bayescop._data.reading.limits import check_shape
 from bayescop._data.reading.options import Options, option, quoted
 from bayescop._data.reading.sources import Source
 from bayescop._data.reading.tables import find_tables, with_dates_downwards
-from bayescop._errors import DataError, DataWarning, unknown, warn
+from bayescop._support.errors import DataError, DataWarning, unknown, warn
 
 
 @dataclass(frozen=True)

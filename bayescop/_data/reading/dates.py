@@ -12,7 +12,7 @@ import pyarrow as pa
 from bayescop._data.reading.grid import distinct
 from bayescop._data.reading.options import Options, option
 from bayescop._data.reading.stamps import BARE_FORMS, Stamp, full_year, read_stamp
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 # Where the year, month and day are in a date such as 01/02/03.
 _ORDERS = {"day": [2, 1, 0], "month": [2, 0, 1], "year": [0, 1, 2]}

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.limits import MAX_COLUMNS, check_shape
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 # The comma comes last, because it also appears inside numbers and dates.
 _SEPARATORS = "\t;|,"

@@ -7,7 +7,7 @@ import re
 
 from bayescop._data.reading.options import option
 from bayescop._data.reading.vocabulary import field_of, names_dates, names_tickers
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -10,7 +10,7 @@ from bayescop._data.reading.numbers import Figures, spread
 from bayescop._data.reading.options import option
 from bayescop._data.reading.tables import Table
 from bayescop._data.reading.vocabulary import PRICE_FIELDS, field_of, names_dates, names_tickers
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 _MOST_HEADER_ROWS = 12
 

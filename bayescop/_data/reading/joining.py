@@ -8,7 +8,7 @@ import pandas as pd
 from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
-from bayescop._errors import DataError, DataWarning, warn
+from bayescop._support.errors import DataError, DataWarning, warn
 
 _MOST_DATES_LOST_AT_THE_END = 10
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescop._data.reading.assets import Asset, when
 from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
-from bayescop._errors import DataError, unknown
+from bayescop._support.errors import DataError, unknown
 
 _YIELD_NAME = re.compile(
     r"(?<![a-z])(yields?|yld|ytm|zcb|spread|oas|libor|euribor|sofr|sonia|estr|eonia|fedfunds|"

@@ -15,7 +15,7 @@ from bayescop._data.reading.numbers import Figures, NumberReader, spread
 from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
 from bayescop._data.reading.tables import Table
 from bayescop._data.reading.vocabulary import PRICE_FIELDS, RANGE_FIELDS, names_dates, names_tickers
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 
 @dataclass(frozen=True)

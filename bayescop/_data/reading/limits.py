@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 1_000_000

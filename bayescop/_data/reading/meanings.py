@@ -12,7 +12,7 @@ from bayescop._data.reading.assets import Asset, when
 from bayescop._data.reading.kinds import check_prices, durations, find_kind
 from bayescop._data.reading.options import PER_UNIT, Options, option
 from bayescop._data.reading.units import compounding, return_units, yield_units
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayescop._data.reading.grid import Grid, mask
 from bayescop._data.reading.options import option, quoted
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 _MISSING = (
     r"(?i)^(|[-–—.?*:]+|[-+]?nan|n\.?[/.]?[acdv]\.?|null|none|nil|nat|<na>|missing|\\n|k\.a\.|"

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from bayescop._arguments import is_number
 from bayescop._data.checks import listed
-from bayescop._errors import SpecError, choose
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError, choose
 
 KINDS = ("auto", "prices", "returns", "log", "simple", "yields")
 RETURN_KINDS = ("returns", "log", "simple")

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.limits import check_bytes, check_shape
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 
 def read_parquet(name: str, data: bytes) -> Grid:

@@ -14,7 +14,7 @@ from bayescop._data.reading.joining import join
 from bayescop._data.reading.meanings import History, interpret
 from bayescop._data.reading.options import Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 
 def read_returns(

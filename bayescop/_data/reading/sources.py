@@ -25,7 +25,7 @@ from bayescop._data.reading.grid import Grid, mask
 from bayescop._data.reading.options import Options, quoted
 from bayescop._data.reading.parquet import read_parquet
 from bayescop._data.reading.workbooks import check_workbook, read_sheets
-from bayescop._errors import DataError, SpecError
+from bayescop._support.errors import DataError, SpecError
 
 Location = str | os.PathLike[str] | IO[Any]
 

@@ -15,7 +15,7 @@ from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.numbers import Figures, spread
 from bayescop._data.reading.options import Options, quoted
 from bayescop._data.reading.vocabulary import names_dates
-from bayescop._errors import DataError, DataWarning, warn
+from bayescop._support.errors import DataError, DataWarning, warn
 
 _MOST_ROWS_ABOVE = 100
 

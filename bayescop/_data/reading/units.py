@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescop._data.reading.assets import Asset
 from bayescop._data.reading.options import Options, option, quoted
-from bayescop._errors import DataError, DataWarning, warn
+from bayescop._support.errors import DataError, DataWarning, warn
 
 # Daily standard deviations: 0.05 is 80% a year in decimals, and 0.15 is 2.4% a year in percent.
 _MOST_IN_DECIMALS = 0.05

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.limits import check_bytes, check_shape
-from bayescop._errors import DataError, unknown
+from bayescop._support.errors import DataError, unknown
 
 _FILLED_CELL = rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']%s["'][^<>]*(?<!/)>"""
 _COLUMN = re.compile(_FILLED_CELL % rb"([A-Za-z]+)\d+")

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from bayescop._data.table import Table
-from bayescop._errors import DataError, SpecError
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Fitted
-from bayescop._inference.storage import PathLike, encode_dates, replacing, versions
+from bayescop._posterior.storage import PathLike, encode_dates, replacing, versions
+from bayescop._support.errors import DataError, SpecError
 
 _MANIFEST = "backtest.json"
 _REMEDY = "Give the same call again, or use an empty folder."

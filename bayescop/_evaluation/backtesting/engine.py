@@ -14,8 +14,8 @@ from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
-from bayescop._evaluation.executors import map_unordered
-from bayescop._threads import single_threaded_blas
+from bayescop._support.executors import map_unordered
+from bayescop._support.threads import single_threaded_blas
 
 _SECONDS_WORTH_COLLECTING = 1.0
 

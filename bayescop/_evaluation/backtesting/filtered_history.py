@@ -10,16 +10,16 @@ import numpy as np
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.filtering import Batch, batches, before
 from bayescop._evaluation.backtesting.holdings import weighted_sum
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Window
-from bayescop._inference import methods
-from bayescop._inference.estimate import bind
-from bayescop._inference.options import Options
-from bayescop._margins.margin import MarginProcess
+from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.simulator import Simulator
-from bayescop._risk.measures import var_and_es
 from bayescop._risk.scenarios import Forecaster
+from bayescop._risk.var_es import var_and_es
 
 _FEWEST_PATHS = 2**14
 _TAIL_PATHS, _FEWEST_TAIL_PATHS = 100, 16

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from bayescop._data.checks import show_date
-from bayescop._errors import ConvergenceWarning, DataError, DataWarning, warn
 from bayescop._evaluation.backtesting.outcome import OK
+from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, warn
 
 
 def tell(windows: pd.DataFrame) -> None:

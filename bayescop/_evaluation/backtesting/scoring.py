@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import DataError
 from bayescop._evaluation.statistics import losses
 from bayescop._evaluation.statistics.battery import backtest_row
 from bayescop._evaluation.statistics.coverage import coverage_score
@@ -17,6 +16,7 @@ from bayescop._evaluation.statistics.ranking import (
     diebold_mariano,
     model_confidence_set,
 )
+from bayescop._support.errors import DataError
 
 LOSSES = {"fz0": losses.fz0, "pinball": losses.pinball}
 Series = Mapping[tuple[str, float], Forecasts]

@@ -22,9 +22,9 @@ from bayescop._evaluation.backtesting.thinning import DRAWS
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.budget import check_budget, simulation_seconds
-from bayescop._risk.measures import mass_within, ranked_var_and_es
 from bayescop._risk.predictive import power_of_two
 from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
+from bayescop._risk.var_es import mass_within, ranked_var_and_es
 
 _THINNING = 32
 _FEWEST_SURVIVORS = 16

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayescop._arguments import probability, resolve_seed, whole_number
 from bayescop._data.checks import show_date
-from bayescop._evaluation.statistics import breaches, losses, shortfall
+from bayescop._evaluation.statistics import losses, shortfall, var_breaches
 from bayescop._evaluation.statistics.coverage import errors_by_period
 from bayescop._evaluation.statistics.forecasts import Forecasts, read_forecasts
 from bayescop._evaluation.statistics.outcome import Outcome, as_entries, undefined
 from bayescop._evaluation.statistics.verdict import verdict
+from bayescop._support.arguments import probability, resolve_seed, whole_number
 
 _PERIODS = 3
 
@@ -91,12 +91,12 @@ def backtest_row(
     hits, level = forecasts.hits, forecasts.level
     no_es = _why_no_es(forecasts)
     tests = {
-        "kupiec": breaches.kupiec(hits, level),
-        "christoffersen": breaches.conditional_coverage(hits, level),
-        "independence": breaches.independence(hits),
-        "ljung_box": breaches.hit_autocorrelation(hits),
-        "means": breaches.means_test(hits, level),
-        "dynamic_quantile": breaches.dynamic_quantile(hits, forecasts.var, level),
+        "kupiec": var_breaches.kupiec(hits, level),
+        "christoffersen": var_breaches.conditional_coverage(hits, level),
+        "independence": var_breaches.independence(hits),
+        "ljung_box": var_breaches.hit_autocorrelation(hits),
+        "means": var_breaches.means_test(hits, level),
+        "dynamic_quantile": var_breaches.dynamic_quantile(hits, forecasts.var, level),
         **_es_tests(forecasts, no_es, resamples, np.random.default_rng(seed)),
     }
     sizes = _breach_sizes(forecasts)
@@ -105,7 +105,7 @@ def backtest_row(
         "breaches": int(hits.sum()),
         "expected": len(hits) * level,
         "rate": float(hits.mean()),
-        "traffic_light": breaches.traffic_light(hits, level),
+        "traffic_light": var_breaches.traffic_light(hits, level),
         "period_error": float(
             errors_by_period(forecasts, min(_PERIODS, len(hits)))["error"].mean()
         ),

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayescop._arguments import whole_number
 from bayescop._evaluation.statistics.outcome import chi_square_summary
 from bayescop._evaluation.statistics.samples import as_varying_table
 from bayescop._evaluation.statistics.whitening import whiten
+from bayescop._support.arguments import whole_number
 
 
 def engle_sheppard(residuals: ArrayLike, *, lags: int = 5, robust: bool = True) -> pd.Series:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescop._errors import DataError
 from bayescop._evaluation.statistics.distances import distances, kolmogorov_smirnov, summarise_gaps
+from bayescop._support.errors import DataError
 
 _COMPARISONS_AT_ONCE = 250_000
 

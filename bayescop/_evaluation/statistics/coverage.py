@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayescop._arguments import is_number, resolve_seed, whole_number
-from bayescop._errors import DataError, SpecError
 from bayescop._evaluation.statistics.forecasts import Forecasts, read_forecasts, tail_level
+from bayescop._support.arguments import is_number, resolve_seed, whole_number
+from bayescop._support.errors import DataError, SpecError
 
 
 def breaches_by_period(

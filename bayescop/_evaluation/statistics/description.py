@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayescop._arguments import whole_number
 from bayescop._evaluation.statistics import residuals
 from bayescop._evaluation.statistics.outcome import Outcome, as_entries, undefined
 from bayescop._evaluation.statistics.samples import as_varying_table
+from bayescop._support.arguments import whole_number
 
 
 def describe(returns: ArrayLike, *, lags: int = 10) -> pd.DataFrame:

@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayescop._arguments import is_number
-from bayescop._errors import SpecError
 from bayescop._evaluation.statistics.long_run import bandwidth, long_run_covariance
 from bayescop._evaluation.statistics.samples import as_varying_table
 from bayescop._evaluation.statistics.whitening import standardise
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError
 
 LEAST_EXCEEDANCES = 10
 _MARGIN = 1e-12  # keeps perfectly correlated or tied exceedances finite

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._arguments import probability, tail_levels
 from bayescop._data.checks import show_date
-from bayescop._errors import DataError, DataWarning, warn
 from bayescop._evaluation.statistics.samples import aligned
+from bayescop._support.arguments import probability, tail_levels
+from bayescop._support.errors import DataError, DataWarning, warn
 
 
 @dataclass(frozen=True)

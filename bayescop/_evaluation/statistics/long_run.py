@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayescop._arguments import whole_number
-from bayescop._errors import SpecError
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import SpecError
 
 
 def bandwidth(lags: int | None, days: int) -> int:

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayescop._arguments import probability, resolve_seed, whole_number
-from bayescop._errors import DataError, SpecError
 from bayescop._evaluation.statistics.long_run import bandwidth, long_run_covariance
 from bayescop._evaluation.statistics.samples import aligned, as_table
+from bayescop._support.arguments import probability, resolve_seed, whole_number
+from bayescop._support.errors import DataError, SpecError
 
 LEAST_DAYS = 10
 

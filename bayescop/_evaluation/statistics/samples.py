@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import show_date
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 

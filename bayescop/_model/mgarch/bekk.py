@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._engine.kernel import kernel
+from bayescop._linalg import matrices
 from bayescop._model.mgarch.direct import (
     MEMORY_STARTS,
     RESPONSE_STARTS,
@@ -20,10 +24,7 @@ from bayescop._model.mgarch.direct import (
     starting_correlation,
 )
 from bayescop._model.mgarch.stationary import Stationary, congruence
-from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array
-from bayescop._numerics.kernel import kernel
-from bayescop._numerics.timeline import Timeline
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.names import label_of
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space

@@ -13,18 +13,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from bayescop._dependence.families.archimedean import Archimedean, ArchimedeanLaw
-from bayescop._dependence.rotation import Signs, reflect, signs_of
-from bayescop._errors import SpecError
-from bayescop._margins.innovations.base import Standardised
-from bayescop._margins.innovations.normal import StandardNormal
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, shape_of
+from bayescop._linalg import matrices, roots
+from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
+from bayescop._model.dependence.rotation import Signs, reflect, signs_of
+from bayescop._model.margins.innovations.base import Standardised
+from bayescop._model.margins.innovations.normal import StandardNormal
 from bayescop._model.mgarch.hoeffding import TABULATED_TAU, normal_covariance
 from bayescop._model.mgarch.process import Errors, MGARCHLaw, Moments
-from bayescop._numerics import matrices, ops, quasi_ranks, roots
-from bayescop._numerics.graph import Array, shape_of
+from bayescop._model.process import Noise
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
-from bayescop._process import Noise
+from bayescop._special import quasi_ranks
+from bayescop._support.errors import SpecError
 
 _POINTS = 256
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from bayescop._dependence.law import DependenceProcess
-from bayescop._margins.innovations.base import Innovation, Standardised
-from bayescop._margins.innovations.normal import StandardNormal
-from bayescop._margins.margin import MarginProcess
+from bayescop._engine.graph import Array
+from bayescop._model.dependence.law import DependenceProcess
 from bayescop._model.joint import JointProcess
+from bayescop._model.margins.innovations.base import Innovation, Standardised
+from bayescop._model.margins.innovations.normal import StandardNormal
+from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.mgarch.process import Kind, Moments, MomentsFilter
-from bayescop._numerics.graph import Array
-from bayescop._numerics.timeline import Timeline
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.space import Space
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._margins.innovations.base import Standardised
-from bayescop._margins.means import Mean
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._linalg import matrices
+from bayescop._model.margins.innovations.base import Standardised
+from bayescop._model.margins.means import Mean
 from bayescop._model.mgarch.process import Kind, Moments, MomentsFilter
-from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array
-from bayescop._numerics.timeline import Timeline
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.names import label_of
 from bayescop._parameters.space import Space
 

@@ -9,17 +9,18 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import gammaln
 
-from bayescop._dependence.families.t import TLaw
-from bayescop._margins.innovations.base import Standardised
-from bayescop._margins.innovations.normal import StandardNormal
-from bayescop._margins.innovations.t import UnitT
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._linalg import matrices
+from bayescop._model.dependence.families.t import TLaw
 from bayescop._model.joint import JointLaw
+from bayescop._model.margins.innovations.base import Standardised
+from bayescop._model.margins.innovations.normal import StandardNormal
+from bayescop._model.margins.innovations.t import UnitT
 from bayescop._model.mgarch.process import Errors, MGARCHLaw, Moments
-from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array
+from bayescop._model.process import Noise
 from bayescop._parameters.common import degrees_of_freedom
 from bayescop._parameters.space import Space
-from bayescop._process import Noise
 
 
 @dataclass(frozen=True)

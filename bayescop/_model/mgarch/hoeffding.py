@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from scipy.special import softmax
 
-from bayescop._dependence.families.archimedean import ArchimedeanLaw
-from bayescop._numerics import series
-from bayescop._numerics.graph import Array, Traced
-from bayescop._numerics.program import Program
+from bayescop._engine.graph import Array, Traced
+from bayescop._engine.program import Program
+from bayescop._model.dependence.families.archimedean import ArchimedeanLaw
+from bayescop._special import chebyshev
 
 TABULATED_TAU = 0.995
 _REACH = -np.log1p(-TABULATED_TAU)
@@ -27,7 +27,7 @@ def normal_covariance(copula: ArchimedeanLaw) -> Array:
     tau = copula.tau()
     sign = 1.0 - 2.0 * (tau < 0)
     strength = np.minimum(-np.log1p(-sign * tau), _REACH)
-    rate = series.evaluate(_table(type(copula)), [2 * strength / _REACH - 1])
+    rate = chebyshev.evaluate(_table(type(copula)), [2 * strength / _REACH - 1])
     return -sign * np.expm1(-rate * strength)
 
 
@@ -39,6 +39,6 @@ def _table(family: type[ArchimedeanLaw]) -> np.ndarray:
     weights = softmax(-0.5 * (x**2 + noise**2)).ravel()
     tau = Traced()
     program = Program([tau], [family(family.theta_of(tau)).h_inverse(x, noise) - x])
-    strengths = _REACH * (series.nodes(_TERMS) + 1) / 2
+    strengths = _REACH * (chebyshev.nodes(_TERMS) + 1) / 2
     gaps = [np.square(program(-np.expm1(-each))[0][0]) @ weights / 2 for each in strengths]
-    return series.interpolate(-np.log(gaps) / strengths)
+    return chebyshev.interpolate(-np.log(gaps) / strengths)

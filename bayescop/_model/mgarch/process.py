@@ -7,19 +7,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bayescop._dependence.families.gaussian import GaussianLaw
-from bayescop._errors import SpecError
-from bayescop._margins.innovations.base import Standardised
-from bayescop._margins.innovations.normal import StandardNormal
-from bayescop._margins.margin import MarginLaw
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._linalg import matrices
+from bayescop._model.dependence.families.gaussian import GaussianLaw
 from bayescop._model.joint import DEPENDENCE, JointLaw, margin_stage
-from bayescop._numerics import matrices, ops
-from bayescop._numerics.graph import Array
-from bayescop._numerics.timeline import Timeline
+from bayescop._model.margins.innovations.base import Standardised
+from bayescop._model.margins.innovations.normal import StandardNormal
+from bayescop._model.margins.margin import MarginLaw
+from bayescop._model.process import Filter, Law, Process
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
-from bayescop._process import Filter, Law, Process
+from bayescop._support.errors import SpecError
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,10 @@ class MGARCHLaw(Law):
 
     moments: Moments
 
-    def pieces(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
         """Give each asset its normal quasi-likelihood, and the last stage whatever is left."""
         if not self.moments.separable:
-            return super().pieces(data)
+            return super().stage_terms(data)
         margins = enumerate(self.moments.margins(StandardNormal()))
         own: dict[Stage, Array] = {
             (margin_stage(i),): law.log_density(data[i]) for i, law in margins

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, shape_of
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, shape_of
 
 _SQUARINGS = 30
 _SOFTNESS = 0.003

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
 from bayescop._model.mgarch.direct import (
     MEMORY_STARTS,
     RESPONSE_STARTS,
@@ -20,8 +22,6 @@ from bayescop._model.mgarch.direct import (
     entry,
     starting_correlation,
 )
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 

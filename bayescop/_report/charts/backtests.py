@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bayescop._arguments import tail_levels
-from bayescop._errors import SpecError, unknown
 from bayescop._report import formats
 from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Panel, label
 from bayescop._report.charts import common
+from bayescop._support.arguments import tail_levels
+from bayescop._support.errors import SpecError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd

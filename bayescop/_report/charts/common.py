@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.table import Table
-from bayescop._errors import DataError, SpecError, unknown
 from bayescop._report.canvas import BLUE
+from bayescop._support.errors import DataError, SpecError, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

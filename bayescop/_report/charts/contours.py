@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescop._evaluation.goodness_of_fit import model_scores
-from bayescop._inference.paths import at_estimate
+from bayescop._evaluation.diagnostics.goodness_of_fit import model_scores
+from bayescop._posterior.paths import at_estimate
 from bayescop._report.canvas import BLUE, RED, Panel, label
 from bayescop._report.charts import common
 from bayescop._report.charts.paths import pair_title

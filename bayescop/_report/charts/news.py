@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescop._arguments import probability
-from bayescop._inference.estimate import Estimate
-from bayescop._inference.summary import equal_tails
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Traced
-from bayescop._numerics.program import Program
-from bayescop._numerics.timeline import OneStep
+from bayescop._engine import ops
+from bayescop._engine.graph import Traced
+from bayescop._engine.program import Program
+from bayescop._estimation.estimate import Estimate
+from bayescop._model.timeline import OneStep
+from bayescop._posterior.summary import equal_tails
 from bayescop._report.canvas import Panel
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
+from bayescop._support.arguments import probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescop._errors import SpecError
-from bayescop._inference.containers import free_names
 from bayescop._parameters.names import split_name
 from bayescop._report.canvas import AMBER, BLUE, Panel
 from bayescop._report.charts import common
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +23,7 @@ def prior_posterior(
     fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 6000
 ) -> list[Panel]:
     """Return a panel for each parameter. A point estimate is a line across its prior."""
-    from bayescop._inference.prior import prior_draws
+    from bayescop._estimation.nuts.prior import prior_draws
 
     estimate = fit._estimate
     names = estimate.likelihood.names
@@ -43,7 +42,7 @@ def prior_posterior(
 
 def _telling(fit: Fit) -> list[str]:
     """List the free parameters, taking one of each kind in turn, the dependence's first."""
-    free = set(free_names(fit._estimate.likelihood))
+    free = set(fit._estimate.likelihood.free_names)
     by_stem: dict[str, list[str]] = {}
     for name in filter(free.__contains__, fit._estimate.shown_names):
         by_stem.setdefault(split_name(name)[0], []).append(name)

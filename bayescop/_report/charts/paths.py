@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescop._arguments import probability
-from bayescop._dependence.law import MEASURES
-from bayescop._errors import SpecError, choose
-from bayescop._inference.paths import bands
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array, shape_of
-from bayescop._process import Law
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, shape_of
+from bayescop._model.dependence.law import MEASURES
+from bayescop._model.process import Law
+from bayescop._posterior.paths import bands
 from bayescop._report import formats
 from bayescop._report.canvas import COLOURS, INK, Panel, label
 from bayescop._report.charts import common
 from bayescop._report.descriptions import model_in_words
+from bayescop._support.arguments import probability
+from bayescop._support.errors import SpecError, choose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

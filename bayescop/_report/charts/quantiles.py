@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayescop._arguments import probability
-from bayescop._inference.paths import at_estimate
+from bayescop._posterior.paths import at_estimate
 from bayescop._report.canvas import BLUE, GREY, INK, Panel
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
+from bayescop._support.arguments import probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._arguments import tail_levels
-from bayescop._errors import SpecError, choose
+from bayescop._support.arguments import tail_levels
+from bayescop._support.errors import SpecError, choose
 from bayescop.applications._inputs import decimal
 
 _MEASURES = {"VaR": "VaR", "ETL": "ETL", "ES": "ETL"}

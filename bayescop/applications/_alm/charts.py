@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import SpecError
 from bayescop._report import canvas
 from bayescop._report.canvas import BLUE, COLOURS, INK, RED, Panel, label
 from bayescop._report.charts import common
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from bayescop._api.fit import Fit
 from bayescop._parameters.names import full_name, label_of
 from bayescop._risk.budget import check_budget
 from bayescop._risk.scenarios import Forecaster
-from bayescop._threads import in_threads
+from bayescop._support.threads import in_threads
 from bayescop.applications._alm.history import MONTHS
 
 _MOST_DRAWS, _MOST_DRAWS_WITH_MEMORY = 1000, 200

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api.fit import Fit
-from bayescop._arguments import resolve_seed, whole_number
-from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
+from bayescop._support.arguments import resolve_seed, whole_number
+from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
 from bayescop.applications._alm import drawing
 from bayescop.applications._alm.against_history import against_history
 from bayescop.applications._alm.history import MONTHS, model_for, monthly_returns

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx
 
-from bayescop._api.copula import Copula
-from bayescop._api.margin import Margin
-from bayescop._api.model import Model
-from bayescop._api.specification import Dependence, Specification
+from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
 from bayescop._data.table import Table, returns_table
 from bayescop._data.units import periods_per_year
-from bayescop._errors import DataError, SpecError
-from bayescop._inference.estimate import BAYESIAN_METHODS
-from bayescop._inference.options import Options
+from bayescop._estimation.estimate import BAYESIAN_METHODS
+from bayescop._estimation.options import Options
 from bayescop._parameters.priors import Prior
+from bayescop._support.errors import DataError, SpecError
 from bayescop.applications._inputs import decimal_log_returns
 
 MONTHS = 12

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescop._errors import SpecError
+from bayescop._support.errors import SpecError
 from bayescop.applications._inputs import decimal, finite_array, number
 
 

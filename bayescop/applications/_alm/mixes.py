@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._errors import SpecError, unknown
+from bayescop._support.errors import SpecError, unknown
 from bayescop.applications._alm.history import MONTHS
 from bayescop.applications._inputs import by_asset, decimal
 

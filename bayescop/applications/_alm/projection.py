@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._arguments import tail_levels
-from bayescop._errors import DataWarning, SpecError, choose, warn
-from bayescop._inference.storage import PathLike
-from bayescop._risk.measures import var_and_es
+from bayescop._posterior.storage import PathLike
+from bayescop._risk.var_es import var_and_es
+from bayescop._support.arguments import tail_levels
+from bayescop._support.errors import DataWarning, SpecError, choose, warn
 from bayescop.applications._alm import advice
 from bayescop.applications._alm.against_history import paired_tests
 from bayescop.applications._alm.liabilities import Liabilities

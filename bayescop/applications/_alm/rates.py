@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data import checks
-from bayescop._errors import DataError, SpecError
+from bayescop._support.errors import DataError, SpecError
 from bayescop.applications._alm.history import MONTHS, month_ends
 from bayescop.applications._inputs import by_asset, decimal, finite_array, number
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayescop._inference.storage import PathLike
+from bayescop._posterior.storage import PathLike
 from bayescop._report import descriptions, display
 from bayescop._report.blocks import Block, Card, Cards, Facts, Heading, Pictures, Text, grid
 from bayescop._report.formats import fixed, p_value, share

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._errors import DataError, SpecError, choose
-from bayescop._inference.storage import PathLike, replacing
+from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.export import write_csv
+from bayescop._support.errors import DataError, SpecError, choose
 from bayescop.applications._alm.against_history import EQUAL_WEIGHTS, skewness
 from bayescop.applications._alm.drawing import yearly_sums
 from bayescop.applications._alm.history import MONTHS

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop import datasets
-from bayescop._api import catalogue
-from bayescop._arguments import whole_number
+from bayescop._api.specifications import catalogue
 from bayescop._data.reading import read_returns
-from bayescop._errors import DataError, SpecError, choose, unknown
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import DataError, SpecError, choose, unknown
 from bayescop.applications._alm.advice import read_terms
 from bayescop.applications._alm.economy import assumptions, fit_economy
 from bayescop.applications._alm.liabilities import Liabilities

@@ -12,11 +12,11 @@ import pandas as pd
 from bayescop._api import codec
 from bayescop._api.contenders import ModelContender
 from bayescop._data.table import Table
-from bayescop._errors import DataError
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import simulation, thinning
 from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
-from bayescop._inference.estimate import bind
-from bayescop._inference.options import Options
+from bayescop._support.errors import DataError
 from bayescop.applications._fund.estimation import (
     Recipe,
     component_table,

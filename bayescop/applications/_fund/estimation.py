@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api.fit import Fit
-from bayescop._api.margin import Margin
-from bayescop._api.model import Model
-from bayescop._api.specification import Dependence, Specification
-from bayescop._arguments import is_number
+from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
 from bayescop._data.table import Table
-from bayescop._errors import SpecError, choose, unknown
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import BAYESIAN_METHODS, Estimate, bind
+from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.holdings import weighted_sum
-from bayescop._inference import methods
-from bayescop._inference.estimate import BAYESIAN_METHODS, Estimate, bind
-from bayescop._inference.options import Options
 from bayescop._parameters.names import full_name, split_name
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError, choose, unknown
 from bayescop.applications._fund.factors import Reduction, Regression, reduce
 from bayescop.applications._fund.process import PREFIX, FundProcess
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from bayescop._data.checks import check_distinct, check_length, check_varying
-from bayescop._errors import DataError
+from bayescop._support.errors import DataError
 
 _ROUNDING = 1e-7
 """A residual below this share of the fund's deviation is no residual."""

@@ -10,11 +10,11 @@ import pandas as pd
 from bayescop._api.backtest import backtest
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.contenders import ModelContender, contenders
-from bayescop._api.margin import Margin
-from bayescop._api.model import Model
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
 from bayescop._data.table import returns_table
-from bayescop._errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
-from bayescop._inference.options import checked_options
+from bayescop._estimation.options import checked_options
+from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
 from bayescop.applications._fund import series
 from bayescop.applications._fund.contender import FundContender
 from bayescop.applications._fund.estimation import Recipe

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayescop._numerics import ops
-from bayescop._numerics.graph import Array
-from bayescop._numerics.timeline import Timeline
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.process import Filter, Law, Noise, Process
+from bayescop._model.timeline import Timeline
 from bayescop._parameters.space import Space
-from bayescop._process import Filter, Law, Noise, Process
 
 PREFIX = "fund."
 

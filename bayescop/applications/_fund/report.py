@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayescop._inference.storage import PathLike
+from bayescop._posterior.storage import PathLike
 from bayescop._report import assessment, descriptions, display
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.canvas import BLUE, GREY, Panel, label

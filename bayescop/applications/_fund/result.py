@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayescop._api.fit import Fit
-from bayescop._errors import SpecError
-from bayescop._inference.storage import PathLike
+from bayescop._posterior.storage import PathLike
 from bayescop._report.assessment import Assessment, assess
+from bayescop._support.errors import SpecError
 from bayescop.applications._fund.estimation import Estimated, Recipe
 
 if TYPE_CHECKING:

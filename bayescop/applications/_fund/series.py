@@ -11,7 +11,7 @@ import pandas as pd
 from bayescop._data import checks
 from bayescop._data.table import returns_table
 from bayescop._data.units import SCALES
-from bayescop._errors import DataError, DataWarning, SpecError, choose, unknown, warn
+from bayescop._support.errors import DataError, DataWarning, SpecError, choose, unknown, warn
 from bayescop.applications._inputs import decimal_log_returns
 
 KINDS = dict.fromkeys(("prices", "log", "simple"))

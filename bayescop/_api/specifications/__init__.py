@@ -1,0 +1,1 @@
+"""Models without data, as users write them."""

@@ -1,0 +1,258 @@
+"""What every specification can do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from bayescop._api import codec
+from bayescop._api.specifications import catalogue
+from bayescop._data.table import Table, returns_table, uniforms_table
+from bayescop._estimation import fixed, methods
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
+from bayescop._model.process import Process
+from bayescop._parameters.priors import Settings, freeze_priors
+from bayescop._posterior.storage import PathLike
+from bayescop._support.errors import DataError, SpecError, choose
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayescop._api.fit import Fit
+
+
+class FrozenMapping(Mapping[str, Any]):
+    """A mapping that cannot change, so that a specification can be hashed and shared."""
+
+    def __init__(self, items: Any = ()) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Specification(codec.Encodable, ABC):
+    """A model without data. Subclasses are frozen dataclasses with a `priors` field."""
+
+    _of_returns: ClassVar[bool] = True
+    priors: Mapping[str, Any] | None
+
+    def __post_init__(self) -> None:
+        self._set(priors=FrozenMapping(freeze_priors(self.priors)))
+
+    def fit(
+        self,
+        data: Any,
+        method: str = "nuts",
+        *,
+        units: str | None = None,
+        kind: str = "log",
+        draws: int | None = None,
+        chains: int = 4,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        cores: int | None = None,
+        seed: int | None = None,
+        progress: bool = True,
+        time_limit: float | None = TIME_LIMIT,
+    ) -> Fit:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame or pandas.Series
+            Returns by ascending date, or uniforms for a dependence part on its own.
+        method : {"nuts", "two-stage", "ml", "ifm", "cml", "tau"}
+            The joint posterior; the posterior stage by stage; maximum likelihood in one step,
+            in two steps, or with rank margins; or inversion of Kendall's τ.
+        units : {"decimal", "percent"}, optional
+            Needed only for risk, and only if the returns' size leaves it in doubt.
+        kind : {"log", "simple"}
+            Whether the returns are log or simple returns.
+        draws, tune : int, optional
+            Kept and warm-up draws for each chain.
+        chains : int
+            The number of chains.
+        target_accept : float, optional
+            NUTS' acceptance target. If this, `draws` and `tune` are all left out, a run that
+            does not converge is repeated, at most twice, with shorter steps and more draws.
+        cores : int, optional
+            How many chains run at once; by default, one for each core. It changes no result.
+        seed : int, optional
+            The same seed gives the same draws on the same machine.
+        progress : bool
+            Whether to show progress, on standard error or in the notebook.
+        time_limit : float or None
+            A fit that is expected to take more seconds than this on two cores, or more than
+            8 GB, is refused at once. None lifts both limits.
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        DataError, SpecError
+            If the data or an option is not usable.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit has not converged.
+        """
+        choose("method", method, methods.METHODS)
+        options = checked_options(
+            seed=seed,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+            cores=cores,
+            progress=progress,
+            time_limit=time_limit,
+        )
+        table = self._table(data, units, kind)
+        table.warn_of_holidays()  # before a long run, which they may spoil
+        fit = self._fit(table, method, options)
+        fit._warn()
+        return fit
+
+    def fix(self, data: Any, params: Any, *, units: str | None = None, kind: str = "log") -> Fit:
+        """Return a fit at given parameter values.
+
+        Parameters
+        ----------
+        data, units, kind
+            As for `fit`.
+        params : mapping or pandas.Series
+            A value for each parameter, such as ``{"alpha[SP500]": 0.05, ...}``. A name without
+            its brackets covers every asset.
+
+        Returns
+        -------
+        Fit
+        """
+        from bayescop._api.fit import Fit
+
+        table = self._table(data, units, kind)
+        if not hasattr(params, "items"):
+            raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
+        params = dict(params.items())
+        resolved = self._guided_by(params, table.assets)._resolved(table)
+        return Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
+
+    def pymc(self, data: Any, *, units: str | None = None, kind: str = "log") -> pm.Model:
+        """Build the PyMC model, with the same priors and likelihood that `fit` uses.
+
+        Parameters
+        ----------
+        data, units, kind
+            As for `fit`.
+
+        Returns
+        -------
+        pymc.Model
+            Its observed variable has one log-likelihood term for each date.
+        """
+        from bayescop._pymc.vector_model import pymc_model
+
+        table = self._table(data, units, kind)
+        table.check_estimable()
+        process = self._resolved(table)._process(table.assets)
+        process.check_method("pymc")
+        return pymc_model(bind(process, table), table)
+
+    def to_toml(self, path: PathLike | None = None) -> str:
+        """Return the specification as TOML text, and write it to `path` if one is given."""
+        return catalogue.write_toml(self, path)
+
+    @classmethod
+    def from_toml(cls, path: PathLike) -> Self:
+        """Read a specification from a TOML file, or from TOML text. It never runs code.
+
+        The result has the class that the TOML names as its ``type``, and otherwise this one.
+        """
+        return catalogue.read_toml(path, cls.__name__)
+
+    @abstractmethod
+    def _process(self, assets: tuple[str, ...]) -> Process:
+        """Build the process for these assets, or say why they do not suit it."""
+
+    def _guided_by(self, names: Iterable[str], assets: tuple[str, ...]) -> Self:
+        """Make the choices that these parameter names imply, such as a vine's order."""
+        return self
+
+    def _resolved(self, table: Table) -> Self:
+        """Make any choices that are left to the data. A fit keeps the result."""
+        return self
+
+    def _fit(self, table: Table, method: str, options: Options) -> Fit:
+        """Estimate on a checked table, without warning about the outcome."""
+        from bayescop._api.fit import Fit
+
+        table.check_estimable()
+        resolved = self._resolved(table)
+        likelihood = bind(resolved._process(table.assets), table)
+        return Fit(resolved, table, methods.estimate(likelihood, method, options))
+
+    def _table(self, data: Any, units: str | None, kind: str) -> Table:
+        return returns_table(data, units, kind) if self._of_returns else uniforms_table(data)
+
+    def _settings(self) -> Settings:
+        return tuple((self.priors or {}).items())
+
+    def _set(self, **fields: Any) -> None:
+        """Normalise fields while the frozen dataclass is being built."""
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+class WholeModel(Specification):
+    """A specification of a table of returns. The catalogue holds these."""
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """Return an entry of the catalogue, such as ``"t-dcc"``: a `Model` or an `MGARCH`."""
+        return catalogue.named(name)
+
+
+class Dependence(Specification):
+    """A specification of dependence. On its own it is fitted to uniforms."""
+
+    _of_returns: ClassVar[bool] = False
+
+    def _process(self, assets: tuple[str, ...]) -> Any:
+        if len(assets) < 2:
+            raise DataError("A copula needs at least two columns.")
+        return self._dependence(assets)
+
+    @abstractmethod
+    def _dependence(self, assets: tuple[str, ...]) -> Any:
+        """Build the `DependenceProcess` for two or more assets."""
+
+    def _needs_data(self) -> bool:
+        """Tell whether `_resolved` has choices to make, for which a Model must fit its margins."""
+        return False
+
+
+def part(what: str, given: Any, table: Mapping[str, Any], base: type) -> Any:
+    """Return the part that has this name, or the user's own object."""
+    if isinstance(given, base):
+        return given
+    if isinstance(given, type) and issubclass(given, base):
+        raise SpecError(f"Give an instance as the {what}: {given.__name__}(), not the class.")
+    return choose(what, given, table)

@@ -1,0 +1,203 @@
+"""The specification of one copula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayescop._api.specifications.base import Dependence, part
+from bayescop._api.specifications.copula_pair import PAIR, Bivariate, on_a_pair
+from bayescop._model.dependence.copula import CopulaProcess
+from bayescop._model.dependence.dynamics import DYNAMICS, Dynamics
+from bayescop._model.dependence.families import FAMILIES, Family
+from bayescop._model.dependence.families.archimedean import STRONGEST_TAU
+from bayescop._model.dependence.rotation import ROTATIONS
+from bayescop._parameters.names import split_name
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import SpecError
+
+
+@dataclass(frozen=True)
+class Copula(Dependence):
+    """A copula, static or with time-varying parameters.
+
+    Parameters
+    ----------
+    family : str or Family
+        ``independence``, ``gaussian``, ``t``, ``clayton``, ``gumbel``, ``frank`` or, for a pair,
+        ``sjc``.
+    dynamics : str or Dynamics, optional
+        For Gaussian and t: ``dcc``, ``adcc``, ``gdcc``, ``agdcc`` or, for a pair, ``patton``.
+        For Clayton, Gumbel and Frank: ``distance`` or, for a pair, ``dcc`` and ``adcc``. For
+        ``sjc``: ``patton``. By default the copula is static.
+    rotation : {0, 90, 180, 270}
+        180 gives the survival copula, of 1 − u. For a pair, 90 reflects the first asset and 270
+        the second, which turns positive dependence into negative.
+    targeting : bool
+        Whether a DCC recursion's long-run level is taken from the sample, and not estimated.
+    priors : mapping, optional
+        A `Prior`, or a number that fixes it, for any parameter, such as ``{"copula_nu": 6.0}``.
+
+    Examples
+    --------
+    >>> dynamic = Copula("t", dynamics="adcc")
+    >>> survival = Copula("gumbel", rotation=180)
+    """
+
+    family: str | Family
+    dynamics: str | Dynamics | None = None
+    rotation: int = 0
+    targeting: bool = False
+    priors: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not is_number(self.rotation) or self.rotation not in ROTATIONS:
+            raise SpecError(f"rotation must be 0, 90, 180 or 270, not {self.rotation!r}.")
+        if not isinstance(self.targeting, bool):
+            raise SpecError(f"targeting must be True or False, not {self.targeting!r}.")
+        self._set(rotation=int(self.rotation))
+        self._dependence(PAIR)
+
+    @classmethod
+    def from_tau(
+        cls, family: str, tau: float, rotation: int = 0, priors: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Return the static copula whose pairs all have a given Kendall's τ.
+
+        Parameters
+        ----------
+        family, rotation, priors
+            As for `Copula`. τ does not determine the two parameters of ``sjc``.
+        tau : float
+            At most 0.99 in size. For Clayton and Gumbel, a negative value needs a rotation of
+            90 or 270.
+
+        Returns
+        -------
+        Copula
+            Its ``rho`` or ``theta`` is fixed in its `priors`.
+
+        Examples
+        --------
+        >>> Copula.from_tau("clayton", 0.5).priors
+        {'theta': 2.0}
+        """
+        copula = cls(family, rotation=rotation, priors=priors)
+        return copula._with_upright_tau(copula._upright("tau", tau, STRONGEST_TAU))
+
+    @classmethod
+    def from_spearman(
+        cls,
+        family: str,
+        spearman: float,
+        rotation: int = 0,
+        priors: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Return the static copula whose pairs all have a given Spearman's ρ.
+
+        Parameters
+        ----------
+        family, rotation, priors
+            As for `Copula`. For a t copula, `priors` must fix ``copula_nu``.
+        spearman : float
+            At most 0.999 in size, with a sign that the family and rotation can express.
+
+        Returns
+        -------
+        Copula
+            Its ``rho`` or ``theta`` is fixed in its `priors`.
+        """
+        from scipy.optimize import brentq
+
+        copula = cls(family, rotation=rotation, priors=priors)
+        wanted = copula._upright("spearman", spearman, 0.999)
+        for each in on_a_pair(copula._with_upright_tau(0.5)._dependence(PAIR)).outline.free:
+            raise SpecError(f"Spearman's ρ also depends on {each.name}: fix it in priors.")
+
+        def miss(tau: float) -> float:
+            return abs(copula._with_upright_tau(tau).bivariate().spearman) - abs(wanted)
+
+        size = brentq(miss, 0.0, STRONGEST_TAU, xtol=1e-12) if miss(0.0) < 0 else 0.0
+        return copula._with_upright_tau(np.copysign(size, wanted))
+
+    def bivariate(self, params: Any = None) -> Bivariate:
+        """Return a static copula of two variables, to evaluate or to sample.
+
+        Parameters
+        ----------
+        params : mapping or pandas.Series, optional
+            A value for each parameter that `priors` does not fix, such as ``{"theta": 2.0}`` or
+            the `params` of this copula's fit to two columns.
+
+        Returns
+        -------
+        Bivariate
+            With the methods ``log_density``, ``cdf``, ``h``, ``h_inverse`` and ``sample``, and the
+            attributes ``params``, ``tau``, ``spearman``, ``lower_tail`` and ``upper_tail``.
+
+        Examples
+        --------
+        >>> round(float(Copula("clayton").bivariate({"theta": 1.0}).cdf(0.5, 0.5)), 6)
+        0.333333
+        """
+        if self.dynamics is not None:
+            raise SpecError("A dynamic copula differs from date to date: leave out dynamics.")
+        return Bivariate(self._dependence(PAIR), params)
+
+    def _dependence(self, assets: tuple[str, ...]) -> CopulaProcess:
+        family = part("copula family", self.family, FAMILIES, Family)
+        dynamics = None if self.dynamics is None else self._dynamics_of(family)
+        if self.targeting and not (dynamics and dynamics.can_target):
+            raise SpecError('targeting needs dynamics with a long-run correlation, such as "dcc".')
+        if len(assets) > 2:
+            self._check_beyond_pairs(family, dynamics, len(assets))
+        return CopulaProcess(family, dynamics, self.targeting, self._settings(), self.rotation)
+
+    def _dynamics_of(self, family: Family) -> Dynamics:
+        dynamics = part("dynamics", self.dynamics, DYNAMICS, Dynamics)
+        if not dynamics.suits(family):
+            others = ", ".join(name for name, each in DYNAMICS.items() if each.suits(family))
+            raise SpecError(
+                f"The dynamics {self.dynamics!r} cannot drive the {self.family} copula: "
+                + (f"choose from {others}." if others else "leave it static.")
+            )
+        return dynamics
+
+    def _check_beyond_pairs(self, family: Family, dynamics: Dynamics | None, order: int) -> None:
+        need = f"is for two assets, but the data has {order}"
+        if family.only_pairs:
+            raise SpecError(f"The {self.family} copula {need}: use it for the pairs of a Vine.")
+        if self.rotation % 180:
+            raise SpecError(f"rotation={self.rotation} {need}: use 0 or 180, or a Vine.")
+        if dynamics is not None and dynamics.only_pairs(family):
+            usable = [
+                n for n, d in DYNAMICS.items() if d.suits(family) and not d.only_pairs(family)
+            ]
+            raise SpecError(
+                f"The {self.family} copula with dynamics {self.dynamics!r} {need}: "
+                f"use {', '.join([*usable, 'or a Vine'])}."
+            )
+
+    def _upright(self, name: str, value: Any, strongest: float) -> float:
+        """Check a rank correlation, and return that of the copula before its rotation."""
+        if not is_number(value) or not abs(value) <= strongest:
+            raise SpecError(f"{name} must lie between −{strongest} and {strongest}, not {value!r}.")
+        upright, family = -value if self.rotation % 180 else value, self._dependence(PAIR).family
+        if value and not family.matching(np.eye(2), PAIR):
+            raise SpecError(f"The {self.family} copula has no parameter to give it {name}={value}.")
+        if upright < 0 and family.only_positive(2):
+            turns = "0 or 180" if self.rotation % 180 else "90 or 270"
+            raise SpecError(f"For {name}={value}, a {self.family} copula needs rotation={turns}.")
+        return float(upright)
+
+    def _with_upright_tau(self, tau: float) -> Self:
+        matched = self._dependence(PAIR).family.matching(np.array([[1, tau], [tau, 1]]), PAIR)
+        stems = {split_name(name)[0]: value for name, value in matched.items()}
+        for name in self.priors or ():
+            if split_name(name)[0] in stems:
+                raise SpecError(f"The rank correlation sets {name}: leave it out of priors.")
+        return replace(self, priors={**(self.priors or {}), **stems})

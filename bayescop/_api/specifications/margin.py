@@ -1,0 +1,65 @@
+"""The specification of one asset's returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayescop._api.specifications.base import Specification, part
+from bayescop._model.margins.innovations import INNOVATIONS, Innovation
+from bayescop._model.margins.margin import MarginProcess
+from bayescop._model.margins.means import MEANS, Mean
+from bayescop._model.margins.volatility import VOLATILITIES, Volatility
+from bayescop._support.arguments import is_number
+from bayescop._support.errors import DataError, SpecError
+
+
+@dataclass(frozen=True)
+class Margin(Specification):
+    """One asset's model: y_t = m_t + √h_t z_t.
+
+    Parameters
+    ----------
+    mean : str or Mean
+        ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``, or an `ARMA` of any order.
+    volatility : str or Volatility
+        ``constant``, ``garch``, ``gjr``, ``avgarch``, ``zarch`` or ``egarch``, of order (1, 1);
+        or an object such as ``GARCH(2, 1)``.
+    innovation : str or Innovation
+        ``normal``, ``t``, ``skewt``, ``ged``, ``skewnormal``, ``sgh``, ``nig``, ``hyperbolic`` or
+        ``vg``; or ``empirical`` or ``gpd``, which need the method ``two-stage`` or ``cml``.
+    initial_variance : float, optional
+        The first date's variance. By default it comes from the mean squared residual.
+    priors : mapping, optional
+        A `Prior`, or a number that fixes it, for any parameter, such as ``{"nu": 5.0}``.
+
+    Examples
+    --------
+    >>> fit = Margin("ar1", "garch", "t").fit(returns["SP500"], seed=1)  # doctest: +SKIP
+    """
+
+    mean: str | Mean = "constant"
+    volatility: str | Volatility = "gjr"
+    innovation: str | Innovation = "skewt"
+    initial_variance: float | None = None
+    priors: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        variance = self.initial_variance
+        if variance is not None and not (is_number(variance) and 0 < variance < math.inf):
+            raise SpecError(f"initial_variance must be a positive number, not {variance!r}.")
+        self._process(("",))
+
+    def _process(self, assets: tuple[str, ...]) -> MarginProcess:
+        if len(assets) != 1:
+            raise DataError(f"A Margin takes one series, not {len(assets)} columns: use a Model.")
+        return MarginProcess(
+            part("mean", self.mean, MEANS, Mean),
+            part("volatility", self.volatility, VOLATILITIES, Volatility),
+            part("innovation", self.innovation, INNOVATIONS, Innovation),
+            None if self.initial_variance is None else float(self.initial_variance),
+            self._settings(),
+        )

@@ -1,0 +1,136 @@
+"""The specification of a multivariate GARCH model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bayescop._api.specifications.base import FrozenMapping, WholeModel
+from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.margin import Margin
+from bayescop._model.dependence.families.archimedean import Archimedean
+from bayescop._model.dependence.families.gaussian import Gaussian
+from bayescop._model.dependence.families.independence import Independence
+from bayescop._model.margins.means import Mean
+from bayescop._model.margins.volatility import Volatility
+from bayescop._model.mgarch.bekk import DiagonalBEKK, FullBEKK
+from bayescop._model.mgarch.copula import CopulaErrors
+from bayescop._model.mgarch.correlation import ConditionalCorrelation
+from bayescop._model.mgarch.direct import Direct
+from bayescop._model.mgarch.elliptical import NormalErrors, TErrors
+from bayescop._model.mgarch.process import Errors, Kind, MGARCHProcess
+from bayescop._model.mgarch.vec import VEC
+from bayescop._parameters.names import split_name
+from bayescop._support.errors import DataError, SpecError, choose, unknown
+
+_CORRELATIONS = {"ccc": None, "dcc": "dcc", "adcc": "adcc", "gdcc": "gdcc", "agdcc": "agdcc"}
+_DIRECT: dict[str, type[Direct]] = {"vec": VEC, "bekk": DiagonalBEKK, "full-bekk": FullBEKK}
+_ERRORS: dict[str, Errors] = {"normal": NormalErrors(), "t": TErrors()}
+
+
+@dataclass(frozen=True)
+class MGARCH(WholeModel):
+    """A multivariate GARCH model: y_t = m_t + H_t^½ z_t. It is usable wherever a `Model` is.
+
+    Parameters
+    ----------
+    kind : {"ccc", "dcc", "adcc", "gdcc", "agdcc", "vec", "bekk", "full-bekk"}
+        The model of H. The first five are D R D, with a volatility model for each asset and
+        constant or dynamic correlations. ``vec`` and ``bekk`` are the diagonal forms.
+    errors : {"normal", "t"} or Copula
+        The law of z. A static Clayton, Gumbel or Frank `Copula`, which may be rotated, gives Lee
+        and Long's errors, uncorrelated but dependent. A Gaussian or independence one gives
+        normal errors.
+    mean : str or Mean
+        Each asset's mean, as for `Margin`.
+    volatility : str or Volatility
+        Each asset's volatility, as for `Margin`. Only the conditional-correlation kinds have one.
+    targeting : bool
+        Whether dynamic correlations take their long-run level from the sample, as Engle's
+        two-step estimator does.
+    initial_variance : float or mapping, optional
+        The first date's variance, for all assets or by column, in a conditional-correlation kind.
+    priors : mapping, optional
+        A `Prior`, or a number that fixes it, by parameter name.
+
+    Examples
+    --------
+    >>> engle = MGARCH("dcc", targeting=True)
+    >>> lee_long = MGARCH("bekk", errors=Copula("clayton"))
+    """
+
+    kind: str
+    errors: str | Copula = "normal"
+    mean: str | Mean = "constant"
+    volatility: str | Volatility = "garch"
+    _: KW_ONLY
+    targeting: bool = False
+    initial_variance: float | Mapping[str, float] | None = None
+    priors: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choose("kind of MGARCH", self.kind, {**_CORRELATIONS, **_DIRECT})
+        if isinstance(self.initial_variance, Mapping):
+            by_column = FrozenMapping((str(k), v) for k, v in self.initial_variance.items())
+            self._set(initial_variance=by_column)
+        if self.targeting is not False and _CORRELATIONS.get(self.kind) is None:
+            raise SpecError(f"targeting is for dynamic correlations, and not for {self.kind!r}.")
+        if self.kind in _DIRECT and (self.volatility, self.initial_variance) != ("garch", None):
+            raise SpecError(
+                f"{self.kind!r} models the variances itself: volatility and initial_variance are "
+                'for the conditional-correlation kinds, such as "dcc".'
+            )
+        self._process(("A", "B"), named=False)
+
+    def _process(self, assets: tuple[str, ...], named: bool = True) -> MGARCHProcess:
+        if len(assets) < 2:
+            raise DataError("An MGARCH needs at least two columns: for one, use a Margin.")
+        variances = self._initial_variances(assets if named else None)
+        margins = tuple(
+            Margin(self.mean, self.volatility, "normal", variance)._process(("",))
+            for variance in variances
+        )
+        kind: Kind
+        if self.kind in _DIRECT:
+            kind = _DIRECT[self.kind](margins[0].mean)
+        else:
+            correlation = Copula("gaussian", _CORRELATIONS[self.kind], targeting=self.targeting)
+            kind = ConditionalCorrelation(margins, correlation._dependence(assets))
+        return MGARCHProcess(kind, self._errors(assets), self._settings())
+
+    def _initial_variances(self, assets: tuple[str, ...] | None) -> list[Any]:
+        """List them by asset or, before the assets are known, as they were given."""
+        given = self.initial_variance
+        if not isinstance(given, Mapping):
+            return [given] * (len(assets) if assets else 1)
+        if assets is None:
+            return [None, *given.values()]
+        for name in given.keys() - set(assets):
+            raise SpecError(unknown("column in initial_variance", name, assets))
+        return [given.get(asset) for asset in assets]
+
+    def _errors(self, assets: tuple[str, ...]) -> Errors:
+        if not isinstance(self.errors, Copula):
+            if not isinstance(self.errors, str) or self.errors not in _ERRORS:
+                raise SpecError(
+                    'errors must be "normal", "t" or a Copula, such as Copula("clayton"), '
+                    f"not {self.errors!r}."
+                )
+            return _ERRORS[self.errors]
+        copula = self.errors._dependence(assets)
+        if copula.dynamics is not None:
+            raise SpecError("The errors' copula must be static: the kind of MGARCH moves H.")
+        if isinstance(copula.family, Archimedean):
+            return CopulaErrors(copula.family, copula.rotation, copula.priors)
+        if not isinstance(copula.family, (Gaussian, Independence)):
+            raise SpecError(
+                "The errors' copula must be Clayton, Gumbel, Frank, Gaussian or independence. "
+                'For multivariate t errors, use errors="t".'
+            )
+        # Σ^−½ η is standard normal whatever a Gaussian copula's rho is, so rho drops out.
+        for name, _ in copula.priors:
+            if split_name(name)[0] != "rho":
+                raise SpecError(f"The errors' copula has no parameter {name!r}.")
+        return _ERRORS["normal"]

@@ -1,0 +1,1 @@
+"""Tracing formulas, and compiling them with their gradients. It knows no statistics."""

@@ -1,0 +1,1 @@
+"""Data in, draws or a point estimate out: a folder for each way."""

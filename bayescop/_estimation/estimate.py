@@ -1,0 +1,165 @@
+"""The outcome of any estimation method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescop._data.checks import show_date
+from bayescop._data.table import UNIFORM, Table
+from bayescop._model.likelihood import Likelihood, log_density
+from bayescop._model.process import Process
+from bayescop._support.errors import DataError
+
+BAYESIAN_METHODS = ("nuts", "two-stage")
+RESAMPLED = "resampled"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Values of a likelihood's parameters.
+
+    Attributes
+    ----------
+    draws
+        Chains by draws by `likelihood.names`. A point estimate is one draw of one chain.
+    problems
+        Why the estimate has not converged, if it has not.
+    sampler
+        The sampler's statistics, each chains by draws.
+    record
+        Facts about the run, such as its seed, as plain numbers and text.
+
+    After reweighting, `draws` stay as sampled. `sampler[RESAMPLED]` then numbers those that make
+    up `pooled`, and `record[RESAMPLED]` describes the weights.
+    """
+
+    likelihood: Likelihood
+    method: str
+    draws: np.ndarray
+    problems: tuple[str, ...] = ()
+    sampler: Mapping[str, np.ndarray] = field(default_factory=dict)
+    record: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.draws.flags.writeable = False
+
+    @property
+    def bayesian(self) -> bool:
+        """Whether the draws are from a posterior."""
+        return self.method in BAYESIAN_METHODS
+
+    @property
+    def reweighting(self) -> Mapping[str, Any]:
+        """The weights' `length` in dates, `pareto_k`, `efficiency` and `refit_due`, if any."""
+        return self.record.get(RESAMPLED, {})
+
+    @cached_property
+    def pooled(self) -> np.ndarray:
+        """All draws, one to a row, with equal weights."""
+        pooled = self.draws.reshape(math.prod(self.draws.shape[:2]), self.draws.shape[2])
+        if self.reweighting:
+            pooled = pooled[self.sampler[RESAMPLED].ravel()]
+            pooled.flags.writeable = False
+        return pooled
+
+    @property
+    def values(self) -> np.ndarray:
+        """The posterior mean, or the point estimate."""
+        pooled = self.pooled
+        return pooled[0] + (pooled - pooled[0]).mean(axis=0)  # exact for a fixed parameter
+
+    @property
+    def named_values(self) -> dict[str, float]:
+        """`values` by name."""
+        return dict(zip(self.likelihood.names, self.values.tolist(), strict=True))
+
+    @property
+    def shown_names(self) -> list[str]:
+        """The names that users see. One that starts with an underscore is bookkeeping."""
+        return [name for name in self.likelihood.names if not name.startswith("_")]
+
+    @property
+    def parameter_count(self) -> int:
+        """How many quantities were taken from the data, targets included."""
+        outline = self.likelihood.outline
+        return len(outline.free) + outline.targets
+
+    def thinned(self, count: int) -> np.ndarray:
+        """Return at most `count` draws, evenly spread over the chains."""
+        pooled = self.pooled
+        count = min(count, len(pooled))
+        return pooled[np.arange(count) * len(pooled) // count]
+
+    def terms(self) -> np.ndarray:
+        """Return each date's log-likelihood at `values`."""
+        terms = self.likelihood.program(log_density)(self.values)[0][0]
+        return np.broadcast_to(terms, self.likelihood.length).copy()
+
+    def verdict(self) -> str:
+        """Say in a sentence whether the estimate converged, and if not, why and what to try."""
+        if not self.problems:
+            return "The fit converged."
+        remedy = "more draws, a higher target_accept, firmer priors" if self.bayesian else "NUTS"
+        reasons = "; ".join(self.problems)
+        return f"The fit has not converged: {reasons}. Try {remedy} or a simpler model."
+
+    def cautions(self) -> list[str]:
+        """List the reasons not to trust forecasts from this estimate."""
+        found = [self.verdict()] if self.problems else []
+        if self.reweighting.get("refit_due"):
+            dates = self.reweighting["length"] - self.likelihood.estimation_length
+            found.append(
+                f"A refit is due: the {dates} new dates have moved the posterior too far for "
+                f"reweighting (Pareto k = {self.reweighting['pareto_k']:.2f})."
+            )
+        return found
+
+    def doubts(self) -> list[str]:
+        """List what the model's parts want the user to know about these values."""
+        located = self.likelihood.locate(self.named_values, bayesian=False, margin=None)
+        return [message for condition, message in located.doubts if condition()]
+
+    def as_sampled(self) -> Estimate:
+        """Return the estimate without any reweighting."""
+        sampler, record = (
+            {name: each for name, each in facts.items() if name != RESAMPLED}
+            for facts in (self.sampler, self.record)
+        )
+        return replace(self, sampler=sampler, record=record)
+
+    def continued(self, table: Table) -> Estimate:
+        """Return the same draws over a table that goes on beyond the estimation sample."""
+        return replace(self, likelihood=replace(self.likelihood, data=model_data(table)))
+
+
+def check_representable(estimate: Estimate, table: Table) -> None:
+    """Raise `DataError` at the first date whose density overflows, which spoils all later ones."""
+    for date in table.dates[np.isnan(estimate.terms())][:1]:
+        raise DataError(
+            f"The data at {show_date(date)} is so far in the model's tails that its density "
+            "overflows. Check it, or refit with heavier-tailed margins."
+        )
+
+
+def model_data(table: Table) -> np.ndarray:
+    """Return a table as a process sees it: uniforms become normal scores."""
+    return ndtri(table.values) if table.kind == UNIFORM else table.values
+
+
+def bind(process: Process, table: Table, estimation_length: int | None = None) -> Likelihood:
+    """Bind a process to a table, whose first dates, or all, are the estimation sample."""
+    return Likelihood(process, table.assets, model_data(table), estimation_length or len(table))
+
+
+def point_estimate(
+    likelihood: Likelihood, method: str, values: np.ndarray, problems: tuple[str, ...] = ()
+) -> Estimate:
+    """Wrap one vector of values."""
+    return Estimate(likelihood, method, np.array(values, ndmin=3), problems)

@@ -1,0 +1,71 @@
+"""The estimation methods, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop._engine.compiling import on_compiling
+from bayescop._estimation.estimate import Estimate
+from bayescop._estimation.feasibility import check_feasible
+from bayescop._estimation.ml.cml import cml_covariance, fit_by_cml
+from bayescop._estimation.ml.maximum_likelihood import fit_by_stages, fit_jointly
+from bayescop._estimation.ml.standard_errors import godambe, sandwich
+from bayescop._estimation.ml.tau import fit_by_tau, tau_covariance
+from bayescop._estimation.nuts.driver import fit_by_nuts
+from bayescop._estimation.options import Options
+from bayescop._estimation.two_stage.cut_posterior import fit_in_two_stages
+from bayescop._model.likelihood import Likelihood
+from bayescop._support.errors import choose
+from bayescop._support.progress import say
+from bayescop._support.threads import single_threaded_blas
+
+
+class Method(NamedTuple):
+    """How to estimate and, for a point estimate, how to find its covariance."""
+
+    fit: Callable[[Likelihood, Options], Estimate]
+    covariance: Callable[[Estimate], np.ndarray] | None = None
+
+
+METHODS = {
+    "nuts": Method(fit_by_nuts),
+    "two-stage": Method(fit_in_two_stages),
+    "ml": Method(fit_jointly, sandwich),
+    "ifm": Method(fit_by_stages, godambe),
+    "cml": Method(fit_by_cml, cml_covariance),
+    "tau": Method(fit_by_tau, tau_covariance),
+}
+
+
+def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
+    """Estimate the parameters by a method in `METHODS`. It gives no warnings: see `problems`."""
+    fit = choose("method", method, METHODS).fit
+    likelihood.process.check_method(method)
+    check_feasible(likelihood, method, options)
+    notice = on_compiling(_announce_compiling) if options.progress else nullcontext()
+    with notice, single_threaded_blas():
+        result = fit(likelihood, options)
+    return (
+        replace(result, record={**result.record, "seed": options.seed})
+        if result.bayesian
+        else result
+    )
+
+
+def covariance(estimate: Estimate) -> np.ndarray:
+    """Return the covariance of a point estimate. It is NaN for values that were given."""
+    method = METHODS.get(estimate.method)
+    if method is None or method.covariance is None:
+        return np.full((len(estimate.values),) * 2, np.nan)
+    return method.covariance(estimate)
+
+
+@cache
+def _announce_compiling() -> None:
+    say("Compiling kernels that this machine has not used before. They are kept for next time.")

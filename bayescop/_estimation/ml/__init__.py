@@ -1,0 +1,1 @@
+"""Maximum likelihood, its stage-wise relatives and their standard errors."""

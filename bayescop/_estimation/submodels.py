@@ -1,0 +1,73 @@
+"""A joint model taken apart, so that each margin and the dependence can be estimated alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayescop._model.joint import JointProcess
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.process import Filter, Process, rank_scores
+from bayescop._parameters.priors import Settings
+from bayescop._parameters.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class _Submodel(Process):
+    """A part of a joint model, with the priors and the sample that it sees there."""
+
+    process: Process
+    priors: Settings
+    sample: np.ndarray
+
+    def declare(self, space: Space) -> Filter:
+        law = self.process.declare(space.with_priors(self.priors).within(sample=self.sample))
+        space.resolver.offered.clear()  # names were checked against the whole model
+        return law
+
+
+def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
+    """Return the likelihood of each margin of a joint model."""
+    joint = _joint(likelihood)
+    return [
+        Likelihood(
+            _Submodel(margin, joint.priors, row[None, : likelihood.estimation_length]),
+            (asset,),
+            row[None],
+            likelihood.estimation_length,
+        )
+        for margin, asset, row in zip(
+            joint.margins, likelihood.assets, likelihood.data, strict=True
+        )
+    ]
+
+
+def dependence_likelihood(likelihood: Likelihood, scores: np.ndarray) -> Likelihood:
+    """Return the likelihood of a joint model's dependence, on some normal scores."""
+    joint = _joint(likelihood)
+    sample = rank_scores(likelihood.data[:, : likelihood.estimation_length])
+    return replace(
+        likelihood, process=_Submodel(joint.dependence, joint.priors, sample), data=scores
+    )
+
+
+def positions(whole: Likelihood, submodel: Likelihood) -> list[int]:
+    """Return where a submodel's parameters lie among those of the whole model."""
+    position = {name: i for i, name in enumerate(whole.names)}
+    return [position[name] for name in submodel.names]
+
+
+def gathered(whole: Likelihood, submodels: Iterable[tuple[Likelihood, np.ndarray]]) -> np.ndarray:
+    """Join the submodels' draws into draws of the whole model."""
+    names, draws = zip(*((submodel.names, draws) for submodel, draws in submodels), strict=True)
+    position = {name: i for i, name in enumerate(name for own in names for name in own)}
+    return np.concatenate(draws, axis=-1)[..., [position[name] for name in whole.names]]
+
+
+def _joint(likelihood: Likelihood) -> JointProcess:
+    if not isinstance(likelihood.process, JointProcess):
+        raise TypeError("Only a joint model has margins and a dependence.")
+    _ = likelihood.outline  # raises if a prior's name matches no parameter
+    return likelihood.process

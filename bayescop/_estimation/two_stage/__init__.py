@@ -1,0 +1,1 @@
+"""Two-stage Bayes: the margins, and then the dependence given them."""

@@ -1,0 +1,126 @@
+"""Two-stage Bayes: each margin from its own data, then the dependence given the margins.
+
+This is the cut posterior p(margins | y) p(dependence | margins, y). The second factor is sampled
+once, at the margins' posterior mean. Each of those draws is then paired with one draw of the
+margins, and moved by the Newton step that those margins call for, which carries their
+uncertainty into the dependence at the price of one gradient.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayescop._estimation import submodels
+from bayescop._estimation.estimate import Estimate
+from bayescop._estimation.nuts import convergence
+from bayescop._estimation.options import Options
+from bayescop._estimation.two_stage.coupling import Posterior, coupled
+from bayescop._estimation.two_stage.stages import Block, Stages
+from bayescop._model.joint import DEPENDENCE, JointProcess
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.margins.innovations.semiparametric import RESAMPLE
+from bayescop._parameters.names import split_name
+from bayescop._support.errors import SpecError
+
+_PROBLEMS_SHOWN = 4
+
+
+def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
+    """Sample each stage given those before it."""
+    if not likelihood.outline.free:
+        raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
+    joint = isinstance(likelihood.process, JointProcess)
+    firsts = submodels.margin_likelihoods(likelihood) if joint else [likelihood]
+    random = np.random.default_rng(options.seed)
+
+    def sampled(submodel: Likelihood, title: str) -> Stages:
+        return Stages(submodel, replace(options, seed=int(random.integers(2**62))), title)
+
+    margins = [
+        sampled(submodel, f"Sampling margin {i} of {len(firsts)}" if joint else "Sampling")
+        for i, submodel in enumerate(firsts, start=1)
+    ]
+    parts = list(margins)
+    if joint:
+        scores = _scores_of(firsts)
+        typical = scores([margin.objective.values(margin.centre) for margin in margins])
+        dependence = submodels.dependence_likelihood(likelihood, typical)
+        parts.append(sampled(dependence, "Sampling the dependence"))
+
+    length = max(block.run.points.shape[1] for part in parts for block in part.blocks)
+    if likelihood.process.of_returns:
+        _share_errors(margins, length)
+    resamples = _resamples(options.chains * length, random)
+    values = [
+        _resampled(margin.likelihood, margin.joined_draws(length), resamples) for margin in margins
+    ]
+    if joint:
+        values = [*values, parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values]))]
+    draws = submodels.gathered(likelihood, zip([p.likelihood for p in parts], values, strict=True))
+    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts)
+
+
+def _scores_of(margins: Sequence[Likelihood]) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
+    """Return the map from each margin's values to the normal scores of all the assets."""
+    programs = [margin.program(lambda law, data: law.scores(data)) for margin in margins]
+    return lambda values: np.vstack([run(at)[0] for run, at in zip(programs, values, strict=True)])
+
+
+def _share_errors(margins: Sequence[Stages], length: int) -> None:
+    """Plan the moves that correlate the margins' draws, and widen those of a quasi-likelihood."""
+    # An MGARCH comes whole, with its dependence as the last stage.
+    owned = [(m, block) for m in margins for block in m.blocks if DEPENDENCE not in block.stage]
+    posteriors = [
+        Posterior(
+            block.points(length),
+            margin.scores_by_date(block),
+            _is_quasi(margin, block),
+            margin.objective.bounded[block.own],
+        )
+        for margin, block in owned
+    ]
+    if len(posteriors) > 1 or any(posterior.quasi for posterior in posteriors):
+        for (_, block), before, after in zip(owned, posteriors, coupled(posteriors), strict=True):
+            block.moves = after - before.draws
+
+
+def _is_quasi(margin: Stages, block: Block) -> bool:
+    return not block.stage and bool(_resample_columns(margin.likelihood))
+
+
+def _resample_columns(likelihood: Likelihood) -> list[int]:
+    return [i for i, name in enumerate(likelihood.names) if split_name(name)[0] == RESAMPLE]
+
+
+def _resamples(count: int, random: np.random.Generator) -> np.ndarray:
+    """Return a resample number for each draw. Their mean is 0, which means the sample itself."""
+    half = 1 + random.choice(2**30, count // 2, replace=False)
+    return random.permutation(np.r_[half, -half, [0] * (count % 2)])
+
+
+def _resampled(likelihood: Likelihood, values: np.ndarray, resamples: np.ndarray) -> np.ndarray:
+    values[:, _resample_columns(likelihood)] = resamples[:, None]
+    return values
+
+
+def _judged(likelihood: Likelihood, draws: np.ndarray, parts: Sequence[Stages]) -> Estimate:
+    """Judge each stage's own chains, whose faults the moves would hide, and then the result."""
+    runs = [block.run for part in parts for block in part.blocks]
+    diverging = np.zeros(draws.shape[:2], dtype=bool)
+    for run in runs:
+        diverging |= Block.stretched(run.statistics["diverging"], draws.shape[1])
+    problems = list(dict.fromkeys(problem for run in runs for problem in run.problems))
+    if stranded := sum(part.stranded for part in parts):
+        problems.insert(0, f"{stranded} draws of one stage left no valid value for the next")
+    if not problems:
+        free = [parameter.name for parameter in likelihood.outline.free]
+        diagnostics = convergence.diagnose(draws, likelihood.names).loc[free]
+        problems += convergence.problems(diagnostics, diverging)
+    if len(problems) > _PROBLEMS_SHOWN + 1:
+        problems[_PROBLEMS_SHOWN:] = [f"and {len(problems) - _PROBLEMS_SHOWN} more problems"]
+    record = {"runs": max(run.record["runs"] for run in runs), "draws": draws.shape[1]}
+    sampler = {"diverging": diverging}
+    return Estimate(likelihood, "two-stage", draws, tuple(problems), sampler, record)

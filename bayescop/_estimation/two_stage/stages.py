@@ -1,0 +1,134 @@
+"""Sampling a likelihood stage by stage, and carrying each stage's uncertainty into the next."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._estimation.ml.modes import stage_mode
+from bayescop._estimation.ml.standard_errors import scores_by_date
+from bayescop._estimation.nuts.driver import Sample, laplace_covariance, sample
+from bayescop._estimation.options import Options
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.objective import Objective
+from bayescop._parameters.parameter import Stage
+from bayescop._support.threads import in_threads
+
+_STEP_SIZES = (1.0, 0.5, 0.25, 0.0)
+_JOBS, _WORTH_THREADS = 64, 10**5
+
+
+@dataclass(eq=False)
+class Block:
+    """One stage's draws, given the stages before it at their posterior means.
+
+    `mode` has every coordinate. `moves` is what is to be added to each draw of the stage's `own`.
+    """
+
+    stage: Stage
+    own: np.ndarray
+    mode: np.ndarray
+    covariance: np.ndarray
+    run: Sample
+    moves: np.ndarray | None = None
+
+    def points(self, length: int) -> np.ndarray:
+        """Return the chains end to end, with draws repeated evenly to make each `length` long."""
+        return self.stretched(self.run.points, length).reshape(-1, len(self.own))
+
+    @staticmethod
+    def stretched(chains: np.ndarray, length: int) -> np.ndarray:
+        """Repeat some draws of each chain, so that it has `length` of them."""
+        return chains[:, np.arange(length) * chains.shape[1] // length]
+
+
+class Stages:
+    """The stages of one likelihood, each sampled once.
+
+    Attributes
+    ----------
+    centre
+        The posterior mean of the coordinates.
+    stranded
+        How many draws `joined_draws` could not bring into the valid region.
+    """
+
+    def __init__(self, likelihood: Likelihood, options: Options, title: str) -> None:
+        self.likelihood, self._chains = likelihood, options.chains
+        self.objective = objective = Objective(likelihood, bayesian=True)
+        self.centre, self.stranded = objective.starts[0], 0
+        self.blocks: list[Block] = []
+        for number, (stage, own) in enumerate(objective.stages.items(), start=1):
+            label = title + f", stage {number} of {len(objective.stages)}" * (number > 1)
+            mode = stage_mode(objective, stage, self.centre)
+            run = sample(objective, mode, self.centre, options, stage, label)
+            run = run._replace(points=run.points[..., own])
+            self.centre[own] = mode.point
+            self.blocks.append(Block(stage, own, self.centre.copy(), laplace_covariance(mode), run))
+            self.centre[own] = run.points.mean(axis=(0, 1))
+
+    def scores_by_date(self, block: Block) -> np.ndarray:
+        """Return the gradient of each date's term of a stage at its mode, coordinates by dates."""
+        return scores_by_date(self.objective, [block.stage], block.own, block.mode)
+
+    def joined_draws(
+        self, length: int, data: Callable[[int], np.ndarray] | None = None
+    ) -> np.ndarray:
+        """Return draws of the values, each stage moved to suit the same draw of those before it.
+
+        `data` gives each draw's own data, if that is uncertain too.
+        """
+        points = np.tile(self.centre, (self._chains * length, 1))
+        earlier = np.zeros(0, dtype=int)
+        for block in self.blocks:
+            points[:, block.own] = block.points(length)
+            if data is not None or len(earlier) or block.moves is not None:
+                self._shift(block, points, earlier, data)
+            earlier = np.r_[earlier, block.own]
+        return self.objective.values(points)
+
+    def _shift(
+        self,
+        block: Block,
+        points: np.ndarray,
+        earlier: np.ndarray,
+        data: Callable[[int], np.ndarray] | None,
+    ) -> None:
+        """Add to each draw the Newton step from the stage's mode that its conditions call for."""
+        objective, own = self.objective, block.own
+        linked, mode = objective.program([block.stage], own, block.mode), block.mode[own]
+        one_at_a_time = threading.Lock()
+
+        def shift(rows: np.ndarray) -> int:
+            program, stranded = linked.clone(), 0
+            for k in rows:
+                move = np.zeros(len(own)) if block.moves is None else block.moves[k]
+                if data is not None:
+                    with one_at_a_time:
+                        program.give(objective.data, data(k))
+                if data is not None or len(earlier):
+                    objective.move(program, earlier, points[k])
+                    move = move + block.covariance @ program.value_and_gradient(mode)[1]
+                valid = _valid_step(program.value, points[k, own], move, mode)
+                stranded += valid is None
+                points[k, own] = mode if valid is None else valid
+            return stranded
+
+        # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
+        jobs = np.array_split(np.arange(len(points)), _JOBS if linked.work > _WORTH_THREADS else 1)
+        self.stranded += sum(in_threads(shift, jobs))
+
+
+def _valid_step(
+    height: Callable[[np.ndarray], float], start: np.ndarray, move: np.ndarray, mode: np.ndarray
+) -> np.ndarray | None:
+    """Take as much of a move as stays in the region; failing that, retreat towards the mode."""
+    move = np.where(np.isfinite(move), move, 0.0)
+    for direction, origin in ((move, start), (start - mode, mode)):
+        for size in _STEP_SIZES:
+            if np.isfinite(height(candidate := origin + size * direction)):
+                return candidate
+    return None

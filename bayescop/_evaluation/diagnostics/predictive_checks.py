@@ -1,0 +1,59 @@
+"""Posterior-predictive checks: the returns beside histories that the fit could have produced."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescop._data.table import Table
+from bayescop._estimation import submodels
+from bayescop._estimation.estimate import Estimate
+from bayescop._evaluation.statistics.residuals import autocorrelations, skewness_and_kurtosis
+from bayescop._model.joint import JointProcess
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.simulator import Simulator
+from bayescop._risk.scenarios import step_limits
+
+_STATISTICS = ("kurtosis", "skewness", "clustering")
+_HISTORIES, _DRAWS = 400, 25
+
+
+def predictive_checks(estimate: Estimate, table: Table, lags: int, seed: int) -> pd.DataFrame:
+    """Compare each asset's statistics with those of simulated histories of the same length."""
+    likelihood, random = estimate.likelihood, np.random.default_rng(seed)
+    # A margin's history does not depend on the copula.
+    joint = isinstance(likelihood.process, JointProcess)
+    replicated = []
+    for submodel in submodels.margin_likelihoods(likelihood) if joint else [likelihood]:
+        own = submodels.positions(likelihood, submodel)
+        draws, limits = (
+            estimate.thinned(_DRAWS)[:, own],
+            step_limits(submodel, estimate.values[own]),
+        )
+        histories = _histories(submodel, draws, limits, random)
+        replicated.append([[_statistics(series, lags) for series in each] for each in histories])
+    simulated = np.concatenate(replicated, axis=1).reshape(-1, len(table.assets) * len(_STATISTICS))
+    observed = np.ravel([_statistics(series, lags) for series in table.values])
+    lower, median, upper = np.nanquantile(simulated, [0.05, 0.5, 0.95], axis=0)
+    columns = {"observed": observed, "lower": lower, "median": median, "upper": upper}
+    index = pd.MultiIndex.from_product([table.assets, _STATISTICS], names=["asset", "statistic"])
+    return pd.DataFrame({**columns, "p_value": (simulated >= observed).mean(axis=0)}, index)
+
+
+def _histories(
+    likelihood: Likelihood, draws: np.ndarray, limits: np.ndarray, random: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield histories, assets by dates, that start as the data do."""
+    paths, steps = -(-_HISTORIES // len(draws)), likelihood.length
+    simulator = Simulator(likelihood, paths)
+    for values in draws:
+        noise = random.standard_normal((steps, simulator.noise_rows, paths))
+        run = simulator.run(values, simulator.states(values, 0), noise, steps, limits)
+        yield from np.transpose([step.copy() for step in run], (2, 1, 0))
+
+
+def _statistics(returns: np.ndarray, lags: int) -> tuple[float, float, float]:
+    skewness, kurtosis = skewness_and_kurtosis(returns)
+    return kurtosis, skewness, autocorrelations(np.abs(returns - returns.mean()), lags).mean()

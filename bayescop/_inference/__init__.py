@@ -1,1 +1,0 @@
-"""Maximum likelihood, NUTS, their results and saving."""

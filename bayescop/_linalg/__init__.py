@@ -1,0 +1,1 @@
+"""Small symmetric matrices, one for each date."""

@@ -1,0 +1,119 @@
+"""A weighted sum of copulas, c = Σ w_k c_k."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.dependence import logs
+from bayescop._model.dependence.concordance import concordance
+from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.process import Noise
+
+_BISECTIONS, _SECANTS = 16, 5
+
+
+@dataclass(frozen=True)
+class Blend(CopulaLaw):
+    """Copulas of the same assets, with a row of `shares` for each."""
+
+    components: Sequence[CopulaLaw]
+    shares: Array
+
+    def log_density(self, data: Array) -> Array:
+        top, densities = scaled_densities(self.components, data)
+        return top + np.log(ops.sum_rows(self.shares * densities))
+
+    def sample(self, noise: Noise) -> Array:
+        choice, first, samples, ends = ndtr(noise.normal()), noise.used, [], []
+        # Only one component's sample is kept, so they can all use the same noise.
+        for component in self.components:
+            noise.used = first
+            samples.append(component.sample(noise))
+            ends.append(noise.used)
+        noise.used = max(ends)
+        chosen = samples[0]
+        for passed, sample in zip(itertools.accumulate(self.shares), samples[1:], strict=False):
+            chosen = ops.where(choice > passed, sample, chosen)
+        return chosen
+
+    def rosenblatt(self, data: Array) -> Array:
+        own = [component.rosenblatt(data) for component in self.components]
+        rows, shares = [data[0]], self.shares
+        for count in range(1, len(data)):
+            if count > 1:
+                # The assets seen so far are evidence about which component is at work.
+                leading = [component.leading(count) for component in self.components]
+                shares = self.shares * scaled_densities(leading, data[:count])[1]
+                shares = shares / ops.sum_rows(shares)
+            rows.append(_mean_score(shares, [each[count] for each in own]))
+        return ops.stack(rows)
+
+    def h(self, first: Array, second: Array) -> tuple[Array, Array]:
+        given_first, given_second = zip(*(c.h(first, second) for c in self.components), strict=True)
+        return _mean_score(self.shares, given_first), _mean_score(self.shares, given_second)
+
+    def h_inverse(self, first: Array, conditional: Array) -> Array:
+        def miss(second: Array) -> Array:
+            return self.h(first, second)[0] - conditional
+
+        # The answer lies between the components' own.
+        own = [component.h_inverse(first, conditional) for component in self.components]
+        low, high = reduce(np.minimum, own), reduce(np.maximum, own)
+        under, over = miss(low), miss(high)
+        for step in range(_BISECTIONS + _SECANTS):
+            secant = ops.clip(-under / np.maximum(over - under, 1e-300), 0.0, 1.0)
+            second = low + (0.5 if step < _BISECTIONS else secant) * (high - low)
+            error = miss(second)
+            low, under = ops.where(error < 0, second, low), ops.where(error < 0, error, under)
+            high, over = ops.where(error < 0, high, second), ops.where(error < 0, over, error)
+        return second
+
+    def tau(self) -> Array:
+        parts = list(zip(self.shares, self.components, strict=True))
+        own = (w * w * law.tau() for w, law in parts)
+        cross = (
+            2 * v * w * concordance(a, b) for (v, a), (w, b) in itertools.combinations(parts, 2)
+        )
+        return ops.add_all([*own, *cross])
+
+    def spearman(self) -> Array:
+        return self._weighted("spearman")
+
+    def lower_tail(self) -> Array:
+        return self._weighted("lower_tail")
+
+    def upper_tail(self) -> Array:
+        return self._weighted("upper_tail")
+
+    def opposite_tail(self) -> Array:
+        return self._weighted("opposite_tail")
+
+    def _weighted(self, measure: str) -> Array:
+        parts = zip(self.shares, self.components, strict=True)
+        return ops.add_all(share * law.dependence(measure) for share, law in parts)
+
+
+def scaled_densities(components: Sequence[CopulaLaw], data: Array) -> tuple[Array, Array]:
+    """Return the largest log-density on each date, and the densities as fractions of that one."""
+    terms = ops.stack(component.log_density(data) for component in components)
+    top = logs.largest(terms)
+    # The floor matters only if the likeliest component has no weight at all.
+    return top, np.exp(np.maximum(terms - top, -700.0))
+
+
+def _mean_score(shares: Array, scores: Sequence[Array]) -> Array:
+    """Return the score of Σ share · Φ(score)."""
+    parts = list(zip(np.log(np.maximum(shares, 1e-300)), scores, strict=True))
+    below, above = (
+        reduce(np.logaddexp, (log_share + log_ndtr(sign * score) for log_share, score in parts))
+        for sign in (1.0, -1.0)
+    )
+    return logs.from_tails(below, above)

@@ -1,0 +1,38 @@
+"""What a rule for time-varying dependence provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from bayescop._model.dependence.families.base import Family
+from bayescop._model.dependence.law import CopulaFilter
+from bayescop._parameters.space import Space
+
+
+class Dynamics(ABC):
+    """A recursion that moves a family's parameters."""
+
+    can_target = False
+    """Whether its intercept can be taken from the sample."""
+
+    @abstractmethod
+    def suits(self, family: Family) -> bool:
+        """Tell whether the recursion can drive this family."""
+
+    def only_pairs(self, family: Any) -> bool:
+        """Tell whether it can drive this family for two assets only."""
+        return False
+
+    def reflected(self, signs: tuple[float, ...]) -> Dynamics:
+        """Return the recursion for scores that a rotation has multiplied by these signs."""
+        return self
+
+    @abstractmethod
+    def declare(self, space: Space, family: Any, targeting: bool) -> CopulaFilter:
+        """Declare its own and the family's parameters, and return the filter."""
+
+
+def sublabel(space: Space, label: str) -> str:
+    """Label one of several like parameters, after the label of a vine's edge if there is one."""
+    return label if space.label is None else f"{space.label}:{label}"

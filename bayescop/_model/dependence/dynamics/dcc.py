@@ -1,0 +1,160 @@
+"""Dynamic conditional correlation: Q_{t+1} = Ω + A ∘ x x' + G ∘ n n' + B ∘ Q_t, n = min(x, 0)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._linalg import matrices
+from bayescop._linalg.definite import shortfall
+from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
+from bayescop._model.dependence.dynamics.dcc_priors import Pool
+from bayescop._model.dependence.families.base import CorrelationDriven, Family
+from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
+from bayescop._model.dependence.rotation import Signs, reflect
+from bayescop._model.timeline import Timeline
+from bayescop._parameters.priors import Prior, Relative
+from bayescop._parameters.space import Space
+
+_PRIORS = {
+    "dcc_a": Prior("HalfNormal", sigma=0.1),
+    "dcc_g": Prior("HalfNormal", sigma=0.1),
+    "dcc_b": Prior("Beta", alpha=4, beta=1.5),
+}
+_POOLS = {
+    "dcc_a": ("LogNormal", -3.7, 1.0, 0.4),
+    "dcc_g": ("LogNormal", -4.2, 1.0, 0.5),
+    "dcc_b": ("LogitNormal", 2.8, 0.7, 0.3),
+}
+_INDEFINITE = (
+    "At these values the targeted intercept is not positive definite, so its diagonal was raised "
+    "until it is, and correlations revert to less than the sample's. Use targeting=False."
+)
+
+
+class _Weights(NamedTuple):
+    """A, G and B, as numbers or packed matrices, and the factor of an estimated intercept."""
+
+    a: Array
+    g: Array
+    b: Array
+    rest: Array
+
+    def targeted(self, level: Array, of_losses: Array) -> Array:
+        return (1 - self.a - self.b) * level - self.g * of_losses
+
+
+@dataclass(frozen=True)
+class DCC(Dynamics):
+    """Engle's recursion, with weights `dcc_a` and `dcc_b`.
+
+    If `asymmetric`, joint losses have the further weight `dcc_g`. If `by_asset`, each asset has
+    its own weights, and a pair's are their geometric means.
+    """
+
+    asymmetric: bool = False
+    by_asset: bool = False
+    signs: Signs = ()
+    can_target = True
+
+    def suits(self, family: Family) -> bool:
+        if not isinstance(family, CorrelationDriven):
+            return False
+        return not (self.by_asset and family.driven_only_in_pairs)
+
+    def only_pairs(self, family: CorrelationDriven) -> bool:
+        return family.driven_only_in_pairs
+
+    def reflected(self, signs: Signs) -> Dynamics:
+        return replace(self, signs=signs)
+
+    def declare(self, space: Space, family: CorrelationDriven, targeting: bool) -> CopulaFilter:
+        plain = not (self.asymmetric or self.by_asset)
+        link = family.declare_link(space)
+        given = None if targeting else space.correlation("rho" if plain else "intercept_corr")
+        weights = self._declare_weights(space, targeting)
+        if targeting:
+            # S stands in for the intercept's correlations. N adds no freedom: it only offsets G.
+            space.count_targets(math.comb(len(space.assets), 2))
+            if not plain:
+                space.doubt(lambda: self._is_indefinite(weights, space.sample), _INDEFINITE)
+
+        def law(scores: Array, time: Timeline) -> CopulaLaw:
+            x = link.shocks(scores)
+            start = given if plain and not targeting else sample_correlation(x, time)
+            shocks, of_losses = [(weights.a, x)], 0.0
+            if self.asymmetric:
+                shocks.append((weights.g, self._losses(x)))
+            if plain or not targeting:
+                intercept = weights.rest * (start if plain else given)
+            else:
+                if self.asymmetric:
+                    of_losses = time.estimate(lambda n: matrices.mean_outer(self._losses(x), n))
+                intercept = weights.targeted(start, of_losses)
+                intercept = intercept + shortfall(intercept) * matrices.identity(len(x))
+            return link.law(time.recur_outer(start, intercept, weights.b, *shocks))
+
+        return law
+
+    def _losses(self, x: Array) -> Array:
+        """Return x where the asset's own score is negative, even if a rotation reflected it."""
+        return reflect(np.minimum(reflect(x, self.signs), 0.0), self.signs)
+
+    def _declare_weights(self, space: Space, targeting: bool) -> _Weights:
+        if self.by_asset:
+            labels = [sublabel(space, label) for label in space.asset_labels()]
+            pools = {stem: Pool(*settings) for stem, settings in _POOLS.items()}
+            own = zip(*(self._declare_own(space, k, 0.5, pools) for k in labels), strict=True)
+            return _Weights(*(matrices.outer(ops.stack(map(np.sqrt, each))) for each in own))
+        share = 0.5
+        if targeting and self.asymmetric:
+            level, of_losses = self._targets(space.sample)
+            share = float(np.linalg.eigvals(np.linalg.pinv(level) @ of_losses).real.max())
+        return self._declare_own(space, None, share)
+
+    def _declare_own(
+        self, space: Space, label: str | None, share: float, pools: dict[str, Pool] | None = None
+    ) -> _Weights:
+        """Declare one set of weights, with dcc_a + dcc_b + share · dcc_g < 1."""
+        spent = f"dcc_a − {share:.3g} dcc_g" if self.asymmetric else "dcc_a"
+        rule = f"no weight may be negative, and dcc_b must be below 1 − {spent}"
+
+        def weight(stem: str, start: Any, upper: Array, unit: Array = None) -> Array:
+            prior: Any = pools[stem].prior() if pools else _PRIORS[stem]
+            if pools or unit is not None:
+                meaning = stem if unit is None else f"{stem} / (1 − {spent})"
+                meaning += " (pooled: mu follows the earlier assets)" if pools else ""
+                prior = Relative(prior, meaning, unit=1.0 if unit is None else unit)
+            region = {"lower": 0.0, "upper": upper, "closed": True, "rule": rule}
+            value = space.scalar(stem, label=label, start=start, prior=prior, **region)
+            if pools and len(set(space.allowed(stem, label))) > 1:
+                pools[stem].add(value / prior.unit)
+            return value
+
+        room = 1 - max(space.allowed("dcc_b", label)[0], 0.0)
+        kept = share * max(space.allowed("dcc_g", label)[0], 0.0) if self.asymmetric else 0.0
+        a = weight("dcc_a", (0.02, 0.005, 0.05), room - kept)
+        g = weight("dcc_g", 0.01, (room - a) / share) if self.asymmetric else 0.0
+        left = 1 - a - share * g if self.asymmetric else 1 - a
+        b = weight("dcc_b", (0.95, 0.99, 0.6), left, unit=left)
+        return _Weights(a, g, b, left - b)
+
+    def _targets(self, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Approximate the square matrices S and N, before the margins are known."""
+        unit = sample / np.sqrt(np.mean(sample**2, axis=1, keepdims=True))
+        losses = self._losses(unit)
+        return unit @ unit.T / unit.shape[1], losses @ losses.T / unit.shape[1]
+
+    def _is_indefinite(self, weights: _Weights, sample: np.ndarray) -> bool:
+        intercept = weights.targeted(*map(matrices.pack, self._targets(sample)))
+        return bool(np.linalg.eigvalsh(intercept[matrices.positions(len(sample)), 0])[0] < -1e-8)
+
+
+def sample_correlation(x: Array, time: Timeline) -> Array:
+    """Return the estimation sample's mean of x x', scaled to a unit diagonal."""
+    return matrices.correlation(time.estimate(lambda count: matrices.mean_outer(x, count)))

@@ -1,0 +1,20 @@
+"""The copula families, one to a file."""
+
+from bayescop._model.dependence.families.base import Family
+from bayescop._model.dependence.families.clayton import Clayton
+from bayescop._model.dependence.families.frank import Frank
+from bayescop._model.dependence.families.gaussian import Gaussian
+from bayescop._model.dependence.families.gumbel import Gumbel
+from bayescop._model.dependence.families.independence import Independence
+from bayescop._model.dependence.families.sjc import SJC
+from bayescop._model.dependence.families.t import T
+
+FAMILIES: dict[str, Family] = {
+    "independence": Independence(),
+    "gaussian": Gaussian(),
+    "t": T(),
+    "clayton": Clayton(),
+    "gumbel": Gumbel(),
+    "frank": Frank(),
+    "sjc": SJC(),
+}

@@ -1,0 +1,64 @@
+"""What a copula family provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop._engine.graph import Array
+from bayescop._model.dependence.law import CopulaLaw
+from bayescop._parameters.space import Space
+from bayescop._support.errors import SpecError
+
+
+class Family(ABC):
+    """A parametric family of copulas."""
+
+    only_pairs = False
+    """Whether it joins two assets and no more."""
+
+    @abstractmethod
+    def declare(self, space: Space) -> CopulaLaw:
+        """Declare the parameters of a static copula, and return it."""
+
+    def only_positive(self, order: int) -> bool:
+        """Tell whether it cannot express negative dependence among this many assets."""
+        return False
+
+    def matching(self, tau: np.ndarray, assets: tuple[str, ...]) -> dict[str, float]:
+        """Return by name the parameters that a square matrix of Kendall's τ determines."""
+        raise SpecError(
+            f"Kendall's τ does not determine the parameters of {type(self).__name__}: "
+            'estimate them with method="ml", or give them by name.'
+        )
+
+
+class CorrelationLink(NamedTuple):
+    """How a recursion for a correlation matrix drives a family.
+
+    `shocks` maps normal scores to the unit-variance values that enter the recursion, and `law`
+    maps a packed positive definite matrix, whatever its diagonal, to the copula.
+    """
+
+    shocks: Callable[[Array], Array]
+    law: Callable[[Array], CopulaLaw]
+
+
+class CorrelationDriven(Family):
+    """A family that a correlation matrix can drive."""
+
+    driven_only_in_pairs = False
+    """Whether a correlation can drive it for two assets only."""
+
+    @abstractmethod
+    def declare_link(self, space: Space) -> CorrelationLink:
+        """Declare the parameters other than the correlations."""
+
+
+def sample_tau(scores: np.ndarray) -> float:
+    """Approximate the average Kendall's τ of normal scores, for a start or a prior's centre."""
+    rho = np.corrcoef(scores)[np.triu_indices(len(scores), 1)]
+    return float(np.mean(2 / np.pi * np.arcsin(rho)))

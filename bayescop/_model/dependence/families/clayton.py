@@ -1,0 +1,72 @@
+"""The Clayton copula: C = (Σ u^−θ − d + 1)^(−1/θ). Below, x = −log u and t = u^−θ − 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.dependence import logs
+from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
+from bayescop._model.process import Noise
+
+
+class ClaytonLaw(ArchimedeanLaw):
+    """Dependence that is strongest among joint lows."""
+
+    @staticmethod
+    def theta_of(tau: Array) -> Array:
+        return 2 * tau / (1 - tau)
+
+    def log_density(self, data: Array) -> Array:
+        theta, x = self.theta, logs.minus_log(data)
+        constant = ops.sum_rows(np.log1p(np.arange(1.0, self.order)[:, None] * theta))
+        return constant + (1 + theta) * ops.sum_rows(x) - self._power(self.order) * self._total(x)
+
+    def conditional(self, given: Sequence[Array], score: Array) -> Array:
+        log_t = logs.log_expm1(self.theta * logs.minus_log(score))
+        x = [logs.minus_log(each) for each in given]
+        total = self.theta * x[0] if len(x) == 1 else self._total(ops.stack(x))
+        return logs.from_minus_log(self._power(len(x)) * logs.softplus(log_t - total))
+
+    def sample(self, noise: Noise) -> Array:
+        first, *others = noise.normal(self.order)
+        return ops.stack([first, *self._inverse_conditionals(first, others)])
+
+    def h_inverse(self, first: Array, conditional: Array) -> Array:
+        return self._inverse_conditionals(first, [conditional])[0]
+
+    def tau(self) -> Array:
+        return self.theta / (self.theta + 2)
+
+    def lower_tail(self) -> Array:
+        return np.exp(-np.log(2) / self.theta)
+
+    def _power(self, count: int) -> Array:
+        return count + 1 / self.theta
+
+    def _total(self, x: Array) -> Array:
+        """Return log(1 + Σ t), without overflow and to full precision near independence."""
+        top = ops.frozen(self.theta) * logs.largest(x)
+        shifted = ops.sum_rows(np.expm1(self.theta * x - top))
+        return top + np.log1p(shifted - (len(x) - 1) * np.expm1(-top))
+
+    def _inverse_conditionals(self, first: Array, conditionals: list[Array]) -> list[Array]:
+        total, scores = self.theta * logs.minus_log(first), []
+        for count, conditional in enumerate(conditionals, start=1):
+            growth = logs.minus_log(conditional) / self._power(count)
+            x = logs.softplus(total + logs.log_expm1(growth)) / self.theta
+            scores.append(logs.from_minus_log(x))
+            total = total + growth
+        return scores
+
+
+@dataclass(frozen=True)
+class Clayton(Archimedean):
+    """The Clayton copula, with `theta` > 0 and dependence in the lower tail."""
+
+    law = ClaytonLaw
+    scale = 2.0

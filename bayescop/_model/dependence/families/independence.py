@@ -1,0 +1,58 @@
+"""The independence copula."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._engine.graph import Array, shape_of
+from bayescop._model.dependence.families.base import Family
+from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.process import Noise
+from bayescop._parameters.space import Space
+
+
+@dataclass(frozen=True)
+class IndependenceLaw(CopulaLaw):
+    """The scores of `order` assets are independent."""
+
+    order: int = 2
+
+    def log_density(self, data: Array) -> Array:
+        return np.zeros((1, shape_of(data)[1]))
+
+    def sample(self, noise: Noise) -> Array:
+        return noise.normal(self.order)
+
+    def rosenblatt(self, data: Array) -> Array:
+        return data
+
+    def h(self, first: Array, second: Array) -> tuple[Array, Array]:
+        return second, first
+
+    def h_inverse(self, first: Array, conditional: Array) -> Array:
+        return conditional
+
+    def tau(self) -> Array:
+        return 0.0
+
+    def spearman(self) -> Array:
+        return 0.0
+
+    def leading(self, count: int) -> CopulaLaw:
+        return IndependenceLaw(count)
+
+    def position(self) -> Position:
+        return Position(IndependenceLaw, (), ())
+
+
+@dataclass(frozen=True)
+class Independence(Family):
+    """No dependence, and no parameters."""
+
+    def declare(self, space: Space) -> CopulaLaw:
+        return IndependenceLaw(len(space.assets))
+
+    def matching(self, tau: np.ndarray, assets: tuple[str, ...]) -> dict[str, float]:
+        return {}

@@ -1,0 +1,134 @@
+"""A D-vine: log c = Σ log c_{i,j|between}(u_{i|between}, u_{j|between}), over its edges."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess
+from bayescop._model.dependence.vine.measures import unconditional
+from bayescop._model.dependence.vine.pairs import Pairs, from_independent
+from bayescop._model.dependence.vine.structure import Edge, Scores, climb
+from bayescop._model.process import Noise
+from bayescop._model.timeline import Timeline
+from bayescop._parameters.parameter import Stage
+from bayescop._parameters.priors import Settings
+from bayescop._parameters.space import Space
+
+
+def _stage(edge: Edge) -> str:
+    return f"tree {edge.tree + 1}, edge {edge.first + 1}"
+
+
+def _depth(edges: Mapping[Edge, object]) -> int:
+    return max(edges).tree + 1
+
+
+@dataclass(frozen=True)
+class VineLaw(CopulaLaw):
+    """`order` lists the assets' columns, in the order of the vine."""
+
+    order: tuple[int, ...]
+    pairs: Pairs
+
+    def log_density(self, data: Array) -> Array:
+        return ops.add_all(self.stage_terms(data).values())
+
+    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+        terms: dict[Stage, Array] = {}
+
+        def h(edge: Edge, first: Array, second: Array) -> Scores:
+            terms[_stage(edge),] = self.pairs[edge].log_density(ops.stack([first, second]))
+            return self.pairs[edge].h(first, second)
+
+        climb(self._ordered(data), _depth(self.pairs), h)
+        return terms
+
+    def sample(self, noise: Noise) -> Array:
+        return self._by_column(from_independent(self.pairs, list(noise.normal(len(self.order)))))
+
+    def rosenblatt(self, data: Array) -> Array:
+        """Return in each asset's row its score given those before it in the vine's order."""
+        depth = _depth(self.pairs)
+        return self._by_column(
+            climb(self._ordered(data), depth, lambda edge, *pair: self.pairs[edge].h(*pair))
+        )
+
+    def tau(self) -> Array:
+        return self._measure("tau")
+
+    def spearman(self) -> Array:
+        return self._measure("spearman")
+
+    def correlation(self) -> Array:
+        return self._measure("correlation")
+
+    def lower_tail(self) -> Array:
+        return self._measure("lower_tail")
+
+    def upper_tail(self) -> Array:
+        return self._measure("upper_tail")
+
+    def _measure(self, measure: str) -> Array:
+        found = unconditional(self.pairs, len(self.order), measure)
+        positions = itertools.combinations(np.argsort(self.order), 2)
+        return ops.stack(found[min(pair), max(pair)] for pair in positions)
+
+    def _ordered(self, data: Array) -> list[Array]:
+        return [data[column : column + 1] for column in self.order]
+
+    def _by_column(self, scores: list[Array]) -> Array:
+        return ops.stack(scores[position] for position in np.argsort(self.order))
+
+
+@dataclass(frozen=True)
+class VineProcess(DependenceProcess):
+    """A copula, static or dynamic, for each edge of the first few trees."""
+
+    order: tuple[int, ...]
+    pairs: Mapping[Edge, DependenceProcess]
+    priors: Settings = ()
+
+    def declare(self, space: Space) -> CopulaFilter:
+        space = space.with_priors(self.priors)
+        assets = [space.assets[column] for column in self.order]
+        filters: dict[Edge, CopulaFilter] = {}
+
+        def declare_edge(edge: Edge, first: np.ndarray, second: np.ndarray) -> Scores:
+            own = space.within(
+                stage=_stage(edge),
+                label=edge.label(assets),
+                assets=edge.pair(assets),
+                sample=np.array([first, second]),
+            )
+            filters[edge] = self.pairs[edge].declare(own)
+            return _residual(second, first), _residual(first, second)
+
+        climb(list(space.sample[list(self.order)]), _depth(self.pairs), declare_edge)
+
+        def law(scores: Array, time: Timeline) -> VineLaw:
+            laws: dict[Edge, CopulaLaw] = {}
+
+            def h(edge: Edge, first: Array, second: Array) -> Scores:
+                laws[edge] = filters[edge](ops.stack([first, second]), time)
+                return laws[edge].h(first, second)
+
+            climb([scores[column] for column in self.order], _depth(self.pairs), h)
+            return VineLaw(self.order, laws)
+
+        return law
+
+    def check_method(self, method: str) -> None:
+        for pair in self.pairs.values():
+            pair.check_method(method)
+
+
+def _residual(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the score of y given x under a Gaussian copula, which is close enough for a start."""
+    rho = np.clip(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300), -0.999, 0.999)
+    return (y - rho * x) / np.sqrt(1 - rho**2)

@@ -1,0 +1,58 @@
+"""What an innovation provides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from bayescop._engine.graph import Array
+from bayescop._model.timeline import Timeline
+from bayescop._parameters.parameter import Stage
+from bayescop._parameters.space import Space
+
+
+class Standardised(ABC):
+    """A distribution with mean 0 and variance 1, at given values of its shape parameters.
+
+    Its CDF and quantile work in normal scores, Φ⁻¹(F(z)), which keep both tails' precision.
+    """
+
+    @abstractmethod
+    def log_density(self, z: Array) -> Array:
+        """Return log f(z)."""
+
+    @abstractmethod
+    def to_score(self, z: Array) -> Array:
+        """Return Φ⁻¹(F(z))."""
+
+    @abstractmethod
+    def from_score(self, score: Array) -> Array:
+        """Return F⁻¹(Φ(score))."""
+
+    @abstractmethod
+    def absolute_mean(self) -> Array:
+        """Return E|z|."""
+
+    def downside_variance(self) -> Array:
+        """Return E[z² 1(z < 0)], which is ½ for a symmetric distribution."""
+        return 0.5
+
+    def given(self, z: Array, time: Timeline) -> Standardised:
+        """Return the distribution once the residuals are known. A parametric one ignores them."""
+        return self
+
+    def further_stages(self, z: Array) -> Mapping[Stage, Array]:
+        """Return the log-likelihoods of any parameters that are estimated after the volatility."""
+        return {}
+
+
+class Innovation(ABC):
+    """A family of standardised distributions."""
+
+    parametric: ClassVar[bool] = True
+    """Whether `log_density` is the distribution's own, and not a quasi-likelihood."""
+
+    @abstractmethod
+    def declare(self, space: Space) -> Standardised:
+        """Declare the shape parameters, and return the distribution that they select."""

@@ -1,0 +1,112 @@
+"""The conditional mean: m_t = mu + Σ ar_i (y_{t−i} − mu) + Σ ma_j e_{t−j}."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._model.margins.wording import of_asset
+from bayescop._model.timeline import Timeline
+from bayescop._parameters.bijections import StableLags
+from bayescop._parameters.priors import Prior
+from bayescop._parameters.space import Space
+from bayescop._support.arguments import whole_number
+
+MeanFilter = Callable[[Array, Timeline], Array]
+
+_LIKELIHOOD_RATIO_OF_NOISE = 16.0
+
+
+class Mean(ABC):
+    """A model of the conditional mean."""
+
+    @abstractmethod
+    def declare(self, space: Space) -> MeanFilter:
+        """Declare the parameters, and return the map from returns to their conditional means."""
+
+
+@dataclass(frozen=True)
+class ZeroMean(Mean):
+    """m_t = 0."""
+
+    def declare(self, space: Space) -> MeanFilter:
+        return lambda returns, time: 0.0
+
+
+@dataclass(frozen=True)
+class ARMA(Mean):
+    """A stationary and invertible ARMA(p, q) mean. Before the sample, y is mu and e is 0.
+
+    Parameters
+    ----------
+    p, q : int
+        The numbers of autoregressive and moving-average lags.
+    """
+
+    p: int = 1
+    q: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("The order p", self.p, least=0)
+        whole_number("The order q", self.q, least=0)
+
+    def declare(self, space: Space) -> MeanFilter:
+        spread = float(space.sample.std())
+        prior = Prior("Normal", mu=0.0, sigma=spread)
+        mu = space.scalar("mu", start=space.sample.mean(), scale=spread, prior=prior)
+        ar = _lag_coefficients(space, "ar", StableLags(self.p), bool(self.q))
+        ma = _lag_coefficients(space, "ma", StableLags(self.q, -1.0, "be invertible"), bool(self.p))
+        if ar and ma:
+            space.doubt(
+                lambda: _roots_cancel(ar, ma, space.sample.shape[1]),
+                f"The AR and MA roots{of_asset(space)} nearly cancel, so the data cannot tell "
+                "ar from ma: use a mean of lower order.",
+            )
+
+        def shift_in_residual(*residuals_then_surprise: Array) -> tuple[Array, ...]:
+            *residuals, surprise = residuals_then_surprise
+            return surprise - _dot(ma, residuals), *residuals[:-1]
+
+        def conditional_mean(returns: Array, time: Timeline) -> Array:
+            mean = mu + _dot(ar, time.lags(returns - mu, self.p, 0.0)) if ar else mu
+            if ma:
+                residuals = time.recur(shift_in_residual, (0.0,) * self.q, returns - mean)
+                mean = mean + _dot(ma, residuals)
+            return mean
+
+        return conditional_mean
+
+
+def _lag_coefficients(space: Space, stem: str, region: StableLags, mixed: bool) -> list[Array]:
+    if not region.order:
+        return []
+    names = [(f"{stem}{lag + 1}", None) for lag in range(region.order)]
+    prior = Prior("Normal", mu=0.0, sigma=0.3)
+    # A mixed model has local maxima all along the ridge on which its roots cancel.
+    first = tuple(region.sign * root for root in (0.0, 0.7, -0.7, 0.95)) if mixed else 0.0
+    return list(space.joint(names, region, [first, *[0.0] * (region.order - 1)], prior))
+
+
+def _roots_cancel(ar: list[Array], ma: list[Array], dates: int) -> bool:
+    """Tell whether dropping a pair of roots would lose no more likelihood than noise can gain."""
+    a = np.roots([1.0, *-np.ravel(ar)])[:, None]
+    b = np.roots([1.0, *np.ravel(ma)])[None, :]
+    ratio = dates * np.abs(a - b) ** 2 / (1 - np.minimum(np.abs(a), np.abs(b)) ** 2)
+    return bool(ratio.min() < _LIKELIHOOD_RATIO_OF_NOISE)
+
+
+def _dot(coefficients: list[Array], lags: Array) -> Array:
+    return ops.add_all(a * x for a, x in zip(coefficients, lags, strict=True))
+
+
+MEANS: dict[str, Mean] = {
+    "zero": ZeroMean(),
+    "constant": ARMA(0, 0),
+    **{f"ar{p}": ARMA(p, 0) for p in range(1, 6)},
+    "arma11": ARMA(1, 1),
+}

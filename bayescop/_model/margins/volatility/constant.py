@@ -1,0 +1,25 @@
+"""Constant volatility."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._model.margins.innovations.base import Standardised
+from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter, intercept
+from bayescop._parameters.space import Space
+from bayescop._support.errors import SpecError
+
+
+@dataclass(frozen=True)
+class ConstantVolatility(Volatility):
+    """h = omega."""
+
+    def declare(
+        self, space: Space, shocks: Standardised, initial_variance: float | None
+    ) -> VolatilityFilter:
+        if initial_variance is not None:
+            raise SpecError("Constant volatility has no initial_variance: fix omega instead.")
+        omega = intercept(space)
+        return lambda residuals, time: np.sqrt(omega)

@@ -1,0 +1,105 @@
+"""What every model is: a rule that gives each date's distribution from the dates before it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayescop._engine.graph import Array, Traced
+from bayescop._model.timeline import Timeline
+from bayescop._parameters.parameter import Stage
+from bayescop._parameters.space import Space
+from bayescop._support.errors import SpecError
+
+
+class Noise:
+    """Hands out independent standard normal rows. Ask first for the ones that matter most."""
+
+    def __init__(self, paths: int, source: Array = None) -> None:
+        self.paths = paths
+        self.source = source
+        self.used = 0
+
+    def normal(self, rows: int = 1) -> Array:
+        """Return rows that have not been used before. Without a source they are only counted."""
+        self.used += rows
+        if self.source is None:
+            return Traced(rows, self.paths)
+        return self.source[self.used - rows : self.used]
+
+
+class Law(ABC):
+    """A distribution of one date's data for each column. Data has a row for each asset."""
+
+    @abstractmethod
+    def log_density(self, data: Array) -> Array:
+        """Return one row of log-densities."""
+
+    @abstractmethod
+    def sample(self, noise: Noise) -> Array:
+        """Turn noise into data. It should be smooth in the parameters, for tight intervals."""
+
+    @abstractmethod
+    def rosenblatt(self, data: Array) -> Array:
+        """Return normal scores that are independent if the law is right."""
+
+    def noise_rows(self, paths: int) -> int:
+        """Count the rows of noise that `sample` takes."""
+        counted = Noise(paths)
+        self.sample(counted)
+        return counted.used
+
+    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+        """Split the log-density into the terms that stage-wise estimation maximises in turn."""
+        return {(): self.log_density(data)}
+
+    def scores(self, data: Array) -> Array:
+        """Return each asset's own normal scores, Φ⁻¹(F(y))."""
+        return data
+
+    def residuals(self, data: Array) -> Array:
+        """Return each asset's standardised residuals."""
+        raise SpecError("A dependence model on its own has no residuals.")
+
+    def volatility(self) -> Array:
+        """Return each asset's standard deviation."""
+        raise SpecError("A dependence model on its own has no volatility.")
+
+    def dependence(self, measure: str) -> Array:
+        """Return a measure of dependence, with a row for each pair or mixture component."""
+        raise SpecError("A single asset has no dependence: fit a Model to two or more.")
+
+
+Filter = Callable[[Array, Timeline], Law]
+"""From the data to each date's law. It may see earlier dates only, through the timeline."""
+
+
+class Process(ABC):
+    """A model without data or parameter values."""
+
+    of_returns: ClassVar[bool] = True
+    """Whether the data is returns. If not, it is uniforms, which arrive as normal scores."""
+
+    @abstractmethod
+    def declare(self, space: Space) -> Filter:
+        """Declare the parameters, and return the filter that they define."""
+
+    def check_method(self, method: str) -> None:  # noqa: B027
+        """Raise `SpecError` if the model cannot be estimated this way, or built in ``pymc``."""
+
+    def incomparable(self) -> str | None:
+        """Say why the log-likelihood cannot be compared with other models', if it cannot."""
+        return None
+
+
+def rank_scores(data: np.ndarray) -> np.ndarray:
+    """Return Φ⁻¹(rank / (T + 1)) along each row, with ties averaged."""
+    ranks = np.empty(data.shape)
+    for rank, row in zip(ranks, data, strict=True):
+        _, places, ties = np.unique(row, return_inverse=True, return_counts=True)
+        rank[:] = (np.cumsum(ties) - (ties - 1) / 2)[places]
+    return ndtri(ranks / (data.shape[1] + 1))

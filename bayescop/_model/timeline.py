@@ -1,0 +1,149 @@
+"""Time, as a model's formulas see it.
+
+A part of a model reaches the past only through a `Timeline`. On `History` the columns are
+dates, and a recursion returns its whole path. On `OneStep` they are simulated paths: the same
+call returns today's state and notes tomorrow's. So one definition drives the likelihood, the
+forecast and the simulation, and they cannot disagree.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.elementwise import recursion
+from bayescop._engine.graph import Array, Traced, traced
+from bayescop._linalg import matrices
+from bayescop._linalg.recursions import outer_recursion, trailing_sum
+
+Step = Callable[..., Any]
+
+
+class Timeline(ABC):
+    """The operations that involve other dates."""
+
+    @abstractmethod
+    def run(
+        self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1
+    ) -> Sequence[Array]:
+        """Carry `size` state arrays: `path()` gives them at all dates, `step(*state)` the next.
+
+        The other methods are built on this one. Use it for a recursion with its own kernel.
+        """
+
+    @abstractmethod
+    def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
+        """Return the state s_t, where s_1 = `start` and s_{t+1} = step(s_t, *inputs_t).
+
+        `step` is elementwise, and may use parameters from an enclosing scope. If `start` is a
+        tuple, `step` takes its entries as separate arguments, and it and the result are tuples.
+        """
+
+    @abstractmethod
+    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+        """Return `statistic(n)`, one column computed from the n dates of the estimation sample."""
+
+    @abstractmethod
+    def trailing_mean(self, x: Array, window: int) -> Array:
+        """Average x over the `window` dates up to and including each date, or as many as exist.
+
+        It includes today, so it belongs among the inputs of `recur`.
+        """
+
+    def mean(self, x: Array) -> Array:
+        """Average each row over the estimation sample, never over later dates."""
+        return self.estimate(lambda count: ops.head_mean(x, count))
+
+    def lags(self, x: Array, count: int, before: Array) -> tuple[Array, ...]:
+        """Return x lagged by 1, …, `count` dates, with `before` ahead of the sample."""
+        return self.recur(_shift, (before,) * count, x) if count else ()
+
+    def recur_outer(
+        self, start: Array, intercept: Array, persistence: Array, *shocks: tuple[Array, Array]
+    ) -> Array:
+        """Return packed Q_t, where Q_{t+1} = intercept + Σ weight ∘ x x' + persistence ∘ Q_t.
+
+        Each of `shocks` is a pair (weight, x). Coefficients are scalars or packed matrices.
+        """
+
+        def path() -> list[Array]:
+            order = len(shocks[0][1])
+            zero = np.zeros((order * (order + 1) // 2, 1))
+            weights = ops.stack(weight + zero for weight, _ in shocks)
+            x = ops.stack(x for _, x in shocks)
+            return [outer_recursion(start + zero, intercept + zero, persistence + zero, weights, x)]
+
+        def step(q: Array) -> list[Array]:
+            news = ops.add_all(weight * matrices.outer(x) for weight, x in shocks)
+            return [intercept + news + persistence * q]
+
+        return self.run(path, step)[0]
+
+
+class History(Timeline):
+    """All dates at once. `states` collects what a simulation must start from."""
+
+    def __init__(self, length: int, estimation_length: int | None = None) -> None:
+        self.length = length
+        self.estimation_length = estimation_length or length
+        self.states: list[Traced] = []
+
+    def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> list[Traced]:
+        states = [traced(state) for state in path()]
+        self.states += states
+        return states
+
+    def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
+        several = isinstance(start, tuple)
+        states = recursion(step, start if several else [start], inputs, self.length)
+        self.states += states
+        return tuple(states) if several else states[0]
+
+    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+        self.states.append(traced(statistic(self.estimation_length)))
+        return self.states[-1]
+
+    def trailing_mean(self, x: Array, window: int) -> Array:
+        _window_state(self, x, window)  # only a simulation needs it
+        counts = np.minimum(np.arange(1, self.length + 1), window)
+        return trailing_sum(x, window) * (1 / counts)
+
+
+class OneStep(Timeline):
+    """One date, for many paths. It hands out `states` in order and fills `next_states`."""
+
+    def __init__(self, states: Sequence[Traced]) -> None:
+        self._states = states
+        self.next_states: list[Array] = []
+
+    def run(
+        self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1
+    ) -> Sequence[Array]:
+        current = self._states[len(self.next_states) :][:size]
+        self.next_states += step(*current)
+        return current
+
+    def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
+        if isinstance(start, tuple):
+            return tuple(self.run(list, lambda *state: step(*state, *inputs), len(start)))
+        return self.run(list, lambda state: [step(state, *inputs)])[0]
+
+    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+        return self.run(list, lambda state: [state])[0]
+
+    def trailing_mean(self, x: Array, window: int) -> Array:
+        count, earlier = _window_state(self, x, window)
+        return ops.add_all([x, *earlier]) / count
+
+
+def _shift(*lags_then_input: Array) -> tuple[Array, ...]:
+    return lags_then_input[-1], *lags_then_input[:-2]
+
+
+def _window_state(time: Timeline, x: Array, window: int) -> tuple[Array, tuple[Array, ...]]:
+    count = time.recur(lambda count: np.minimum(count + 1, window), 1.0)
+    return count, time.lags(x, window - 1, 0.0)

@@ -1,1 +1,0 @@
-"""Compiled array programs with gradients, and the special functions that they use."""

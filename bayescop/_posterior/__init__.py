@@ -1,0 +1,1 @@
+"""What a set of draws answers: summaries, paths, forecasts, reweighting and saving."""

@@ -1,0 +1,1 @@
+"""Models as PyMC variables, with the engine's programs as their Ops."""

@@ -1,0 +1,1 @@
+"""Special functions, each a kernel with its adjoint."""

@@ -1,0 +1,113 @@
+import json
+import signal
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayescop as bc
+from bayescop._estimation.nuts import chains
+from tests.checks import markets
+from tests.model import plain
+from tests.reference_data import reference_file, reference_table
+
+QUICK = {"draws": 100, "chains": 2, "progress": False}
+quietly = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+
+
+def assert_means_agree(table, expected, other_error=0.0):
+    error = np.hypot(table["sd"] / np.sqrt(table["ess_bulk"]), other_error)
+    assert (np.abs(table["mean"] - expected) < 4 * error).all()
+
+
+def test_a_conjugate_posterior():
+    y = markets(40)["WTI"]
+    priors = {"omega": bc.Prior("InverseGamma", alpha=3, beta=1e-3)}
+    fit = bc.Margin("zero", "constant", "normal", priors=priors).fit(y, seed=1, progress=False)
+    exact = stats.invgamma(3 + len(y) / 2, scale=1e-3 + (y**2).sum() / 2)
+    assert fit.converged
+    assert_means_agree(fit.summary(), exact.mean())
+    assert stats.kstest(fit.draws.iloc[::10, 0], exact.cdf).pvalue > 1e-3
+
+
+def test_the_posteriordb_garch_posterior():
+    reference = json.loads(reference_file("posteriordb_garch11.json").read_text())
+    flat = dict.fromkeys(["mu", "omega", "alpha", "beta"], bc.Prior("Flat"))
+    margin = bc.Margin("constant", "garch", "normal", reference["data"]["sigma1"] ** 2, flat)
+    fit = margin.fit(pd.Series(reference["data"]["y"]), draws=5000, seed=1, progress=False)
+    published = reference["published_mean"]
+    assert_means_agree(fit.summary(), published["mean_value"], published["mcse_mean"])
+
+
+def real_returns(name):
+    if name == "bundled":
+        return bc.datasets.markets()
+    if name == "indices":
+        levels = reference_table("indices_daily_levels.csv").loc["1987":"2006"].iloc[:, :4]
+        return np.log(levels.dropna()).diff().dropna()
+    stocks = reference_table("dji10_daily_logret.csv").iloc[:, :5]
+    return stocks if name == "stocks" else stocks.iloc[-250:]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "one year",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("bundled", "indices", "stocks")),
+    ],
+)
+def test_the_default_model_converges_on_real_data(name):
+    fit = bc.Model().fit(real_returns(name), seed=1, progress=False)
+    table = fit.summary()
+    assert list(table) == ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
+    assert fit.converged
+    assert table["r_hat"].max() <= 1.01
+    assert table[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
+    assert not fit.idata.sample_stats["diverging"].any()
+
+
+@quietly
+def test_the_seed_alone_sets_the_draws():
+    def draws(**options):
+        return bc.Margin(innovation="t").fit(markets()["WTI"], **QUICK, **options).draws
+
+    pd.testing.assert_frame_equal(draws(seed=3, cores=1), draws(seed=3, cores=2), check_exact=True)
+    assert not draws(seed=3).equals(draws(seed=4))
+
+
+def test_short_chains_warn_and_their_container_matches_the_fit():
+    with pytest.warns(bc.ConvergenceWarning, match="ESS is"):
+        fit = bc.Model(priors={"mu[WTI]": 0.0}).fit(markets(), seed=1, **QUICK)
+    assert not fit.converged
+    posterior, row = fit.idata.posterior, fit.draws.loc[1, 7]
+    assert posterior["beta"].sel(chain=1, draw=7, asset="WTI") == row["beta[WTI]"]
+    assert posterior["rho"].sel(chain=1, draw=7, pair="SP500,WTI") == row["rho[SP500,WTI]"]
+    terms = fit.idata.log_likelihood["returns"].sel(chain=1, draw=7)
+    np.testing.assert_allclose(terms, fit.model.fix(markets(), row).log_likelihood)
+
+    y, rows = markets()["WTI"].to_numpy(), fit.draws.to_dict("records")
+    each = [np.sqrt(plain.mean_and_variance(y, plain.own(row, "WTI"))[1][-2]) for row in rows]
+    band = fit.volatility(interval=0.8).sel(asset="WTI").isel(date=-1)
+    np.testing.assert_allclose([band["lower"], band["upper"]], np.quantile(each, [0.1, 0.9]))
+
+
+def test_an_interrupt_gives_no_fit_and_stops_the_chains(monkeypatch):
+    started, begin = [], chains._Chain.__init__
+
+    def begin_and_interrupt(chain, program, settings, seed):
+        begin(chain, program, settings, seed)
+        if settings.draws == 10**6:  # not the pilot
+            started.append(chain)
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+
+    monkeypatch.setattr(chains._Chain, "__init__", begin_and_interrupt)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bc.Margin().fit(markets()["WTI"], draws=10**6, cores=1, progress=False)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert len(started) == 1
+    assert started[0].record[chains.machine.DRAWS_DONE] < 10**6
