@@ -17,8 +17,9 @@ from bayescop._estimation.nuts import convergence
 from bayescop._posterior import forecasts, paths, storage, summary
 from bayescop._posterior.containers import inference_data
 from bayescop._posterior.importance import reweighted
+from bayescop._posterior.plausibility.review import fit_warnings
 from bayescop._support.arguments import probability
-from bayescop._support.errors import ConvergenceWarning, DataWarning, SpecError, warn
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -311,8 +312,7 @@ class Fit(Forecasting):
         estimate = self._estimate.continued(table)
         check_representable(estimate, table)
         updated = Fit(self._specification, table, reweighted(estimate) if reweight else estimate)
-        if reweight and updated.refit_due:
-            warn(updated._estimate.cautions()[-1], ConvergenceWarning)
+        updated._warn(known=self.warnings)
         return updated
 
     def save(self, path: storage.PathLike) -> None:
@@ -359,16 +359,12 @@ class Fit(Forecasting):
     def _packed(self) -> tuple[xr.Dataset, dict[str, Any]]:
         return storage.pack_fit(codec.encode(self._specification), self._table, self._estimate)
 
-    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
-        for caution in self._estimate.cautions():
-            warn(caution, ConvergenceWarning)
-        return [self._estimate], [1.0]
+    @cached_property
+    def _warnings(self) -> list[Warning]:
+        return fit_warnings(self._estimate, self._table)
 
-    def _warn(self) -> None:
-        for doubt in self._estimate.doubts():
-            warn(doubt, DataWarning)
-        if not self.converged:
-            warn(self._estimate.verdict(), ConvergenceWarning)
+    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+        return [self._estimate], [1.0]
 
     def _shown(self, by_name: Any) -> Any:
         return by_name.loc[self._estimate.shown_names].rename_axis("parameter")

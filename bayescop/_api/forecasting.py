@@ -11,6 +11,7 @@ from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts
 from bayescop._risk.predictive import Predictive, mixture
 from bayescop._support.arguments import probability
+from bayescop._support.errors import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,11 @@ class Forecasting(ABC):
     """Whatever forecasts from the end of a table, by one estimate or a mixture of several."""
 
     _table: Table
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason not to trust the results, in plain sentences. A sound fit has none."""
+        return tuple(map(str, self._warnings))
 
     def risk(
         self,
@@ -61,7 +67,8 @@ class Forecasting(ABC):
         pandas.DataFrame
             By level: ``VaR`` and ``ES`` of the predictive distribution; ``VaR_lower``,
             ``VaR_upper``, ``ES_lower`` and ``ES_upper``, the posterior spread of each draw's own
-            figures; and ``VaR_mcse``, the Monte Carlo error. ``attrs`` states the units.
+            figures; and ``VaR_mcse``, the Monte Carlo error. ``attrs`` states the units,
+            and lists any ``warnings``.
 
         Raises
         ------
@@ -70,7 +77,7 @@ class Forecasting(ABC):
         """
         interval = probability("interval", interval)
         request, _, losses = self._predict(weights, levels, horizon, value, positions, paths, seed)
-        return forecasts.risk_table(losses, self._table, request, interval)
+        return self._with_warnings(forecasts.risk_table(losses, self._table, request, interval))
 
     def contributions(
         self,
@@ -105,14 +112,30 @@ class Forecasting(ABC):
         request, used, losses = self._predict(
             weights, levels, horizon, value, positions, paths, seed
         )
-        return forecasts.contributions_table(used, self._table, request, interval, losses)
+        table = forecasts.contributions_table(used, self._table, request, interval, losses)
+        return self._with_warnings(table)
 
     def _predict(self, *arguments: Any) -> tuple[forecasts.Request, list[Estimate], Predictive]:
         request = forecasts.risk_request(self._table, *arguments)
         estimates, weights = self._forecasters(request.units)
+        self._warn()
         parts = [forecasts.predict(estimate, self._table, request) for estimate in estimates]
         return request, estimates, mixture(parts, weights)
 
+    def _warn(self, known: Sequence[str] = ()) -> None:
+        for warning in self._warnings:
+            if str(warning) not in known:
+                warn(str(warning), type(warning))
+
+    def _with_warnings(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["warnings"] = [*self.warnings, *table.attrs["warnings"]]
+        return table
+
+    @property
+    @abstractmethod
+    def _warnings(self) -> list[Warning]:
+        """The `warnings`, each with its category."""
+
     @abstractmethod
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
-        """Return the estimates and their weights, and warn of any that is not to be trusted."""
+        """Return the estimates and their weights."""

@@ -17,7 +17,7 @@ from bayescop._api.loading import unpack_fit
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import storage
 from bayescop._support.arguments import is_number, resolve_seed, whole_number
-from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, unknown, warn
+from bayescop._support.errors import DataError, SpecError, unknown
 
 
 class Stack(Forecasting):
@@ -111,13 +111,20 @@ class Stack(Forecasting):
         contents = {"fits": metadata, "weights": self._weights}
         storage.write_file(path, "stack", xr.merge(arrays), contents)
 
+    @property
+    def _warnings(self) -> list[Warning]:
+        # The fits share their data, so a warning about it is given once.
+        names: dict[tuple[type[Warning], str], list[str]] = {}
+        for name, fit in self._active().items():
+            for warning in fit._warnings:
+                names.setdefault((type(warning), str(warning)), []).append(repr(name))
+        return [kind(f"{', '.join(each)}: {text}") for (kind, text), each in names.items()]
+
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
         active = self._active()
         for name, fit in active.items():
             if (own := fit._table.resolved_units()) != units:
                 raise DataError(f"{name!r} has {own} returns, not {units}: refit it.")
-            for caution in fit._estimate.cautions():
-                warn(f"{name!r}: {caution}", ConvergenceWarning)
         return [fit._estimate for fit in active.values()], [self._weights[name] for name in active]
 
     def _active(self) -> dict[str, Fit]:

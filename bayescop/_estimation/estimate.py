@@ -124,7 +124,7 @@ class Estimate:
     def doubts(self) -> list[str]:
         """List what the model's parts want the user to know about these values."""
         located = self.likelihood.locate(self.named_values, bayesian=False, margin=None)
-        return [message for condition, message in located.doubts if condition()]
+        return [message for condition, message in located.warnings if condition()]
 
     def as_sampled(self) -> Estimate:
         """Return the estimate without any reweighting."""

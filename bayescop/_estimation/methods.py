@@ -48,8 +48,8 @@ def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
     fit = choose("method", method, METHODS).fit
     likelihood.process.check_method(method)
     check_feasible(likelihood, method, options)
-    notice = on_compiling(_announce_compiling) if options.progress else nullcontext()
-    with notice, single_threaded_blas():
+    announcement = on_compiling(_announce_compiling) if options.progress else nullcontext()
+    with announcement, single_threaded_blas():
         result = fit(likelihood, options)
     return (
         replace(result, record={**result.record, "seed": options.seed})

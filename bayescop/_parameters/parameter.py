@@ -60,7 +60,7 @@ class Parameter:
         above = value >= self.lower if self.closed else value > self.lower
         return above * (value < self.upper)
 
-    def complaint(self, value: float) -> str:
+    def violation(self, value: float) -> str:
         """Word the error for a value that is not valid."""
         span = f"{'[' if self.closed else '('}{number(self.lower):.6g}, {number(self.upper):.6g})"
         return f"{self.name} = {value:.6g} is outside {span}{': ' if self.rule else ''}{self.rule}."

@@ -54,7 +54,7 @@ class Resolver(ABC):
     def require(self, condition: Array, message: str, stage: Stage) -> None:  # noqa: B027
         """Note a condition that the bounds do not express."""
 
-    def doubt(self, condition: Callable[[], Any], message: str) -> None:  # noqa: B027
+    def warn_if(self, condition: Callable[[], Any], message: str) -> None:  # noqa: B027
         """Note something that may deserve a warning."""
 
     def add_log_prior(self, term: Array, stage: Stage) -> None:  # noqa: B027
@@ -148,7 +148,7 @@ class ToCoordinates(Resolver):
         self.bounded: list[bool] = []
         self.attempts = 1
         self.violations: list[str] = []
-        self.doubts: list[tuple[Callable[[], Any], str]] = []
+        self.warnings: list[tuple[Callable[[], Any], str]] = []
 
     def scalar(self, parameter: Parameter) -> Array:
         value = self._wanted(parameter)
@@ -156,7 +156,7 @@ class ToCoordinates(Resolver):
             self.multimodal.add(parameter.stage)  # the starts take no account of fixed values
         if parameter.fixed is not None or self._margin is None:
             if not parameter.contains(value):
-                self.violations.append(parameter.complaint(value))
+                self.violations.append(parameter.violation(value))
             if parameter.fixed is None:
                 self.free.append(parameter)
         else:
@@ -188,8 +188,8 @@ class ToCoordinates(Resolver):
         if not np.all(condition):
             self.violations.append(message)
 
-    def doubt(self, condition: Callable[[], Any], message: str) -> None:
-        self.doubts.append((condition, message))
+    def warn_if(self, condition: Callable[[], Any], message: str) -> None:
+        self.warnings.append((condition, message))
 
     def check_names(self) -> None:
         """Raise `SpecError` if a name in any `priors` matched no parameter."""

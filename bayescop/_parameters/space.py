@@ -122,9 +122,9 @@ class Space:
         """Exclude the points where `condition` is 0. Prefer bounds: a wall makes NUTS diverge."""
         self.resolver.require(condition, message, self.stage)
 
-    def doubt(self, condition: Callable[[], Any], message: str) -> None:
+    def warn_if(self, condition: Callable[[], Any], message: str) -> None:
         """Warn the user if `condition()` holds at the estimate. It sees plain numbers only."""
-        self.resolver.doubt(condition, message)
+        self.resolver.warn_if(condition, message)
 
     def add_log_prior(self, term: Array) -> None:
         """Multiply the prior by a factor that belongs to no single parameter."""

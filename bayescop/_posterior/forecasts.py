@@ -106,17 +106,19 @@ def _described(
     result: pd.DataFrame, losses: predictive.Predictive, table: Table, request: Request
 ) -> pd.DataFrame:
     share = losses.limited_share()
+    limits = limits_notice(share, request)
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units=request.loss_units,
         horizon=request.horizon,
         seed=request.seed,
         limited_share=share,
+        warnings=[limits] if limits else [],
         note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
         f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
     )
-    if notice := limits_notice(share, request):
-        warn(notice, DataWarning)
+    if limits:
+        warn(limits, DataWarning)
     return result
 
 

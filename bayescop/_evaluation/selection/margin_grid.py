@@ -58,6 +58,6 @@ def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
         "aic": 2 * count - 2 * height,
         **distances(scores),
         **residual_tests(z, scores, lags, arma_terms(estimate, table.assets[0])),
-        "doubt": " ".join(estimate.doubts() if estimate.likelihood.outline.doubts else []),
+        "doubt": " ".join(estimate.doubts() if estimate.likelihood.outline.warnings else []),
         "failure": "; ".join(estimate.problems),
     }

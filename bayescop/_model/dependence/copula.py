@@ -25,8 +25,8 @@ class CopulaProcess(DependenceProcess):
     rotation: int = 0
 
     def declare(self, space: Space) -> CopulaFilter:
-        if misfit := self.misfit(space):
-            space.doubt(lambda: True, misfit)
+        if wrong_sign := self.wrong_sign(space):
+            space.warn_if(lambda: True, wrong_sign)
         return self.declare_component(space)
 
     def declare_component(self, space: Space) -> CopulaFilter:
@@ -38,7 +38,7 @@ class CopulaProcess(DependenceProcess):
             return upright
         return lambda scores, time: RotatedLaw(upright(reflect(scores, signs), time), signs)
 
-    def misfit(self, space: Space) -> str | None:
+    def wrong_sign(self, space: Space) -> str | None:
         """Say so if the sample's dependence clearly has a sign that the copula cannot express."""
         order, length = space.sample.shape
         if not self.family.only_positive(order):

@@ -34,9 +34,9 @@ class MixtureProcess(DependenceProcess):
 
     def declare(self, space: Space) -> CopulaFilter:
         space = space.with_priors(self.priors)
-        misfits = [component.misfit(space) for component in self.components]
-        if all(misfits) and len({c.rotation % 180 for c in self.components}) == 1:
-            space.doubt(lambda: True, f"No component of the mixture fits. {misfits[0]}")
+        wrong_signs = [component.wrong_sign(space) for component in self.components]
+        if all(wrong_signs) and len({c.rotation % 180 for c in self.components}) == 1:
+            space.warn_if(lambda: True, f"No component of the mixture fits. {wrong_signs[0]}")
         labels = [f"c{k + 1}" for k in range(len(self.components))]
         spaces = zip(self.components, self._spaces(space, labels), strict=True)
         filters = [component.declare_component(own) for component, own in spaces]

@@ -62,7 +62,7 @@ class ARMA(Mean):
         ar = _lag_coefficients(space, "ar", StableLags(self.p), bool(self.q))
         ma = _lag_coefficients(space, "ma", StableLags(self.q, -1.0, "be invertible"), bool(self.p))
         if ar and ma:
-            space.doubt(
+            space.warn_if(
                 lambda: _roots_cancel(ar, ma, space.sample.shape[1]),
                 f"The AR and MA roots{of_asset(space)} nearly cancel, so the data cannot tell "
                 "ar from ma: use a mean of lower order.",

@@ -82,7 +82,7 @@ class DCC(Dynamics):
             # S stands in for the intercept's correlations. N adds no freedom: it only offsets G.
             space.count_targets(math.comb(len(space.assets), 2))
             if not plain:
-                space.doubt(lambda: self._is_indefinite(weights, space.sample), _INDEFINITE)
+                space.warn_if(lambda: self._is_indefinite(weights, space.sample), _INDEFINITE)
 
         def law(scores: Array, time: Timeline) -> CopulaLaw:
             x = link.shocks(scores)

@@ -17,21 +17,21 @@ from bayescop._parameters.priors import Prior
 
 @dataclass(frozen=True)
 class Pool:
-    """The log or logit of each member is N(m, spread²), around a common m ~ N(centre, doubt²).
+    """Each member's log or logit is N(m, spread²), around a common m ~ N(centre, centre_spread²).
 
     m is integrated out, which leaves each member's prior given the members before it.
     """
 
     distribution: str
     centre: float
-    doubt: float
+    centre_spread: float
     spread: float
     members: list[Array] = field(default_factory=list)
 
     def prior(self) -> Prior:
         """Return the prior of the next member."""
-        precision = 1 / self.doubt**2 + len(self.members) / self.spread**2
-        total = self.centre / self.doubt**2 + ops.add_all(self.members) / self.spread**2
+        precision = 1 / self.centre_spread**2 + len(self.members) / self.spread**2
+        total = self.centre / self.centre_spread**2 + ops.add_all(self.members) / self.spread**2
         sigma = float(np.sqrt(1 / precision + self.spread**2))
         return Prior(self.distribution, mu=total / precision, sigma=sigma)
 

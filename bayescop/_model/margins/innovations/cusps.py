@@ -11,16 +11,16 @@ from bayescop._parameters.space import Space
 _NOTABLE_SHARE = 0.02
 
 
-def doubt_cusp(space: Space, stem: str, shape: Array, least: float) -> None:
+def warn_of_cusp(space: Space, stem: str, shape: Array, least: float) -> None:
     """Warn of many exact zeros, and of a shape that is held at its `least` value."""
     remedy = 'Use an innovation without a cusp, such as "t" or "nig".'
     zeros = float(np.mean(space.sample == 0))
-    space.doubt(
+    space.warn_if(
         lambda: zeros >= _NOTABLE_SHARE,
         f"{zeros:.0%} of the returns{of_asset(space)} are exactly zero, as stale prices are. They "
         f"pull the mean onto the density's cusp, and {stem} towards a sharper peak. {remedy}",
     )
-    space.doubt(
+    space.warn_if(
         lambda: least <= shape < 1.02 * least,
         f"{stem}{of_asset(space)} is held at its limit of {least:g}, which keeps the peak of the "
         f"density finite. {remedy}",

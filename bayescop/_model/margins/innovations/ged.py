@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from bayescop._engine.graph import Array
 from bayescop._model.margins.innovations.base import Innovation, Standardised
-from bayescop._model.margins.innovations.cusps import doubt_cusp
+from bayescop._model.margins.innovations.cusps import warn_of_cusp
 from bayescop._model.margins.innovations.tabulated import FromDensity
 from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
@@ -43,5 +43,5 @@ class GED(Innovation):
     def declare(self, space: Space) -> Standardised:
         nu = space.scalar("nu", start=1.4, prior=_PRIOR, lower=0.0, limits=_LIMITS)
         space.require(nu <= _STEEPEST, f"A GED's nu may be at most {_STEEPEST:g}: 2 is normal.")
-        doubt_cusp(space, "nu", nu, _LIMITS[0])
+        warn_of_cusp(space, "nu", nu, _LIMITS[0])
         return GeneralisedError(nu)

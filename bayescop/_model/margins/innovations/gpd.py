@@ -125,7 +125,7 @@ def _tail(space: Space, side: str) -> ParetoTail:
         limits=(-0.5, 1.0),
         rule="a tail needs a mean",
     )
-    space.doubt(
+    space.warn_if(
         lambda: xi >= 0.5,
         f"xi_{side}{of_asset(space)} is 0.5 or more, so the residuals have no finite variance and "
         "the volatility means little. Look for an outlier.",

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from bayescop._engine.graph import Array
 from bayescop._model.margins.innovations.base import Innovation, Standardised
-from bayescop._model.margins.innovations.cusps import doubt_cusp
+from bayescop._model.margins.innovations.cusps import warn_of_cusp
 from bayescop._model.margins.innovations.tabulated import Interpolated
 from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
@@ -41,5 +41,5 @@ class VarianceGamma(Innovation):
 
     def declare(self, space: Space) -> Standardised:
         lam = space.scalar("lam", start=2.5, prior=_PRIOR, lower=0.0, limits=_LIMITS)
-        doubt_cusp(space, "lam", lam, _LIMITS[0])
+        warn_of_cusp(space, "lam", lam, _LIMITS[0])
         return GammaMixture(lam)

@@ -104,7 +104,7 @@ class EGARCH(LaggedVolatility):
         forgotten = reversion + half_size * (earlier + alphas[-1])
         if space.uses_default_prior(name):
             space.add_log_prior(-np.square(_SLOW_FORGETTING / forgotten))
-        space.doubt(
+        space.warn_if(
             lambda: forgotten < 1e-4,
             f"alpha{of_asset(space)} is at or below its least value for estimation: {_FORGETS}. "
             'Try volatility="gjr".',
