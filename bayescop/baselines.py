@@ -14,7 +14,7 @@ import numpy as np
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting import filtered_history, holdings
-from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._risk.baselines import normal_var_and_es, smoothed_variance
 from bayescop._risk.var_es import var_and_es
@@ -29,7 +29,7 @@ def __dir__() -> list[str]:
 
 
 @dataclass(frozen=True)
-class _OnTrailingWindow(Contender):
+class _OnTrailingWindow(Forecaster):
     """A baseline that may look back less far than the backtest's window."""
 
     window: int | None = None
@@ -98,7 +98,7 @@ class DeltaNormal(_OnTrailingWindow):
 
 
 @dataclass(frozen=True)
-class RiskMetrics(Contender):
+class RiskMetrics(Forecaster):
     """A normal law with mean zero and covariance H_t = λ H_{t−1} + (1 − λ) y_{t−1} y_{t−1}'.
 
     H starts a window before each forecast, at that window's mean of y y'. The portfolio is
@@ -125,7 +125,7 @@ class RiskMetrics(Contender):
 
 
 @dataclass(frozen=True)
-class FilteredHistoricalSimulation(Contender):
+class FilteredHistoricalSimulation(Forecaster):
     """Historical simulation of standardised residuals, rescaled to the forecast volatility.
 
     Each asset gets a mean and a volatility, fitted by normal quasi-maximum likelihood at every

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayescop._api.backtest_result import Backtest
-from bayescop._api.contenders import contenders
+from bayescop._api.forecasters import forecasters
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import Table, returns_table
 from bayescop._data.units import SCALES
@@ -17,7 +17,7 @@ from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.backtesting import files, notices, tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
-from bayescop._evaluation.backtesting.protocol import Contender, Design
+from bayescop._evaluation.backtesting.protocol import Design, Forecaster
 from bayescop._evaluation.refits import check_time
 from bayescop._posterior.forecasts import risk_request
 from bayescop._posterior.storage import PathLike
@@ -142,7 +142,7 @@ def backtest(
         cores=1 if cores is None and executor is not None else cores,
         time_limit=time_limit,
     )
-    entries = contenders(models, method, refit, options)
+    entries = forecasters(models, method, refit, options)
 
     table = returns_table(returns, units, kind)
     table.warn_of_holidays()
@@ -164,12 +164,12 @@ def backtest(
         seed=resolve_seed(folder.seed if seed is None and folder else seed),
     )
     sample, windows = table.window(design.window_start(first), first), design.windows(len(table))
-    for contender in entries.values():
-        contender._check(sample, design)
+    for forecaster in entries.values():
+        forecaster._check(sample, design)
     if folder is None and executor is None:
         check_time(
             f"A backtest of {len(windows):,} windows",
-            sum(contender._seconds(sample, design, windows) for contender in entries.values()),
+            sum(forecaster._seconds(sample, design, windows) for forecaster in entries.values()),
             time_limit,
             'Use a larger refit_every or method="ifm", or run it with a checkpoint or an executor',
         )
@@ -224,12 +224,12 @@ def _row_from(dates: pd.Index, start: Any) -> int:
     return int((dates < date.tz_localize(None)).sum())
 
 
-def _settings(entries: Mapping[str, Contender], table: Table, design: Design) -> dict[str, Any]:
+def _settings(entries: Mapping[str, Forecaster], table: Table, design: Design) -> dict[str, Any]:
     """Return all that decides the numbers, apart from the data, as plain numbers and text."""
     in_money = design.portfolio.in_money
     held = design.portfolio.exposures / (1.0 if in_money else SCALES[table.resolved_units()])
     return {
-        "models": {name: contender._describe() for name, contender in entries.items()},
+        "models": {name: forecaster._describe() for name, forecaster in entries.items()},
         "holdings": dict(zip(table.assets, held.tolist(), strict=True)),
         "units": "money" if in_money else table.units,
         "data_units": table.units,

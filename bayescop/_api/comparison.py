@@ -244,13 +244,13 @@ def _tabulate(
             raise DataError(f"{name!r} has no finite log-density on {date}: leave that model out.")
         if problems := fits[name]._estimate.problems:
             notes.append(f"{name!r} has not converged, so its rank is in doubt: {problems[0]}.")
-        notes += [f"{name!r} {doubt}." for doubt in score.doubts]
+        notes += [f"{name!r} {warning}." for warning in score.warnings]
     stacked = criterion not in _AT_A_POINT
     result = Comparison(ranking(scores, stacked))
     if not stacked:
         result.insert(1, criterion, -2 * result["elpd"])
     result["converged"] = [fits[name].converged for name in result.index]
-    result["warning"] = [bool(scores[name].doubts) for name in result.index]
+    result["warning"] = [bool(scores[name].warnings) for name in result.index]
     result.fits = {name: fits[name] for name in result.index}
     result.pointwise = pd.DataFrame({name: scores[name].elpd for name in result.index}, dates)
     result.attrs.update(criterion=criterion, dates=len(dates), notes=notes)

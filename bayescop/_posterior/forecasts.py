@@ -96,10 +96,12 @@ def contributions_table(
 
 def _simulation(estimate: Estimate, table: Table, request: Request) -> predictive.Simulation:
     sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
-    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, request.units)
+    generator = scenarios.ScenarioGenerator(
+        estimate.likelihood, table, estimate.values, request.units
+    )
     draws, own = estimate.thinned(sizes.blocks), estimate.likelihood.assets
     order = [own.index(asset) for asset in table.assets] if len(own) > 1 else [0]
-    return predictive.Simulation(forecaster, draws, request.horizon, sizes, request.seed, order)
+    return predictive.Simulation(generator, draws, request.horizon, sizes, request.seed, order)
 
 
 def _described(
@@ -139,8 +141,8 @@ def simulate(
     """Return simulated data with the dims path, step and asset."""
     horizon, paths = whole_number("horizon", horizon), whole_number("paths", paths)
     units = table.resolved_units() if table.kind == "simple" else None
-    forecaster = scenarios.Forecaster(estimate.likelihood, table, estimate.values, units)
-    data = scenarios.simulate(forecaster, estimate.pooled, horizon, paths, resolve_seed(seed))
+    generator = scenarios.ScenarioGenerator(estimate.likelihood, table, estimate.values, units)
+    data = scenarios.simulate(generator, estimate.pooled, horizon, paths, resolve_seed(seed))
     coords = {
         "path": np.arange(paths),
         "step": np.arange(1, horizon + 1),

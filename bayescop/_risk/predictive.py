@@ -19,7 +19,7 @@ import pandas as pd
 
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
+from bayescop._risk.scenarios import Outcome, QuasiNoise, ScenarioGenerator
 from bayescop._risk.var_es import smoothed_var_and_es, var_and_es, weighted_var_and_es
 from bayescop._support.threads import in_threads
 
@@ -144,7 +144,7 @@ class Simulation(NamedTuple):
     `order` lists the model's assets in the order of the portfolio's.
     """
 
-    forecaster: Forecaster
+    generator: ScenarioGenerator
     draws: np.ndarray
     horizon: int
     sizes: Plan
@@ -156,11 +156,11 @@ class Simulation(NamedTuple):
 
         A block has its own paths first and then, if there are several draws, the common ones.
         """
-        forecaster, draws, horizon, (blocks, fresh, common), seed, order = self
-        rows, several = forecaster.noise_rows, len(draws) > 1
+        generator, draws, horizon, (blocks, fresh, common), seed, order = self
+        rows, several = generator.noise_rows, len(draws) > 1
         *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
         shared = [QuasiNoise(rows, horizon, common_seed).block(common)] if several else []
-        width = min(fresh + common * several, forecaster.widest)
+        width = min(fresh + common * several, generator.widest)
 
         def replicate(number: int) -> None:
             own, state = _replicates(blocks)[number], None
@@ -168,8 +168,8 @@ class Simulation(NamedTuple):
             for block, noise in zip(own, source, strict=True):
                 values = draws[block * len(draws) // blocks]
                 if several or state is None:
-                    state = forecaster.simulator(width).states(values)
-                growth, limited = forecaster.outcome(values, state, noise, *shared)
+                    state = generator.simulator(width).states(values)
+                growth, limited = generator.outcome(values, state, noise, *shared)
                 visit(block, Outcome(growth[order], limited[order]))
 
         in_threads(replicate, range(REPLICATES))

@@ -81,7 +81,7 @@ class Outcome(NamedTuple):
     limited: np.ndarray
 
 
-class Forecaster:
+class ScenarioGenerator:
     """Simulates from the end of a likelihood's data. Any number of threads may share it."""
 
     def __init__(
@@ -171,11 +171,11 @@ def _capped_growth(log_growth: Array, limited: Array) -> tuple[Array, Array]:
 
 
 def simulate(
-    forecaster: Forecaster, draws: np.ndarray, horizon: int, paths: int, seed: int
+    generator: ScenarioGenerator, draws: np.ndarray, horizon: int, paths: int, seed: int
 ) -> np.ndarray:
     """Return paths by steps by assets of data, with the draws sharing the paths equally."""
     random = np.random.default_rng(seed)
-    assets, widest = len(forecaster.limits), min(forecaster.widest, 4096)
+    assets, widest = len(generator.limits), min(generator.widest, 4096)
     blocks = max(min(len(draws), max(paths // 8, 64), paths), -(-paths // widest))
     width = -(-paths // blocks)
     check_budget(
@@ -184,12 +184,12 @@ def simulate(
         seconds=simulation_seconds(assets, horizon, paths, blocks),
         values=width * blocks * horizon * assets,
     )
-    simulator = forecaster.simulator(width)
+    simulator = generator.simulator(width)
     result = np.empty((width, blocks, horizon, assets))
     for block, index in enumerate(np.resize(random.permutation(len(draws)), blocks)):
         values = draws[index]
         noise = (random.standard_normal((simulator.noise_rows, width)) for _ in range(horizon))
-        steps = simulator.run(values, simulator.states(values), noise, horizon, forecaster.limits)
+        steps = simulator.run(values, simulator.states(values), noise, horizon, generator.limits)
         for step, data in enumerate(steps):
             result[:, block, step] = data.T
     return result.reshape(-1, *result.shape[2:])[:paths]

@@ -62,6 +62,7 @@ class Checkpoint:
         if outcome.fitted:
             arrays |= {f"fitted_{name}": array for name, array in outcome.fitted.arrays.items()}
             notes["fitted"] = {**vars(outcome.fitted), "arrays": list(outcome.fitted.arrays)}
+            notes["fitted"]["doubts"] = notes["fitted"].pop("warnings")  # its key in the format
         with replacing(self._path(key)) as draft, draft.open("wb") as file:
             np.savez(file, notes=np.frombuffer(json.dumps(notes).encode(), np.uint8), **arrays)
 

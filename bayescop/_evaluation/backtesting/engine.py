@@ -1,4 +1,4 @@
-"""Running every contender through every window, in any order, with the same result."""
+"""Running every forecaster through every window, in any order, with the same result."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ import numpy as np
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.outcome import Outcome
-from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._support.executors import map_unordered
 from bayescop._support.threads import single_threaded_blas
 
 _SECONDS_WORTH_COLLECTING = 1.0
 
 Key = tuple[int, int]
-"""The numbers of a contender and of a window."""
+"""The numbers of a forecaster and of a window."""
 
 
 class _Job(NamedTuple):
-    """One contender's work on one window. `table` ends just before the last origin."""
+    """One forecaster's work on one window. `table` ends just before the last origin."""
 
-    contender: Contender
+    forecaster: Forecaster
     table: Table
     design: Design
     window: Window
@@ -41,11 +41,11 @@ class _Refit:
     first: Fitted | None
 
     def run(self) -> Outcome:
-        contender, table, design, window, number = self.job
+        forecaster, table, design, window, number = self.job
         outcome = Outcome(np.empty((0, 3, len(design.levels))))
         sample, seed = table.window(window.start, window.stop), design.seed_at(window.stop)
         try:
-            fitted = contender._fit_window(sample, design, seed, self.first)
+            fitted = forecaster._fit_window(sample, design, seed, self.first)
         except Exception as error:
             return replace(outcome, error=_reason(error))
         outcome = replace(outcome, fitted=fitted)
@@ -76,7 +76,7 @@ def _forecast_rest(
     rows, error = list(outcome.risk), outcome.error
     window = source_window._replace(origins=job.window.origins[len(rows) :])
     try:
-        for risk in job.contender._forecast(fitted, job.table, window, job.design):
+        for risk in job.forecaster._forecast(fitted, job.table, window, job.design):
             if not np.isfinite(risk).all():
                 raise FloatingPointError("A forecast is not finite.")
             rows.append(np.pad(risk, ((0, 3 - len(risk)), (0, 0))))
@@ -107,7 +107,7 @@ def _run(task: _Refit | _CarryOn) -> Outcome:
 class Engine:
     """One run. `outcomes` fills as jobs finish, and each goes to the checkpoint at once."""
 
-    contenders: Sequence[Contender]
+    forecasters: Sequence[Forecaster]
     table: Table
     design: Design
     executor: Any = None
@@ -120,8 +120,8 @@ class Engine:
         self._settled = 0
 
     def run(self) -> list[list[Outcome]]:
-        """Return the outcomes, by contender and window."""
-        entries, numbers = range(len(self.contenders)), range(len(self.windows))
+        """Return the outcomes, by forecaster and window."""
+        entries, numbers = range(len(self.forecasters)), range(len(self.windows))
         keys = [(entry, number) for number in numbers for entry in entries]
         for key in keys:
             if self.checkpoint and (saved := self.checkpoint.load(key)):
@@ -132,9 +132,9 @@ class Engine:
         return [[self.outcomes[entry, number] for number in numbers] for entry in entries]
 
     def _first_fits(self) -> dict[int, Fitted]:
-        """Fit the contenders that build on their earliest fit, until each has one."""
+        """Fit the forecasters that build on their earliest fit, until each has one."""
         firsts: dict[int, Fitted] = {}
-        wanted = [i for i, each in enumerate(self.contenders) if each._builds_on_first_fit]
+        wanted = [i for i, each in enumerate(self.forecasters) if each._builds_on_first_fit]
         for number in range(len(self.windows)):
             waiting = [entry for entry in wanted if entry not in firsts]
             self._refit([(entry, number) for entry in waiting], {})
@@ -166,7 +166,7 @@ class Engine:
         entry, number = key
         window = self.windows[number]
         known = self.table.window(0, window.origins[-1])
-        return _Job(self.contenders[entry], known, self.design, window, number)
+        return _Job(self.forecasters[entry], known, self.design, window, number)
 
     def _execute(self, tasks: Mapping[Key, _Refit | _CarryOn]) -> None:
         keys = list(tasks)

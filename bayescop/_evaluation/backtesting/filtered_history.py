@@ -18,7 +18,7 @@ from bayescop._evaluation.backtesting.holdings import weighted_sum
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Window
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.simulator import Simulator
-from bayescop._risk.scenarios import Forecaster
+from bayescop._risk.scenarios import ScenarioGenerator
 from bayescop._risk.var_es import var_and_es
 
 _FEWEST_PATHS = 2**14
@@ -96,6 +96,6 @@ class _FilteredAsset:
             return np.expm1(returns) if table.kind == "log" else np.maximum(returns, -1.0)
         # A normal margin's noise is its residual, so the model's own recursion does the rest.
         known = before(self._likelihood, column)
-        forecaster = Forecaster(known, table, self._values, table.units)
+        generator = ScenarioGenerator(known, table, self._values, table.units)
         state = self._simulator.states(self._values, column)
-        return forecaster.outcome(self._values, state, shocks[:, None]).growth[0]
+        return generator.outcome(self._values, state, shocks[:, None]).growth[0]

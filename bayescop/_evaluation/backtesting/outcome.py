@@ -1,4 +1,4 @@
-"""What came of one contender's work on one window."""
+"""What came of one forecaster's work on one window."""
 
 from __future__ import annotations
 
@@ -51,5 +51,5 @@ class Outcome:
     @property
     def message(self) -> str:
         """What went wrong or is in doubt, if anything."""
-        notes = (*self.fitted.problems, *self.fitted.doubts) if self.fitted else ()
+        notes = (*self.fitted.problems, *self.fitted.warnings) if self.fitted else ()
         return "; ".join(note.rstrip(".") for note in (self.error, *notes) if note)

@@ -26,7 +26,7 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Everything that the contenders share. Nothing in it depends on the dates forecast."""
+    """Everything that the forecasters share. Nothing in it depends on the dates forecast."""
 
     portfolio: Portfolio
     levels: tuple[float, ...]
@@ -56,7 +56,7 @@ class Design:
         return 0 if self.expanding else stop - self.window
 
     def seed_at(self, row: int) -> int:
-        """Return a seed for one row. All contenders get it, which sharpens their comparison."""
+        """Return a seed for one row. All forecasters get it, which sharpens their comparison."""
         return int(np.random.SeedSequence([self.seed, row]).generate_state(1)[0])
 
 
@@ -67,12 +67,12 @@ class Fitted:
     Attributes
     ----------
     arrays, facts
-        Whatever the contender needs in order to forecast.
+        Whatever the forecaster needs in order to forecast.
     estimates
         Values by parameter name, for the user.
     problems
         Why the fit has not converged, if it has not.
-    doubts
+    warnings
         Anything else that the user should know about it.
     """
 
@@ -80,10 +80,10 @@ class Fitted:
     facts: Mapping[str, Any] = field(default_factory=dict)
     estimates: Mapping[str, float] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-class Contender(ABC):
+class Forecaster(ABC):
     """Something that is fitted on a window and then forecasts later dates.
 
     It must pickle, keep no state between calls, and take all randomness from `Design.seed_at`.

@@ -23,7 +23,7 @@ from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.predictive import power_of_two
-from bayescop._risk.scenarios import Forecaster, Outcome, QuasiNoise
+from bayescop._risk.scenarios import Outcome, QuasiNoise, ScenarioGenerator
 from bayescop._risk.var_es import mass_within, ranked_var_and_es
 
 _THINNING = 32
@@ -44,7 +44,7 @@ def simulated_risk(
     losses: Callable[[np.ndarray], np.ndarray],
     held: np.ndarray | slice = slice(None),
 ) -> Iterator[np.ndarray]:
-    """Yield the posterior-predictive risk at each origin, as `Contender._forecast` must.
+    """Yield the posterior-predictive risk at each origin, as `Forecaster._forecast` must.
 
     The likelihood's data starts with the window, in the kind and units of `table`. `draws` has a
     row for each draw. `losses` maps the assets' decimal simple returns to a loss for each column,
@@ -120,9 +120,9 @@ class _BatchSimulation:
         """Yield the risk at origin number `first`, and at later ones while its pool serves."""
         known = before(self.batch.likelihood, self.batch.columns[first])
         typical = self.draws.mean(axis=0)
-        forecaster = Forecaster(known, self.table, typical, self.table.units)
-        survivors = self._thinned_pool(forecaster, first)
-        count = self._calm_origins(first, forecaster.limits)
+        generator = ScenarioGenerator(known, self.table, typical, self.table.units)
+        survivors = self._thinned_pool(generator, first)
+        count = self._calm_origins(first, generator.limits)
         # The width depends only on `first`, and spare places repeat it.
         places = np.arange(first, len(self.batch.columns))[: self._most_origins]
         places[count:] = first
@@ -130,7 +130,7 @@ class _BatchSimulation:
         limited = np.empty(losses.shape, dtype=bool)
         for block, noise in enumerate(survivors.noise):
             starts = np.repeat(places, noise.shape[2])
-            outcome = self._simulate(forecaster, block, starts, np.tile(noise, len(places)))
+            outcome = self._simulate(generator, block, starts, np.tile(noise, len(places)))
             losses[:, block] = self.losses(outcome.growth).reshape(len(places), -1)
             limited[:, block] = outcome.limited[self.held].any(axis=0).reshape(len(places), -1)
         for number in range(min(count, len(places))):
@@ -142,7 +142,7 @@ class _BatchSimulation:
                 return
             yield risk
 
-    def _thinned_pool(self, forecaster: Forecaster, place: int) -> _Survivors:
+    def _thinned_pool(self, generator: ScenarioGenerator, place: int) -> _Survivors:
         """Keep one scenario, at random, from each stratum of each draw's ranking."""
         seeds = np.random.SeedSequence(self.design.seed_at(self.batch.origins[place])).spawn(2)
         source = QuasiNoise(self._rows, self.design.horizon, seeds[0])
@@ -156,17 +156,17 @@ class _BatchSimulation:
         kept = []
         for block, ranks in enumerate(picks):
             noise = source.block(int(self._edges[-1]))
-            outcome = self._simulate(forecaster, block, np.array([place]), noise)
+            outcome = self._simulate(generator, block, np.array([place]), noise)
             worst_first = np.argsort(-self.losses(outcome.growth))
             kept.append(noise[..., worst_first[ranks]])
         return _Survivors(kept, np.tile(sizes / sizes.sum() / blocks, blocks))
 
     def _simulate(
-        self, forecaster: Forecaster, block: int, places: np.ndarray, noise: np.ndarray
+        self, generator: ScenarioGenerator, block: int, places: np.ndarray, noise: np.ndarray
     ) -> Outcome:
         owner = self._owners[block]
         state: State = [s[:, places] if s.shape[1] > 1 else s for s in self._states[owner]]
-        return forecaster.outcome(self.draws[owner], state, noise)
+        return generator.outcome(self.draws[owner], state, noise)
 
     def _calm_origins(self, first: int, limits: np.ndarray) -> int:
         """Count the origins from `first` that come before any shock."""

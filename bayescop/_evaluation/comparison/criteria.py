@@ -18,14 +18,14 @@ _GREATEST_WAIC_VARIANCE = 0.4
 class Score(NamedTuple):
     """A fit's expected log predictive density by date, and what to know about it.
 
-    `penalty` is the number of parameters, counted or effective. Each of `doubts` continues a
+    `penalty` is the number of parameters, counted or effective. Each of `warnings` continues a
     sentence that starts with the model's name.
     """
 
     elpd: np.ndarray
     penalty: float
     pareto_k: np.ndarray | None = None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     refits: int | None = None
 
 
@@ -43,22 +43,22 @@ def loo(estimate: Estimate) -> Score:
 
     within, elpd, k = _by_date(estimate, leave_out)
     limit = reliable_k(len(estimate.pooled))
-    doubt = (
+    warning = (
         f"has Pareto k above {limit:.2f} on {np.sum(k > limit)} of {len(k)} dates (at most "
         f'{k.max():.2f}), so its LOO may be too hopeful: use more draws or criterion="lfo"'
     )
-    return Score(elpd, float(np.sum(within - elpd)), k, (doubt,) if k.max() > limit else ())
+    return Score(elpd, float(np.sum(within - elpd)), k, (warning,) if k.max() > limit else ())
 
 
 def waic(estimate: Estimate) -> Score:
     """Charge each date's log mean density with the posterior variance of its term."""
     within, variance = _by_date(estimate, lambda x: [log_mean_density(x), x.var(axis=1)])
     count = np.sum(variance > _GREATEST_WAIC_VARIANCE)
-    doubt = (
+    warning = (
         f"has a log-density with posterior variance above {_GREATEST_WAIC_VARIANCE} on {count} of "
         f'{len(within)} dates, so its WAIC may be too hopeful: use criterion="loo"'
     )
-    return Score(within - variance, float(variance.sum()), doubts=(doubt,) if count else ())
+    return Score(within - variance, float(variance.sum()), warnings=(warning,) if count else ())
 
 
 def aic(estimate: Estimate) -> Score:

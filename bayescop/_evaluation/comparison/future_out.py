@@ -56,9 +56,9 @@ def leave_future_out(
     elpd, k = np.transpose(scored)
     blocks = term_blocks(estimate.likelihood, estimate.pooled, start, len(table))
     within = sum(log_mean_density(block).sum() for block in blocks)
-    doubt = f"did not converge in {converged.count(False)} of its {len(converged)} refits"
-    doubts = () if all(converged) else (doubt,)
-    return Score(elpd, float(within - elpd.sum()), k, doubts, refits=len(converged))
+    warning = f"did not converge in {converged.count(False)} of its {len(converged)} refits"
+    warnings = () if all(converged) else (warning,)
+    return Score(elpd, float(within - elpd.sum()), k, warnings, refits=len(converged))
 
 
 def _refit(estimate: Estimate, table: Table, seed: int) -> Estimate:

@@ -19,7 +19,7 @@ def verdict(forecasts: Forecasts, tests: dict[str, Outcome], significance: float
         _count(forecasts, tests, failed),
         _timing(forecasts.hits, tests, failed),
         _size(tests, failed),
-        _caution(forecasts),
+        _warning(forecasts),
     ]
     return " ".join(filter(None, sentences))
 
@@ -62,7 +62,7 @@ def _size(tests: dict[str, Outcome], failed: set[str]) -> str:
     return "" if tests["mcneil_frey"].reason else "There is no sign that ES is too low."
 
 
-def _caution(forecasts: Forecasts) -> str:
+def _warning(forecasts: Forecasts) -> str:
     typical_return = np.sqrt(np.mean(forecasts.realised**2))
     typical_var = np.median(forecasts.var)
     if not typical_return / _OTHER_UNITS <= typical_var <= typical_return * _OTHER_UNITS:

@@ -9,7 +9,7 @@ import numpy as np
 from bayescop._api.fit import Fit
 from bayescop._parameters.names import full_name, label_of
 from bayescop._risk.budget import check_budget
-from bayescop._risk.scenarios import Forecaster
+from bayescop._risk.scenarios import ScenarioGenerator
 from bayescop._support.threads import in_threads
 from bayescop.applications._alm.history import MONTHS
 
@@ -25,8 +25,8 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
         "ask for fewer or shorter ones",
         values=paths * months * len(table.assets),
     )
-    forecaster = Forecaster(estimate.likelihood, table, estimate.values, "decimal")
-    probe = forecaster.simulator(1)
+    generator = ScenarioGenerator(estimate.likelihood, table, estimate.values, "decimal")
+    probe = generator.simulator(1)
     independent = not probe.states(estimate.values)
     draws = estimate.thinned(min(paths, _MOST_DRAWS if independent else _MOST_DRAWS_WITH_MEMORY))
     at_once = max(_MONTHS_AT_ONCE // (months if independent else 4), 1)
@@ -46,11 +46,11 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
                 result[block] = _means(fit, values) + shocks
             elif independent:
                 # Months that do not depend on each other are drawn side by side, in one step.
-                (step,) = forecaster.steps(values, [], noise.reshape(1, len(noise), -1))
+                (step,) = generator.steps(values, [], noise.reshape(1, len(noise), -1))
                 result[block] = step.T.reshape(width, months, -1)
             else:
-                state = forecaster.simulator(width).states(values)
-                steps = forecaster.steps(values, state, np.moveaxis(noise, 2, 0))
+                state = generator.simulator(width).states(values)
+                steps = generator.steps(values, state, np.moveaxis(noise, 2, 0))
                 for month, step in enumerate(steps):
                     result[block, :, month] = step.T
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescop._api.fit import Fit
 from bayescop._support.arguments import resolve_seed, whole_number
-from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
+from bayescop._support.errors import DataError, DataWarning, SpecError, warn
 from bayescop.applications._alm import drawing
 from bayescop.applications._alm.against_history import against_history
 from bayescop.applications._alm.history import MONTHS, model_for, monthly_returns
@@ -165,8 +165,7 @@ class Economy:
         """
         years, paths = whole_number("years", years), whole_number("paths", paths, least=10)
         own = assumptions(self._assets, means, volatilities)
-        for caution in self._fit._estimate.cautions():
-            warn(caution, ConvergenceWarning)
+        self._fit._warn()
         return self._scenarios(years, paths, *own, resolve_seed(seed), normal=False)
 
     def compare_with_normal(

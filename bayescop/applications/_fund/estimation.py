@@ -35,7 +35,7 @@ class Estimated(NamedTuple):
     residual: Fit | None
     table: Table
     joined: Estimate
-    doubts: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Recipe:
     def estimate(self, returns: Table, options: Options) -> Estimated:
         """Run every stage, without warning, on decimal log returns that start with the fund's."""
         reduction, table, own = self.prepare(returns)
-        model, doubts = for_survivors(self.model, own, len(self.groups))
+        model, warnings = for_survivors(self.model, own, len(self.groups))
         components, residual = model._fit(own, self.method, options), None
         if self.residual_margin and not reduction.mapping.exact:
             errors = replace(own, values=reduction.mapping.residuals.to_numpy()[None], assets=("",))
@@ -85,10 +85,10 @@ class Recipe:
             residual = self.residual_margin._fit(
                 errors, method, replace(options, seed=options.seed + 1)
             )
-            doubts += tuple(f"In the residual: {each}" for each in residual._estimate.doubts())
+            warnings += tuple(f"In the residual: {each}" for each in residual._estimate.doubts())
         joined = _join(components, residual, reduction.mapping, table, options.seed)
-        doubts += tuple(components._estimate.doubts())
-        return Estimated(reduction, components, residual, table, joined, doubts)
+        warnings += tuple(components._estimate.doubts())
+        return Estimated(reduction, components, residual, table, joined, warnings)
 
 
 def component_table(returns: Table, loadings: pd.DataFrame) -> Table:
@@ -111,22 +111,22 @@ def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str
     """Cut a model down to the groups that kept a factor, and say what that left out."""
     if len(table.assets) == groups and groups > 1:
         return model, ()
-    priors, doubts = dict(model.priors or {}), []
+    priors, warnings = dict(model.priors or {}), []
     if isinstance(getattr(model, "margins", None), Mapping):
         kept = {name: each for name, each in model.margins.items() if name in table.assets}
         model = replace(model, margins=kept)
     if len(table.assets) == 1 and not isinstance(model, Model):
         innovation = "t" if model.errors == "t" else "normal"
         model = Model(Margin(model.mean, model.volatility, innovation))
-        doubts.append(f"Only {table.assets[0]!r} kept a factor, so its model is univariate.")
+        warnings.append(f"Only {table.assets[0]!r} kept a factor, so its model is univariate.")
     model = replace(model, priors=None)
     if priors:
         names = bind(model._resolved(table)._process(table.assets), table).names
         known = {*names, *(split_name(name)[0] for name in names)}
         if unused := sorted(priors.keys() - known):
-            doubts.append(f"The groups that kept a factor have no use for the priors {unused}.")
+            warnings.append(f"The groups that kept a factor have no use for the priors {unused}.")
         model = replace(model, priors={name: priors[name] for name in priors.keys() & known})
-    return model, tuple(doubts)
+    return model, tuple(warnings)
 
 
 def _join(

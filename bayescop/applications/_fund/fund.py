@@ -9,15 +9,15 @@ import pandas as pd
 
 from bayescop._api.backtest import backtest
 from bayescop._api.backtest_result import Backtest
-from bayescop._api.contenders import ModelContender, contenders
+from bayescop._api.forecasters import ModelForecaster, forecasters
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
 from bayescop._data.table import returns_table
 from bayescop._estimation.options import checked_options
 from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
 from bayescop.applications._fund import series
-from bayescop.applications._fund.contender import FundContender
 from bayescop.applications._fund.estimation import Recipe
+from bayescop.applications._fund.forecaster import FundForecaster
 from bayescop.applications._fund.result import FundFit
 
 _SAMPLER = ("draws", "chains", "tune", "target_accept", "cores", "time_limit")
@@ -126,8 +126,8 @@ class Fund:
         recipe = Recipe(self._groups, chosen, method, significance, residual)
         checked = checked_options(seed=seed, progress=progress, **options)
         done = recipe.estimate(self._table, checked)
-        for doubt in done.doubts:
-            warn(doubt, DataWarning)
+        for warning in done.warnings:
+            warn(warning, DataWarning)
         if done.joined.problems:
             warn(done.joined.verdict(), ConvergenceWarning)
         return FundFit(self.returns, recipe, done)
@@ -163,12 +163,12 @@ class Fund:
         sampler = {name: options[name] for name in _SAMPLER if name in options}
         if options.get("executor") is not None:
             sampler.setdefault("cores", 1)
-        entries = contenders(
+        entries = forecasters(
             Model() if models is None else models, method, "all", checked_options(seed=0, **sampler)
         )
         for name, entry in entries.items():
-            if isinstance(entry, ModelContender) and not isinstance(entry.specification, Margin):
+            if isinstance(entry, ModelForecaster) and not isinstance(entry.specification, Margin):
                 how = entry.specification, entry.method, significance, residual
-                entries[name] = FundContender(Recipe(self._groups, *how), entry.options)
+                entries[name] = FundForecaster(Recipe(self._groups, *how), entry.options)
         held = {self._table.assets[0]: 1.0}
         return backtest(entries, self.returns, held, units="decimal", **options)

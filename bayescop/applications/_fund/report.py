@@ -44,7 +44,7 @@ def write_report(result: FundFit, path: PathLike, risk: assessment.Assessment) -
     fit, residual = result.fit, result.residual_fit
     blocks = [
         *display.alarms(result._joined),
-        *(Text(doubt, "caution") for doubt in result._done.doubts),
+        *(Text(warning, "caution") for warning in result._done.warnings),
         assessment.risk_cards(risk),
         assessment.risk_in_words(risk),
         _facts(result),

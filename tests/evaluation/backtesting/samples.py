@@ -1,4 +1,4 @@
-"""Data, contenders and comparisons that the backtest suites share."""
+"""Data, forecasters and comparisons that the backtest suites share."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
-from bayescop._evaluation.backtesting.protocol import Contender, Fitted
+from bayescop._evaluation.backtesting.protocol import Fitted, Forecaster
 
 STEADY = bc.Margin("constant", "constant", "normal")
 GARCH = bc.Margin("constant", "garch", "normal")
@@ -55,7 +55,7 @@ def long_run(method, **options):
 
 
 @dataclass(frozen=True)
-class Scripted(Contender):
+class Scripted(Forecaster):
     """Its VaR is 1 + the number of the window that it was fitted on, for refits every 50 dates.
 
     The script has a letter for each window: good, unconverged, error, or breaks after 10 dates.

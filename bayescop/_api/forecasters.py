@@ -1,4 +1,4 @@
-"""Specifications as contenders in a backtest."""
+"""Specifications as forecasters in a backtest."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from bayescop._estimation import methods
 from bayescop._estimation.estimate import Estimate, bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import holdings, simulation, thinning
-from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._evaluation.refits import fit_seconds
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
@@ -31,21 +31,21 @@ from bayescop._support.errors import SpecError, choose, unknown
 _REFITS = dict.fromkeys(("all", "margins"))
 
 
-def contenders(models: Any, method: Any, refit: Any, options: Options) -> dict[str, Contender]:
+def forecasters(models: Any, method: Any, refit: Any, options: Options) -> dict[str, Forecaster]:
     """Check the models, and give each its method and its way of refitting."""
     named = models if isinstance(models, Mapping) else {type(models).__name__: models}
     if not named:
         raise SpecError('models is empty: give at least one, such as {"t-dcc": Model()}.')
     how = _by_model("method", method, "nuts", methods.METHODS, named)
     what = _by_model("refit", refit, "all", _REFITS, named)
-    found: dict[str, Contender] = {}
+    found: dict[str, Forecaster] = {}
     for name, model in named.items():
         if not isinstance(name, str):
             raise SpecError(f"The names in models must be text, not {name!r}.")
-        if isinstance(model, Contender):
+        if isinstance(model, Forecaster):
             found[name] = model
         elif isinstance(model, Specification) and not isinstance(model, Dependence):
-            found[name] = ModelContender(model, how[name], options, what[name] == "margins")
+            found[name] = ModelForecaster(model, how[name], options, what[name] == "margins")
         else:
             raise SpecError(f"{name!r} cannot be backtested: {_remedy(model)}.")
     return found
@@ -73,7 +73,7 @@ def _remedy(model: Any) -> str:
 
 
 @dataclass(frozen=True)
-class ModelContender(Contender):
+class ModelForecaster(Forecaster):
     """A specification with its method. A `Margin` models the portfolio's own returns."""
 
     specification: Specification
@@ -166,7 +166,7 @@ class ModelContender(Contender):
         inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
         estimates = {**first.estimates, **margins.estimates}
         problems = margins.problems + inherited
-        return Fitted({"draws": draws}, first.facts, estimates, problems, margins.doubts)
+        return Fitted({"draws": draws}, first.facts, estimates, problems, margins.warnings)
 
 
 def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayescop._api import codec
-from bayescop._api.contenders import ModelContender
+from bayescop._api.forecasters import ModelForecaster
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import simulation, thinning
-from bayescop._evaluation.backtesting.protocol import Contender, Design, Fitted, Window
+from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._support.errors import DataError
 from bayescop.applications._fund.estimation import (
     Recipe,
@@ -26,7 +26,7 @@ from bayescop.applications._fund.estimation import (
 
 
 @dataclass(frozen=True)
-class FundContender(Contender):
+class FundForecaster(Forecaster):
     """The table's first column is the fund, and the rest are its candidate factors."""
 
     recipe: Recipe
@@ -50,7 +50,7 @@ class FundContender(Contender):
         except DataError:  # which fails this window only
             return 0.0
         model = for_survivors(self.recipe.model, components, len(self.recipe.groups))[0]
-        alone = ModelContender(model, self.recipe.method, self.options)
+        alone = ModelForecaster(model, self.recipe.method, self.options)
         return alone._seconds(components, design, windows)
 
     def _fit_window(
@@ -72,7 +72,7 @@ class FundContender(Contender):
         exposures = reduction.selection.slopes.reindex(sample.assets[1:], fill_value=0.0)
         estimates = {f"exposure[{factor}]": float(each) for factor, each in exposures.items()}
         estimates |= done.joined.named_values
-        return Fitted(arrays, facts, estimates, done.joined.problems, done.doubts)
+        return Fitted(arrays, facts, estimates, done.joined.problems, done.warnings)
 
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
