@@ -29,7 +29,7 @@ class Input:
         list[str] | None,
         typer.Argument(
             metavar="FILES",
-            help="Prices, returns or yields as CSV, xlsx or Parquet. By default, the bundled data.",
+            help="Prices, returns or yields: CSV, Excel or Parquet. By default, the bundled data.",
             show_default=False,
         ),
     ] = None
@@ -60,6 +60,28 @@ class Input:
     drop_holidays: Annotated[
         bool, option(_PANEL, None, "Drop dates on which no asset moves.", "--drop-holidays")
     ] = False
+    missing: Annotated[
+        str,
+        option(
+            _PANEL,
+            "keep|drop",
+            "Keep each asset's whole history, or only the dates that all have. By default, gaps "
+            "are kept if dropping would cost over a tenth of the dates.",
+        ),
+    ] = "auto"
+    mark_stale: Annotated[
+        bool,
+        option(_PANEL, None, "Treat stale runs and filled holidays as missing.", "--mark-stale"),
+    ] = False
+    date_column: Annotated[
+        str | None, option(_PANEL, "NAME", "The column of dates: a header, or 'column 3'.")
+    ] = None
+    asset_column: Annotated[
+        str | None, option(_PANEL, "NAME", "The column that names each row's asset.")
+    ] = None
+    value_column: Annotated[
+        str | None, option(_PANEL, "NAME", "The column of prices, returns or yields.")
+    ] = None
 
     def read(self) -> pd.DataFrame:
         """Return decimal log returns, and say on standard error how they were read."""
@@ -96,6 +118,11 @@ class Input:
             sheet=self.sheet,
             timezone=self.timezone,
             drop_holidays=self.drop_holidays,
+            missing=self.missing,
+            mark_stale=self.mark_stale,
+            date_column=self.date_column,
+            asset_column=self.asset_column,
+            value_column=self.value_column,
         )
 
     def _bundled(self) -> pd.DataFrame:

@@ -10,9 +10,10 @@ import pandas as pd
 from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
+from bayescop._data.reading.options import option
+from bayescop._data.reading.stale import runs_of_zeros
 from bayescop._support.errors import DataWarning, warn
 
-_STALE_RUN = 10
 _MOST_WARNINGS = 10
 _SPLITS: dict[float, str] = {
     3 / 2: "3-for-2",
@@ -20,12 +21,15 @@ _SPLITS: dict[float, str] = {
 }
 
 
-def warn_of_anomalies(histories: list[History], returns: pd.DataFrame) -> None:
+def warn_of_anomalies(histories: list[History], returns: pd.DataFrame, gaps: bool) -> None:
     """Look at each asset on its own calendar, over the span that was kept."""
     findings = []
+    first, last = returns.index.to_numpy()[[0, -1]]
     for history in histories:
-        own = history.values if history.kind == "returns" else history.values.diff().iloc[1:]
-        own = own.loc[returns.index[0] : returns.index[-1]]
+        own = history.returns()
+        dates = own.index.to_numpy()
+        if len(dates) and (dates[0] < first or dates[-1] > last):
+            own = own[(dates >= first) & (dates <= last)]
         for message in (*_jumps(own, history.kind), *_stale_runs(own)):
             findings.append((history.name, f"{history.name!r} {message} It was left as it is."))
     for _, message in findings[:_MOST_WARNINGS]:
@@ -36,7 +40,8 @@ def warn_of_anomalies(histories: list[History], returns: pd.DataFrame) -> None:
             "Read those alone with columns (--columns) to see the dates.",
             DataWarning,
         )
-    _warn_of_gaps(returns.index)
+    if not gaps:
+        _warn_of_gaps(returns.index)
 
 
 def _jumps(returns: pd.Series, kind: str) -> Iterator[str]:
@@ -76,14 +81,14 @@ def _cause(move: float, reverts: bool) -> str | None:
 
 
 def _stale_runs(returns: pd.Series) -> Iterator[str]:
-    edges = np.flatnonzero(np.diff(np.r_[False, returns.to_numpy() == 0, False]))
-    starts, lengths = edges[::2], edges[1::2] - edges[::2]
-    if count := int((lengths >= _STALE_RUN).sum()):
+    starts, lengths = runs_of_zeros(returns.to_numpy())
+    if count := len(starts):
         start, length = starts[lengths.argmax()], lengths.max()
         others = f" (the longest of {count} such runs)" if count > 1 else ""
         yield (
             f"does not move for {length:,} dates, from {when(returns.index[start])} to "
-            f"{when(returns.index[start + length - 1])}{others}: a stale price?"
+            f"{when(returns.index[start + length - 1])}{others}: a stale price? "
+            f"To treat it as missing, pass {option('mark_stale', True)}."
         )
 
 
@@ -95,6 +100,7 @@ def _warn_of_gaps(index: pd.Index) -> None:
         widest = int(days.argmax())
         warn(
             f"No date between {when(index[widest])} and {when(index[widest + 1])} has a value for "
-            f"every asset, so one return may span {days.max():.0f} days.",
+            f"every asset, so one return may span {days.max():.0f} days. To leave out such "
+            f"returns, pass {option('missing', 'keep')}.",
             DataWarning,
         )

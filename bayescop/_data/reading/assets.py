@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bayescop._data.checks import listed
+from bayescop._data.reading.adjustments import read_numbers
 from bayescop._data.reading.datefinder import find_blocks
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.layouts import Layout, Listing
@@ -16,6 +17,7 @@ from bayescop._data.reading.limits import check_shape
 from bayescop._data.reading.options import Options, option, quoted
 from bayescop._data.reading.sources import Source
 from bayescop._data.reading.tables import find_tables, with_dates_downwards
+from bayescop._data.reading.vocabulary import RETURN_FIELDS, names_securities
 from bayescop._support.errors import DataError, DataWarning, unknown, warn
 
 
@@ -29,9 +31,10 @@ class Asset:
     header: str
     field: str | None
     remarks: str  # the header with its other rows
-    title: str  # the file's name and the lines above its table
+    title: str  # the lines above its table
     percent_signs: bool
     doubt: str | None
+    units: str | None  # of simple returns, where the vendor documents them
 
     @property
     def dated(self) -> bool:
@@ -53,11 +56,15 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
             layouts.append(layout := Layout(table, source.stem, len(sources) == 1, options))
             found += [(layout, listing) for listing in layout.listings()]
             notes += layout.notes
+    found = _with_lasting_names(found)
     if options.columns:
         found = _select(found, options.columns, [x for each in layouts for x in each.headers])
+    else:
+        found = [pair for pair in found if not pair[1].member.on_request]
     everything = quoted(source.name for source in sources)
     if not found:
-        raise DataError(f"{everything} has no column of prices or returns: check the export.")
+        problem = f"{everything} has no column of prices or returns: check the export."
+        raise DataError(" ".join([problem, *notes[-3:]]))
     if len(layouts) > 1 and any(layout.table.times is None for layout in layouts):
         name = next(each.table.grid.name for each in layouts if each.table.times is None)
         raise DataError(f"{name} has no dates, so it cannot be joined to other files: add them.")
@@ -65,13 +72,18 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
     _report_guessed_encodings(found, notes)
     by_name = defaultdict(list)
     for layout, listing in found:
-        by_name[listing.name].append(_read(layout, listing))
+        by_name[listing.name].append(_read(layout, listing, notes))
+    _warn_of_unapplied_factors(layouts)
     stems = [layout.stem for layout, _ in found]
-    if len(by_name) == 1 and len(set(stems)) == len(found) and _disagree(*by_name.values()):
-        # Each file has one asset under the same header, so only the files' names tell them apart.
+    headings = [layout.identifiers.column for layout, _ in found]
+    named_inside = any(column and names_securities(column.header) for column in headings)
+    one_each = len(by_name) == 1 and len(set(stems)) == len(found)
+    if one_each and not named_inside and _disagree(*by_name.values()):
+        # Each file has one asset under the same name, so only the files' names tell them apart.
         pieces = by_name.popitem()[1]
         by_name.update({x: [replace(each, name=x)] for x, each in zip(stems, pieces, strict=True)})
-    assets = [_merge(pieces) for pieces in by_name.values()]
+    assets = [_merge(pieces, layouts[0]) for pieces in by_name.values()]
+    _warn_of_repeated_dates(assets)
     empty = [asset.name for asset in assets if asset.values.empty]
     if empty and (options.columns or len(empty) == len(assets)):
         raise DataError(f"{everything} has no numbers for {quoted(empty)}: choose other columns.")
@@ -80,8 +92,40 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
     return [asset for asset in assets if not asset.values.empty]
 
 
+def _with_lasting_names(found: list[tuple[Layout, Listing]]) -> list[tuple[Layout, Listing]]:
+    """Give each permanent identifier its latest name in any file, and no name to two of them."""
+
+    def last_date(pair: tuple[Layout, Listing]) -> int:
+        times = pair[0].table.times
+        return 0 if times is None else int(times[pair[1].member.rows].max().astype(int))
+
+    keyed = sorted((pair for pair in found if pair[1].member.key), key=last_date)
+    names = {str(listing.member.key): listing.name for _, listing in keyed}
+    uses = Counter(names.values())
+    for key, name in names.items():
+        if uses[name] > 1:
+            names[key] = key if key.startswith(name) else f"{name} ({key})"
+    return [
+        (layout, replace(listing, member=replace(listing.member, name=names[key])))
+        if (key := listing.member.key or "")
+        else (layout, listing)
+        for layout, listing in found
+    ]
+
+
+def _warn_of_unapplied_factors(layouts: list[Layout]) -> None:
+    for layout in [each for each in layouts if each.unapplied_factor][:1]:
+        warn(
+            f"{layout.table.grid.name}: the prices were not adjusted by "
+            f"{layout.unapplied_factor!r}, since vendors define such factors in different ways. "
+            "If they are unadjusted, apply it first.",
+            DataWarning,
+        )
+
+
 def _choose_sheet(source: Source, options: Options, notes: list[str]) -> Grid:
-    sheets = {title: with_dates_downwards(grid) for title, grid in source.grids(options).items()}
+    grids = source.grids(options)
+    sheets = {title: with_dates_downwards(grid, options) for title, grid in grids.items()}
     if len(sheets) == 1:
         return next(iter(sheets.values()))
     tables = [title for title, grid in sheets.items() if _holds_table(grid, options)]
@@ -112,9 +156,12 @@ def _select(
     exact, loose = defaultdict(list), defaultdict(list)
     for pair in found:
         exact[pair[1].name].append(pair)
-        loose[pair[1].name.casefold()].append(pair)
+        key = pair[1].member.key or ""
+        aliases = {pair[1].name, key, key.partition("-")[0], pair[1].name.removesuffix(f" ({key})")}
+        for alias in {each.casefold() for each in aliases if each}:
+            loose[alias].append(pair)
     by_field = defaultdict(list)
-    for pair in found:
+    for pair in (each for each in found if not each[1].member.on_request):
         by_field[pair[1].column.label.casefold()].append(pair)
     named = {name: exact.get(name) or loose.get(name.casefold(), []) for name in wanted}
     fields_in_use = {pair[1].column.label.casefold() for pairs in named.values() for pair in pairs}
@@ -143,24 +190,38 @@ def _report_guessed_encodings(found: list[tuple[Layout, Listing]], notes: list[s
 
 
 def _disagree(pieces: list[Asset]) -> bool:
-    """Tell whether series under one header differ on most of the dates that they share."""
-    if len(pieces) < 2 or any(piece.name != piece.header for piece in pieces):
+    """Tell whether series under one name differ on most of the dates that they share."""
+    if len(pieces) < 2:
         return False
     first, second = (piece.values.groupby(level=0).last() for piece in pieces[:2])
     differences = (first - second).dropna()
     return 2 * (differences != 0).sum() > len(differences)
 
 
-def _merge(pieces: list[Asset]) -> Asset:
+def _merge(pieces: list[Asset], layout: Layout) -> Asset:
     """Put together the pieces of one name, such as a file for each year."""
-    asset, files = pieces[0], ", ".join(dict.fromkeys(piece.file for piece in pieces))
+    asset, names = pieces[0], list(dict.fromkeys(piece.file for piece in pieces))
+    if len(pieces) == 1 and (np.diff(asset.values.index.to_numpy()).astype(int) > 0).all():
+        return asset
+    files = listed(names, 3)
+    if len({(piece.units, piece.field in RETURN_FIELDS) for piece in pieces}) > 1:
+        raise DataError(
+            f"{files}: {asset.name!r} is read from unlike columns "
+            f"({quoted(dict.fromkeys(piece.header for piece in pieces))}). Name one that every "
+            "file has with value_column (--value-column)."
+        )
     if len({piece.percent_signs for piece in pieces}) > 1:
         raise DataError(f"{files}: {asset.name!r} has percent signs only in part. Use one style.")
+    if len(pieces) == 1 and _repeats_as_clocks_change(asset):
+        values = asset.values if asset.values.index.is_monotonic_increasing else asset.values[::-1]
+        return replace(asset, values=values)
     values = pd.concat([piece.values for piece in pieces]).sort_index(kind="stable")
     repeats = np.flatnonzero(values.index.duplicated())
     numbers = values.to_numpy()
     for index in repeats[numbers[repeats] != numbers[repeats - 1]][:1]:
         remedy = "Give each asset its own name" if len(pieces) > 1 else "Keep one row for each date"
+        if len(pieces) == 1 and asset.file == layout.table.grid.name:
+            remedy = ". ".join(filter(None, [remedy, layout.identifiers.hint()]))
         raise DataError(
             f"{files}: {asset.name!r} has two values for {when(values.index[index])}, "
             f"{numbers[index - 1]:g} and {numbers[index]:g}. {remedy}."
@@ -171,22 +232,37 @@ def _merge(pieces: list[Asset]) -> Asset:
     return replace(asset, values=values[~values.index.duplicated()], file=files)
 
 
-def _missing_codes(title: str) -> list[float]:
-    """Return the numbers that a title such as 'Missing data are -99.99 or -999' declares."""
-    declared = re.search(r"\bmissing\b.{0,80}", title, re.IGNORECASE)
-    codes = re.findall(r"-99+(?:\.\d+)?", declared[0]) if declared else []
-    return [float(code) for code in codes]
+def _repeats_as_clocks_change(asset: Asset) -> bool:
+    """Recognise a seven-day series dated across time zones, where summer time repeats a date."""
+    dates = asset.values.index
+    if not asset.dated or not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+        return False
+    repeated = dates[dates.duplicated()]
+    changes = (repeated.day_of_week == 6) & repeated.month.isin((3, 4, 9, 10, 11))
+    every_day = dates.day_of_week.nunique() == 7
+    return bool(len(repeated) and every_day and changes.all() and repeated.year.is_unique)
 
 
-def _read(layout: Layout, listing: Listing) -> Asset:
+def _warn_of_repeated_dates(assets: list[Asset]) -> None:
+    for asset in [each for each in assets if not each.values.index.is_unique][:1]:
+        dates = asset.values.index
+        warn(
+            f"{asset.file} has two rows for {listed(map(when, dates[dates.duplicated()]), 3)}, "
+            "when the clocks changed. The later was used; dates in summer may be a day off.",
+            DataWarning,
+        )
+
+
+def _read(layout: Layout, listing: Listing, notes: list[str]) -> Asset:
     table, column = layout.table, listing.column
-    rows = table.rows[listing.members]
-    numbers = layout.reader.read(column.position, column.label, rows)
-    index = np.arange(1, len(rows) + 1) if table.times is None else table.times[listing.members]
-    values = pd.Series(numbers.values, index)
+    numbers = read_numbers(layout, listing, notes)
+    known = ~np.isnan(numbers.values)
+    index = (
+        np.arange(1, len(known) + 1) if table.times is None else table.times[listing.member.rows]
+    )
     return Asset(
         name=listing.name,
-        values=values[values.notna() & ~values.isin(_missing_codes(layout.title))],
+        values=pd.Series(numbers.values[known], index[known]),
         file=table.grid.name,
         header=column.label,
         field=column.field,
@@ -194,4 +270,5 @@ def _read(layout: Layout, listing: Listing) -> Asset:
         title=layout.title,
         percent_signs=numbers.percent_signs,
         doubt=numbers.doubt,
+        units=column.convention.units if column.convention else None,
     )

@@ -12,17 +12,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayescop._data.reading.dates import as_days, usual_form
-from bayescop._data.reading.grid import Grid
+from bayescop._data.reading.grid import Grid, distinct
 from bayescop._data.reading.numbers import Figures, spread
 from bayescop._data.reading.stamps import BARE_FORMS, Stamp, read_stamp
-from bayescop._data.reading.vocabulary import fold, names_dates
+from bayescop._data.reading.vocabulary import fold, names_clock_times, names_dates, names_securities
+from bayescop._support.errors import DataError, unknown
 
 _TOP = 80
-_CLOCK_TIME = r"(?i)\d\d?(:\d\d){1,2} ?([ap]m)?"
+_DIGIT = re.compile(r"\d")
+_CLOCK_TIME = (
+    r"(?i)\d\d?((:\d\d){1,2}([.,]\d+)?|h\d\d|(?= ?[ap]\.?m))"
+    r" ?([ap]\.?m\.?)?( ?[a-z]{1,4}|[-+][\d:]+)?"
+)
+_DIGITS_OF_CLOCK = r"([01]?\d|2[0-4])(\.?[0-5]\d){0,2}"
 _USUAL_GAPS = {
     "serial": (1, 7, 28, 29, 30, 31, 90, 91, 92),
     "yyyy": (365, 366),
-    **dict.fromkeys(("yyyymmdd", "yyyymm", "epoch"), range(1, 367)),
 }
 
 
@@ -39,8 +44,22 @@ class Block:
         parts = [grid.column(position, rows) for position in self.date_positions]
         cells = pc.binary_join_element_wise(*parts, "-")
         if self.clock_position is not None:
-            cells = pc.binary_join_element_wise(cells, grid.column(self.clock_position, rows), " ")
+            clocks = _padded(grid.column(self.clock_position, rows))
+            cells = pc.binary_join_element_wise(cells, clocks, " ")
         return pc.utf8_trim(cells, "- ")
+
+
+def _padded(clocks: pa.Array) -> pa.Array:
+    """Write 930 or 93000 as a time of day; the longest cell shows whether there are seconds."""
+    texts, codes = distinct(clocks)
+    width = 6 if any(text.isdecimal() and len(text) > 4 for text in texts) else 4
+    if all(len(text) <= 2 for text in texts if text.isdecimal()):
+        width = 2
+    spelled = [
+        ":".join(re.findall("..", text.zfill(width).ljust(4, "0"))) if text.isdecimal() else text
+        for text in texts
+    ]
+    return pa.array(spelled, pa.string()).take(codes)
 
 
 class _Merit(NamedTuple):
@@ -51,11 +70,21 @@ class _Merit(NamedTuple):
     distinct_dates: int
 
 
-def find_blocks(grid: Grid) -> list[Block]:
+def numbered_position(name: str) -> int | None:
+    """Read 'column 3', by which any column can be named."""
+    numbered = re.fullmatch(r"(?i)(?:column ?)?([1-9]\d{0,3})", name.strip())
+    return int(numbered[1]) - 1 if numbered else None
+
+
+def find_blocks(grid: Grid, date_column: str | None = None) -> list[Block]:
     """Divide the columns among the date columns; a file without dates has no blocks."""
     filled = grid.filled_rows
     rows = np.union1d(filled[:_TOP], spread(filled, 40))
     samples = [grid.column(position, rows).to_pylist() for position in range(grid.width)]
+    if date_column is not None:
+        chosen = _named_positions(grid, samples, date_column)
+        others = [each for each, cells in enumerate(samples) if (x := _merit(cells)) and x.spelled]
+        return _blocks(samples, dict.fromkeys(chosen, _Merit(True, True, 0)), others)
     merits = {position: merit for position, cells in enumerate(samples) if (merit := _merit(cells))}
     split = _year_month_day(samples)
     if split and not any(
@@ -70,19 +99,40 @@ def find_blocks(grid: Grid) -> list[Block]:
         merits = spelled
     elif spelled or named:
         merits = dict(sorted((spelled | named).items()))
-    if not merits:
-        return []
+    # A long table has one calendar; its other dates are those of dividends, names or expiries.
+    long = any(any(map(names_securities, cells[:3])) for cells in samples)
+    if long and sum(merit.named for merit in merits.values()) == 1:
+        best = max(merits, key=merits.__getitem__)
+        return _blocks(samples, {best: merits[best]}, list(merits))
+    return _blocks(samples, merits, []) if merits else []
+
+
+def _named_positions(grid: Grid, samples: list[list[str]], name: str) -> list[int]:
+    wanted = name.strip().casefold()
+    chosen = [x for x, cells in enumerate(samples) if wanted in map(str.casefold, cells[:_TOP])]
+    position = numbered_position(name)
+    if position is not None and position < grid.width:
+        return [position]
+    if not chosen:
+        top = [grid.row(row) for row in grid.filled_rows[:20]]
+        headers = max(top, key=lambda cells: sum(cell[:1].isalpha() for cell in cells))
+        labels = [text or f"column {number}" for number, text in enumerate(headers, 1)]
+        raise DataError(f"{grid.name}: {unknown('date_column', name, labels)}")
+    return chosen
+
+
+def _blocks(samples: list[list[str]], merits: dict[int, _Merit], others: list[int]) -> list[Block]:
     starts = _later_blocks(list(merits), samples)
     blocks = []
-    for start, stop in pairwise([0, *starts, grid.width]):
+    for start, stop in pairwise([0, *starts, len(samples)]):
         best = max((each for each in merits if start <= each < stop), key=merits.__getitem__)
-        positions = [each for each in range(start, stop) if each not in merits]
+        positions = [x for x in range(start, stop) if x not in merits and x not in others]
         clock = next((each for each in positions if _holds_clock_times(samples[each])), None)
         if clock is not None:
             positions.remove(clock)
         # Dates that carry a time already need no other.
-        clock = None if any(":" in cell for cell in samples[best] if read_stamp(cell)) else clock
-        blocks.append(Block([best], positions, bool(starts), clock))
+        timed = any(":" in cell for cell in samples[best] if read_stamp(cell))
+        blocks.append(Block([best], positions, bool(starts), None if timed else clock))
     return blocks
 
 
@@ -90,14 +140,25 @@ def dates_run_across(grid: Grid) -> bool:
     """Tell whether the dates are in a row, with a row for each asset below."""
     for row in grid.filled_rows[:20]:
         cells = grid.row(row)
-        dates = {stamp for cell in cells if (stamp := read_stamp(cell)) and _is_spelled(stamp)}
-        if len(dates) > max(2, len(cells) / 2):
-            return not any(
-                _merit([text])
-                for below in grid.filled_rows[grid.filled_rows > row][:1]
-                for text in grid.row(below)
-            )
+        if not any(map(read_stamp, cells[-3:] + cells[:: max(1, len(cells) // 12)])):
+            continue
+        stamps = [stamp for cell in cells if (stamp := read_stamp(cell))]
+        spelled = {stamp for stamp in stamps if _is_spelled(stamp)}
+        if len(spelled) > max(2, len(cells) / 2) or _head_periods(cells, stamps):
+            below = grid.filled_rows[grid.filled_rows > row][:1]
+            dated = any(_merit([text]) for index in below for text in grid.row(index))
+            return not dated and (bool(spelled) or not find_blocks(grid))
     return False
+
+
+def _head_periods(cells: list[str], stamps: list[Stamp]) -> bool:
+    """Tell a row of names and then steady periods, such as 1985, 1986, 1987, from prices."""
+    figures = len(list(filter(_DIGIT.search, cells)))
+    if len(stamps) < max(3, 0.8 * figures) or read_stamp(cells[0]):
+        return False
+    modern = all(1900 <= stamp.parts[0] <= 2100 for stamp in stamps)
+    steady = len(set(stamps)) == len(stamps) and _tick_like_a_calendar(stamps)
+    return modern and steady and stamps[0].form != "epoch" and not any(x.seconds for x in stamps)
 
 
 def _is_spelled(stamp: Stamp) -> bool:
@@ -105,7 +166,9 @@ def _is_spelled(stamp: Stamp) -> bool:
 
 
 def _merit(cells: list[str]) -> _Merit | None:
-    figures = [cell for cell in cells if any(map(str.isdigit, cell))]
+    figures = list(filter(_DIGIT.search, cells))
+    if not any(map(read_stamp, figures[:: max(1, len(figures) // 10)])):
+        return None
     stamps = [stamp for cell in figures if (stamp := read_stamp(cell))]
     form = usual_form(stamps)
     if form is None or 2 * len(stamps) <= len(figures):
@@ -131,11 +194,16 @@ def _tick_like_a_calendar(stamps: list[Stamp]) -> bool:
     form = stamps[0].form
     if form == "serial" and len({stamp.seconds for stamp in stamps}) > 2:
         return False
-    return int(np.median(np.abs(steps))) in _USUAL_GAPS[form]
+    return int(np.median(np.abs(steps))) in _USUAL_GAPS.get(form, range(1, 367))
 
 
 def _holds_clock_times(cells: list[str]) -> bool:
-    clocks = [cell for cell in cells if ":" in cell and re.fullmatch(_CLOCK_TIME, cell)]
+    named = any(names_clock_times(cell) for cell in cells[:5] if not cell[:1].isdigit())
+    if not named and not any(":" in cell or cell[-1:].isalpha() for cell in cells[-3:]):
+        return False
+    figures = [cell for cell in cells if cell[:1].isdigit()]
+    digits = named and all(re.fullmatch(_DIGITS_OF_CLOCK, cell) for cell in figures[-20:])
+    clocks = figures if digits else [cell for cell in figures if re.fullmatch(_CLOCK_TIME, cell)]
     return 2 * len(clocks) > len(cells)
 
 

@@ -36,7 +36,8 @@ def as_days(parts: np.ndarray) -> np.ndarray:
 class DateColumn:
     """A column of dates; each distinct cell is read once."""
 
-    def __init__(self, cells: pa.Array) -> None:
+    def __init__(self, cells: pa.Array, from_1904: bool) -> None:
+        self._serial_shift = np.timedelta64(1462 if from_1904 else 0, "D")
         self._texts, self._codes = distinct(cells)
         stamps = [read_stamp(text) for text in self._texts]
         # Among dates of another form, a bare number is a count or a year in a footer.
@@ -55,7 +56,9 @@ class DateColumn:
             return f"{place(chosen[np.argmax(codes == index)])}: {self._texts[used[index]]!r}"
 
         days = _days(stamps, options.dayfirst, cell)
-        times = days + np.array([stamp.seconds for stamp in stamps], dtype="timedelta64[s]")
+        days += self._serial_shift * np.array([stamp.form == "serial" for stamp in stamps])
+        clock = np.rint([1e6 * stamp.seconds for stamp in stamps]).astype("timedelta64[us]")
+        times = days + clock
         return _local(times, stamps, options.timezone, cell)[codes]
 
 
@@ -118,7 +121,7 @@ def _local(
         zoned = np.array([stamp.offset is not None for stamp in stamps])
         offsets = np.array([stamp.offset or 0 for stamp in stamps], dtype="timedelta64[s]")
         moved = pd.DatetimeIndex(times - offsets, tz="UTC").tz_convert(timezone).tz_localize(None)
-        return np.where(zoned, moved.to_numpy("datetime64[s]"), times)
+        return np.where(zoned, moved.to_numpy("datetime64[us]"), times)
     # Midnight in a market east of Greenwich is the evening before in UTC, which turns
     # Monday to Friday into Sunday to Thursday.
     late = np.flatnonzero([stamp.offset == 0 and stamp.seconds >= 11 * 3600 for stamp in stamps])

@@ -36,12 +36,14 @@ def split_text(name: str, text: str, decimal: str | None) -> Grid:
     for pattern, what in _NOT_TABLES:
         if re.match(pattern, opening, re.IGNORECASE):
             raise DataError(f"{name} is {what}.")
-    check_shape(name, max(text.count("\n"), text.count("\r")), 1)
+    height = max(text.count("\n"), text.count("\r"))
+    check_shape(name, height, 1)
     declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text, decimal)
+    check_shape(name, height, _opening_width(text, separator))
     lines: list[int] = []
     grid = Grid.from_rows(name, _records(name, text, separator, lines))
     return replace(grid, lines=np.array(lines, dtype=int), separator=separator)
@@ -60,6 +62,16 @@ def _find_separator(text: str, decimal: str | None) -> str:
             spaced = sum(bool(re.fullmatch(r"[\d./-]{8,10}( +-?\d+(,\d+)?)+", x)) for x in lines)
             return " " if 2 * spaced > len(lines) else separator
     return " " if 2 * sum(" " in line for line in lines) > len(lines) else candidates[-1]
+
+
+def _opening_width(text: str, separator: str) -> int:
+    """Count the cells of the first rows, so that a table beyond the limits is refused uncut."""
+    lines = re.split(r"[\r\n]+", text[: 2**18], maxsplit=200)[:-1]
+    rows = csv.reader((x.strip(" ") for x in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        return max(map(len, rows), default=1)
+    except csv.Error:
+        return 1
 
 
 def _digits(line: str) -> int:

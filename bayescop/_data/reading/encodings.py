@@ -34,7 +34,7 @@ def decode(name: str, data: bytes, encoding: str | None) -> tuple[str, str | Non
                 f"{option('encoding', 'cp1252')}, or save it as UTF-8."
             ) from None
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > max(4, len(data[:4096]) // 50):
-        raise DataError(f"{name} is not a table: give a CSV, TSV, xlsx or Parquet file.")
+        raise DataError(f"{name} is not a table: give a CSV, TSV, Excel, ods or Parquet file.")
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode("utf-8"), None

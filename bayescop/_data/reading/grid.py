@@ -28,6 +28,10 @@ class Grid:
     stored: np.ndarray | None = None  # the cells that the file holds as numbers, not as text
     separator: str | None = None
     guessed_encoding: str | None = None
+    header_rows: int | None = None  # where the format tells names from values
+    from_1904: bool = False  # whether a workbook counts its days from 1904
+    turned: bool = False
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_rows(cls, name: str, rows: Iterable[Sequence[str]]) -> Grid:
@@ -74,7 +78,10 @@ class Grid:
 
     def column(self, position: int, rows: np.ndarray) -> pa.Array:
         """Return some rows of one column."""
-        where = pa.array(self._starts[rows] + position, mask=self.lengths[rows] <= position)
+        short = self.lengths[rows] <= position
+        if not short.any():
+            return self.cells.take(self._starts[rows] + position)
+        where = pa.array(self._starts[rows] + position, mask=short)
         return self.cells.take(where).fill_null("")
 
     def stored_as_numbers(self, position: int, rows: np.ndarray) -> np.ndarray:
@@ -95,7 +102,8 @@ class Grid:
         )
         columns = [pa.array(self.row(index), pa.string()) for index in rows]
         turned = Grid.from_columns(f"{self.name} (transposed)", columns, stored)
-        return replace(turned, separator=self.separator, guessed_encoding=self.guessed_encoding)
+        shape = {key: getattr(turned, key) for key in ("name", "cells", "lengths", "lines")}
+        return replace(self, **shape, stored=stored, header_rows=None, turned=True)
 
 
 def mask(flags: pa.Array) -> np.ndarray:

@@ -6,11 +6,22 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
+import pyarrow.compute as pc
+
+from bayescop._data.reading import vendors
+from bayescop._data.reading.datefinder import numbered_position
 from bayescop._data.reading.numbers import Figures, spread
 from bayescop._data.reading.options import option
 from bayescop._data.reading.tables import Table
-from bayescop._data.reading.vocabulary import PRICE_FIELDS, field_of, names_dates, names_tickers
-from bayescop._support.errors import DataError
+from bayescop._data.reading.vocabulary import (
+    PRICE_FIELDS,
+    VALUE_FIELDS,
+    field_of,
+    fold,
+    names_dates,
+    names_tickers,
+)
+from bayescop._support.errors import DataError, unknown
 
 _MOST_HEADER_ROWS = 12
 
@@ -25,18 +36,42 @@ class Column:
     remarks: str = ""  # what other header rows say, such as a unit
     ticker: str | None = None  # the asset, where the header is one of its fields
     field: str | None = None
+    field_header: str = ""  # the part of a header such as 'Acme.Close' that names the field
+    convention: vendors.Convention | None = None
+
+    @property
+    def word(self) -> str:
+        return fold(self.header)
 
     @property
     def label(self) -> str:
         return self.header or f"column {self.position + 1}"
 
 
-def read_columns(table: Table) -> list[Column]:
+def find_column(table: Table, columns: list[Column], argument: str, name: str) -> Column:
+    """Return the column that the user names, by its header or as 'column 3'."""
+    found = (
+        [each for each in columns if each.label == name]
+        or [each for each in columns if each.label.casefold() == name.strip().casefold()]
+        or [each for each in columns if each.position == numbered_position(name)]
+    )
+    if not found:
+        raise DataError(f"{table.grid.name}: {unknown(argument, name, (x.label for x in columns))}")
+    if len(found) > 1:
+        example = option(argument, f"column {found[0].position + 1}")
+        raise DataError(f"{table.grid.name} has several columns {name!r}: choose, as in {example}.")
+    return found[0]
+
+
+def read_columns(table: Table, asset_column: str | None) -> list[Column]:
     """Describe each column that has a name or a value."""
     contents = {position: _content(table, position) for position in table.block.positions}
     used = [position for position, content in contents.items() if content != "empty"]
     rows = _header_rows(table, used)
-    names = _name_row(table, rows, used)
+    if asset_column is not None and table.grid.turned:
+        names = _chosen_row(table, rows, asset_column)
+    else:
+        names = _name_row(table, rows, used)
     if names:
         _check_row_lengths(table, names, used)
     others = [row for row in rows if row is not names]
@@ -51,10 +86,34 @@ def read_columns(table: Table) -> list[Column]:
         for position, content in contents.items()
         if content != "empty" or _cell(names, position)
     ]
+    columns = _with_conventions(table, columns)
     if table.block.beside_others and (ticker := _ticker_above_block(table, columns)):
         return [replace(column, ticker=ticker) for column in columns]
     corner = (table.block.date_positions or [0])[0]
     return _with_tickers_from_rows(columns, others, corner) or _with_tickers_from_names(columns)
+
+
+def _with_conventions(table: Table, columns: list[Column]) -> list[Column]:
+    words = {column.word for column in columns}
+    long = any(names_tickers(column.header) for column in columns)
+    alone = sum(column.content == "numbers" for column in columns) == 1
+
+    def is_documented(column: Column) -> bool:
+        """Tell a vendor's header from a ticker such as PRC, or from anyone's 'ret'."""
+        if len(column.word) > 4 or vendors.is_crsp(words - {column.word}):
+            return True
+        if column.word != "ret":
+            return long or alone or "ret" in words
+        cells = table.grid.column(column.position, table.rows)
+        return bool(pc.any(pc.match_substring_regex(cells, vendors.CRSP_CODES)).as_py())
+
+    def applied(column: Column) -> Column:
+        convention = vendors.convention_of(column.header)
+        if convention is None or column.content == "empty" or not is_documented(column):
+            return column
+        return replace(column, content="numbers", field=convention.field, convention=convention)
+
+    return [applied(column) for column in columns]
 
 
 def _cell(row: list[str], position: int) -> str:
@@ -89,6 +148,18 @@ def _header_rows(table: Table, used: list[int]) -> list[list[str]]:
     return rows
 
 
+def _chosen_row(table: Table, rows: list[list[str]], name: str) -> list[str]:
+    """Return the names that the user chose, in a table whose dates ran across."""
+    corner = (table.block.date_positions or [0])[0]
+    by_header = {_cell(row, corner): row for row in rows}
+    for header, row in by_header.items():
+        if header.casefold() == name.strip().casefold():
+            return row
+    if (position := numbered_position(name)) in table.above:
+        return table.grid.row(position)
+    raise DataError(f"{table.grid.name}: {unknown('asset_column', name, by_header)}")
+
+
 def _name_row(table: Table, rows: list[list[str]], used: list[int]) -> list[str]:
     """Choose the row of names from among rows of groups, descriptions and units."""
 
@@ -99,6 +170,7 @@ def _name_row(table: Table, rows: list[list[str]], used: list[int]) -> list[str]
         fields = [field for name in names if (field := field_of(name))]
         quotes = 2 * len(fields) > len(names) and bool(set(fields) & set(PRICE_FIELDS))
         return (
+            any(len(name) > 4 and vendors.convention_of(name) for name in names),
             quotes and len(set(fields)) > 1,
             names_dates(corner) and all(names),
             len(set(names) - {""}),
@@ -137,7 +209,7 @@ def _with_tickers_from_rows(
 ) -> list[Column] | None:
     """Read headers in which one row gives the field and another the asset."""
     fields = Counter(column.field for column in columns if column.field)
-    if not fields.keys() & {*PRICE_FIELDS, "return"}:
+    if not fields.keys() & set(VALUE_FIELDS):
         return None
     repeated = len({column.header for column in columns}) < len(columns)
     labelled = [row for row in rows if names_tickers(_cell(row, corner))]
@@ -155,17 +227,23 @@ def _with_tickers_from_names(columns: list[Column]) -> list[Column]:
     """Read headers such as 'AAPL.Close' or 'Open_AAPL', where an asset has several."""
     splits = [None if column.field else _split_name(column.header) for column in columns]
     fields: dict[str, set[str]] = {}
-    for ticker, field in filter(None, splits):
-        fields.setdefault(ticker, set()).add(field)
-    quoted = {name for name, own in fields.items() if len(own) > 1 and own & set(PRICE_FIELDS)}
+    for ticker, words in filter(None, splits):
+        fields.setdefault(ticker, set()).add(str(field_of(words)))
+    quoted = {
+        name
+        for name, own in fields.items()
+        if (len(own) > 1 and own & set(PRICE_FIELDS)) or own >= {"bid", "ask"}
+    }
     return [
-        replace(column, ticker=split[0], field=split[1]) if split and split[0] in quoted else column
+        replace(column, ticker=split[0], field=field_of(split[1]), field_header=split[1])
+        if split and split[0] in quoted
+        else column
         for column, split in zip(columns, splits, strict=True)
     ]
 
 
 def _split_name(header: str) -> tuple[str, str] | None:
-    """Find the longest field at either end of a name."""
+    """Part a name into a ticker and the longest field at either end."""
     if pair := re.fullmatch(r"\('(.+)', '(.+)'\)", header):
         header = f"{pair[1]}|{pair[2]}"
     splits = []
@@ -173,6 +251,6 @@ def _split_name(header: str) -> tuple[str, str] | None:
         left, right = header[: gap.start()], header[gap.end() :]
         splits += [(left, right), (right, left)]
     for ticker, words in sorted(splits, key=lambda split: len(split[0])):
-        if ticker and (field := field_of(words)):
-            return ticker, field
+        if ticker and field_of(words):
+            return ticker, words
     return None

@@ -6,19 +6,32 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayescop._data.reading.assets import Asset, when
 from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
+from bayescop._data.reading.vocabulary import RETURN_FIELDS
 from bayescop._support.errors import DataError, unknown
 
 _YIELD_NAME = re.compile(
-    r"(?<![a-z])(yields?|yld|ytm|zcb|spread|oas|libor|euribor|sofr|sonia|estr|eonia|fedfunds|"
-    r"effr|dff|interest|t-?bill|tnx|d?gs\d+|dtb\d+|tb\d+ms|sveny\d+|t10y\w+)(?![a-z])",
+    r"(?<![a-z])(yields?|yld|ytm|zcb|spreads?|oas|interest|t-?bills?|tnx|d?gs\d+|dtb\d+|tb\d+ms|"
+    r"sveny\d+|t10y\w+|constant.maturity|per.annum|zins(en|satz)?|leitzins|利率|金利|"
+    # overnight and interbank rates
+    r"([a-z]{1,3}ibor|sofr|sonia|estr|ester|€str|eonia|saron|tonar?|corra|aonia|honia|swestr|"
+    r"ruonia|jibar|bbsw|cdor|selic|obfr|effr|dff|fdtr|ois|overnight|(us|bp|jy|eur)00\d+[mw]|"
+    r"fed(eral)?[ _-]?funds?)(rate|on)?|"
+    r"(policy|bank|base|deposit|lending|repo|swap|discount|prime|cash|call|mortgage|refinancing|"
+    r"facility|funding|coupon|bill|bond|treasury|market|term|risk.?free|inflation|unemployment)"
+    r"[ _-]?rates?)(?![a-z])",
     re.IGNORECASE,
 )
+_IN_PERCENT = re.compile(r"[(\[] *(in )?(%|percent|pct)|% *p\.? ?a\b|in percent", re.IGNORECASE)
 _MATURITY = re.compile(r"(?<!\d)\d{1,2} ?-?(y|yr|years?|mo)(?![a-z])", re.IGNORECASE)
 _RETURN_NAME = re.compile(r"(?<![a-z])(log)?(ret|rets|returns?)(?![a-z])", re.IGNORECASE)
-_FUND_NAME = re.compile(r"(?<![a-z])(fund|etf|nav|price|index)(?![a-z])", re.IGNORECASE)
+_FUND_NAME = re.compile(
+    r"(?<![a-z])(?<!fed.)(?<!federal.)(fund|etf|nav|price)(?![a-z])", re.IGNORECASE
+)
+_INDEX_NAME = re.compile(r"(high|dividend).yield(?!.*(spread|oas|yield))|total.return", re.I)
 _HIGHEST_USUAL_YIELD = 25.0
 
 _AS_PRICES = option("kind", "prices")
@@ -50,6 +63,8 @@ def find_kind(assets: list[Asset], options: Options) -> str:
 
     if options.kind == "prices":
         return "prices"
+    if assets[0].units and options.kind != "yields":
+        return "returns"
     if options.kind in RETURN_KINDS:
         large = [each.name for each in assets if each.values.median() > 5]
         if levels := [name for name in having("prices") if name in large]:
@@ -75,10 +90,19 @@ def find_kind(assets: list[Asset], options: Options) -> str:
                 "or pass kind (--kind)."
             )
         return "returns"
-    if having("yields"):
+    if rates := having("yields"):
+        how = _AS_YIELDS
+        if len(rates) < len(assets) or isinstance(options.duration, Mapping):
+            given = dict(options.duration) if isinstance(options.duration, Mapping) else {}
+            how = option("duration", given | dict.fromkeys(rates, 7))
         raise DataError(
-            f"{file}: {quoted(having('yields'))} may be yields and not prices. Pass {_AS_YIELDS}, "
-            f"or {_AS_PRICES}; in Python, duration={{name: years}} marks yields among prices."
+            f"{file}: {quoted(rates)} may be yields and not prices. Pass {how}, with the duration "
+            f"in years, or {_AS_PRICES}."
+        )
+    if _add_up_to_a_whole(assets):
+        raise DataError(
+            f"{file}: the values of each date add up to a whole, so they look like weights and "
+            f"not prices. Give prices, or pass {_AS_PRICES} if these are."
         )
     if having("unclear"):
         raise DataError(
@@ -99,8 +123,8 @@ def _look(asset: Asset) -> str:
     scatter = np.abs(values - np.median(values)).sum()
     churn = np.abs(np.diff(values)).sum() / scatter if scatter else 0.0
     persistent = len(values) >= 30 and churn < 0.4
-    called_returns = asset.field == "return" or _RETURN_NAME.search(asset.remarks)
-    called_yields = _is_called_a_yield(asset)
+    called_returns = asset.field in RETURN_FIELDS or _RETURN_NAME.search(asset.remarks)
+    called_yields = size < 1000 and _is_called_a_yield(asset)
 
     if called_returns and size < (0.5 if smooth else np.inf):
         return "returns"
@@ -120,18 +144,36 @@ def _look(asset: Asset) -> str:
 
 
 def _is_called_a_yield(asset: Asset) -> bool:
-    if _FUND_NAME.search(asset.name):
+    if _FUND_NAME.search(asset.name.replace(asset.header, "") if asset.field else asset.name):
+        return False
+    steps = np.diff(asset.values.to_numpy())
+    accrues = len(steps) >= 20 and (steps >= 0).all() and (steps > 0).mean() > 0.9
+    if "index" in asset.name.lower() and (accrues or _INDEX_NAME.search(asset.name)):
         return False
     # In a file's name, '5y' is more often the length of the history than a maturity.
     from_file = asset.name != asset.header and asset.file.startswith(asset.name)
     maturity = not from_file and _MATURITY.search(asset.name)
-    return bool(maturity or _YIELD_NAME.search(f"{asset.name} {asset.remarks}"))
+    own = f"{asset.name} {asset.remarks}"
+    # A header such as 'Value' says nothing, and leaves it to the file's name and title.
+    plain = asset.field is not None or asset.header.lower() in ("rate", "rates")
+    around = f"{asset.file} {asset.title}" if plain else asset.title[:300]
+    announced = _YIELD_NAME.search(around) and not (
+        _FUND_NAME.search(around) or _INDEX_NAME.search(around)
+    )
+    return bool(maturity or announced or _YIELD_NAME.search(own) or _IN_PERCENT.search(own))
+
+
+def _add_up_to_a_whole(assets: list[Asset]) -> bool:
+    if len(assets) < 2 or sum(each.values.to_numpy().min() for each in assets) > 101:
+        return False
+    totals = pd.concat([each.values for each in assets]).groupby(level=0).sum()
+    return len(totals) >= 5 and any(np.allclose(totals, x, rtol=2e-3) for x in (1, 100))
 
 
 def check_prices(asset: Asset) -> None:
     """Name the first price that is zero or less."""
-    faults = asset.values[asset.values <= 0]
-    if len(faults):
+    if asset.values.to_numpy().min() <= 0:
+        faults = asset.values[asset.values <= 0]
         more = f", and {len(faults) - 1:,} more like it" if len(faults) > 1 else ""
         raise DataError(
             f"{asset.file}: {asset.name!r} has a price of {faults.iloc[0]:g} on "

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from bayescop._data.reading.bars import find_bars
 from bayescop._data.reading.grid import distinct
-from bayescop._data.reading.headers import Column, read_columns
-from bayescop._data.reading.numbers import Figures, NumberReader, spread
+from bayescop._data.reading.headers import Column, find_column, read_columns
+from bayescop._data.reading.identifiers import Identifiers, Member
+from bayescop._data.reading.numbers import NumberReader
 from bayescop._data.reading.options import RETURN_KINDS, Options, option, quoted
 from bayescop._data.reading.tables import Table
-from bayescop._data.reading.vocabulary import PRICE_FIELDS, RANGE_FIELDS, names_dates, names_tickers
+from bayescop._data.reading.vocabulary import (
+    PRICE_FIELDS,
+    RANGE_FIELDS,
+    RETURN_FIELDS,
+    VALUE_FIELDS,
+    names_dates,
+    names_factors,
+    names_holdings,
+    names_identifiers,
+)
 from bayescop._support.errors import DataError
+
+_MOST_FIELDS = 12  # in a longer list of shares, OPEN, LOW and BID may be tickers
 
 
 @dataclass(frozen=True)
 class Listing:
     """Where an asset's numbers are."""
 
-    name: str
+    member: Member
     column: Column
-    members: np.ndarray | slice  # its rows, among the table's
+    beside: tuple[Column, ...] = ()  # the asset's other fields
+
+    @property
+    def name(self) -> str:
+        return self.member.name
 
 
 class Layout:
@@ -36,30 +51,40 @@ class Layout:
     def __init__(self, table: Table, stem: str, alone: bool, options: Options) -> None:
         self.table, self.options = table, options
         self.reader = NumberReader(table.grid, table.rows, options.decimal)
-        self.notes = list(table.notes)
+        self.notes = [*table.grid.notes, *table.notes]
         self.stem, self._alone = stem, alone
-        self._columns = read_columns(table)
-        self._ticker_column = self._find_ticker_column()
-        self._values = [each for each in self._columns if each is not self._ticker_column]
+        self.unapplied_factor: str | None = None
+        columns = read_columns(table, options.asset_column)
+        self.identifiers = Identifiers(table, columns, options)
+        self._values = [each for each in columns if each is not self.identifiers.column]
         self._wanted = options.columns or []
-        self.title = " ".join([stem, *(" ".join(table.grid.row(row)) for row in table.above[:-1])])
+        self.title = " ".join(" ".join(table.grid.row(row)) for row in table.above[:-1])
         self.headers = [column.label for column in self._values]
 
     def listings(self) -> list[Listing]:
         """List the assets; in a wide table, `columns` narrows them down."""
-        if self._ticker_column:
+        if (members := self.identifiers.members(self.stem)) is not None:
+            self.notes += self.identifiers.notes
+            self._leave_out([each.name for each in members if each.on_request], "other series")
             column = self._best_field(self._values)
-            return [Listing(name, column, rows) for name, rows in self._rows_by_ticker().items()]
+            return [_listing(member, column, self._values) for member in members]
+        if not (self._wanted or self.options.value_column or self.options.date_column):
+            self.identifiers.refuse_holdings()
         by_ticker = defaultdict(list)
         for column in self._values:
             by_ticker[column.ticker].append(column)
-        listings = self._wide(by_ticker.pop(None, []))
+        rest = by_ticker.pop(None, [])
+        listings = [] if by_ticker and self.options.value_column else self._wide(rest)
         for ticker, fields in by_ticker.items():
             if any(field.content == "numbers" for field in fields) or ticker in self._wanted:
-                listings.append(Listing(str(ticker), self._best_field(fields), slice(None)))
+                listings.append(_listing(str(ticker), self._best_field(fields), fields))
             else:
                 self._leave_out([str(ticker)], "empty")
         return sorted(listings, key=lambda listing: listing.column.position)
+
+    def was_requested(self, column: Column) -> bool:
+        """Tell whether the user chose the column."""
+        return self.options.value_column is not None or bool(self._requested([column]))
 
     def _leave_out(self, names: list[str], why: str) -> None:
         if names and not self._wanted:
@@ -72,46 +97,62 @@ class Layout:
         return [each for each in columns if each.label in wanted or each.label.casefold() in loose]
 
     def _wide(self, columns: list[Column]) -> list[Listing]:
+        if self.options.value_column is not None:
+            column = self._best_field(columns)
+            own_name = self._alone and column.header and not column.field
+            return [_listing(column.label if own_name else self.stem, column, columns)]
         if requested := self._requested(columns):
             renamed = len(requested) == 1 and not self._alone and requested[0].field
             return [
-                Listing(self.stem if renamed else column.label, column, slice(None))
-                for column in requested
+                _listing(self.stem if renamed else each.label, each, columns if each.field else [])
+                for each in requested
             ]
         usable = self._usable(columns)
         if _are_quotes(usable):
-            return [Listing(self.stem, self._best_field(usable), slice(None))]
+            return [_listing(self.stem, self._best_field(usable), columns)]
         self._leave_out([each.label for each in usable if each.field == "activity"], "not prices")
         assets = [column for column in usable if column.field != "activity"]
-        if not self._wanted:
-            self._refuse_unknown_quotes(assets)
-        nameless = len(assets) == 1 and (
-            not assets[0].header or (assets[0].field is not None and not self._alone)
-        )
-        return [
-            Listing(self.stem if nameless else each.label, each, slice(None)) for each in assets
-        ]
+        if not self._wanted and (close := self._close_of_unknown_quotes(assets)):
+            return [_listing(self.stem, close)]
+        if len(assets) != 1:
+            return [_listing(each.label, each) for each in assets]
+        nameless = not assets[0].header or (assets[0].field is not None and not self._alone)
+        return [_listing(self.stem if nameless else assets[0].label, assets[0], columns)]
 
     def _usable(self, columns: list[Column]) -> list[Column]:
-        reasons = {column: self._reason_to_skip(column) for column in columns}
+        priced = any(column.field in VALUE_FIELDS for column in columns)
+        reasons = {column: self._reason_to_skip(column, priced) for column in columns}
         for why in dict.fromkeys(filter(None, reasons.values())):
             self._leave_out([each.label for each in columns if reasons[each] == why], why)
         return [column for column in columns if reasons[column] is None]
 
-    def _reason_to_skip(self, column: Column) -> str | None:
+    def _reason_to_skip(self, column: Column, beside_price: bool) -> str | None:
         if column.content != "numbers":
             return column.content
-        if column.field or len(self._values) == 1:
+        if column.field:
             return None
+        if names_holdings(column.header, long=self.identifiers.column is not None):
+            return "holdings"
+        if len(self._values) == 1:
+            return None
+        if names_factors(column.header):
+            return "an adjustment factor"
         grid, rows = self.table.grid, self.table.rows
-        if not all(text.isdecimal() for text in grid.column(column.position, rows[:5]).to_pylist()):
+        whole = all(text.isdecimal() for text in grid.column(column.position, rows[:5]).to_pylist())
+        identifier = names_identifiers(column.header)
+        if not (whole or beside_price or identifier):
             return None
         texts, codes = distinct(grid.column(column.position, rows))
         if set(texts) == {"0", "1"}:
             return "a flag"
+        changes = np.count_nonzero(np.diff(codes))
+        if (identifier or beside_price) and 20 * changes < len(rows) - 2:
+            return "nearly constant" if changes else "constant"
         if all(text.isdecimal() and len(text) < 19 for text in texts):
             if names_dates(column.header):
                 return "a count of time"
+            if not changes and len(rows) >= 5 and "cash" not in column.word:
+                return "constant"
             numbers = np.array(texts, dtype=int)[codes]
             steps = np.diff(numbers)
             counts = len(steps) and max((steps == 1).mean(), (steps == -1).mean()) > 0.95
@@ -121,113 +162,80 @@ class Layout:
 
     def _best_field(self, columns: list[Column]) -> Column:
         """Choose the one column that stands for an asset."""
+        if (name := self.options.value_column) is not None:
+            parts = [each for each in columns if each.field_header.casefold() == name.casefold()]
+            return parts[0] if parts else find_column(self.table, columns, "value_column", name)
         candidates = self._requested(columns)
         if not candidates:
-            usable = self._usable([each for each in columns if each.content == "numbers"])
-            returns_first = self.options.kind in RETURN_KINDS
-            order = ("return", *PRICE_FIELDS) if returns_first else (*PRICE_FIELDS, "return")
-            ranked = ([each for each in usable if each.field == field] for field in order)
-            unranked = [each for each in usable if each.field != "activity"]
-            candidates = next(filter(None, ranked), unranked)
+            numeric = [each for each in columns if each.content == "numbers"]
+            ranked = ([each for each in numeric if each.field == x] for x in self._preferences())
+            candidates = next(filter(None, ranked), None) or [
+                each for each in self._usable(numeric) if each.field != "activity"
+            ]
         if len(candidates) != 1:
-            raise self._unknown_price(candidates or columns)
+            candidates.sort(key=lambda column: column.field == "bid")
+            raise self._unknown_price(candidates, columns)
         return candidates[0]
 
-    def _unknown_price(self, columns: list[Column]) -> DataError:
-        name, labels = self.table.grid.name, [column.label for column in columns]
-        if not any(column.content == "numbers" for column in columns):
+    def _preferences(self) -> tuple[str, ...]:
+        if self.options.kind in RETURN_KINDS:
+            return (*RETURN_FIELDS, *PRICE_FIELDS)
+        return VALUE_FIELDS if self.options.kind == "auto" else (*PRICE_FIELDS, *RETURN_FIELDS)
+
+    def _unknown_price(
+        self, candidates: list[Column], columns: list[Column], wide: bool = False
+    ) -> DataError:
+        """Ask which column to read; the last candidate is the likeliest."""
+        name = self.table.grid.name
+        numeric = candidates or [each for each in columns if each.content == "numbers"]
+        if not numeric:
             return DataError(f"{name} has no column of numbers to read: check the export.")
+        labels, best = [column.label for column in numeric], numeric[-1]
+        example = best.label if labels.count(best.label) == 1 else f"column {best.position + 1}"
+        if best.field_header and labels.count(best.label) == 1:
+            example = best.field_header
+        if not candidates:
+            return DataError(
+                f"{name} has no prices or returns, only {quoted(labels)}: it looks like holdings "
+                f"or volumes. To read one as prices, pass {option('value_column', example)}."
+            )
+        separate = " If they are separate assets, list them in columns (--columns)." * wide
         return DataError(
             f"{name}: cannot tell which of {quoted(labels)} is the closing price of the asset. "
-            f"Name one, as in {option('columns', labels[-1])}."
+            f"Name one, as in {option('value_column', example)}.{separate}"
         )
 
-    def _refuse_unknown_quotes(self, columns: list[Column]) -> None:
-        """Refuse one asset's open, high, low and close, which would pass for four assets."""
-        # In a long list of shares, OPEN and LOW may be tickers.
-        if len({each.field for each in columns} & set(RANGE_FIELDS)) > 1 + (len(columns) >= 12):
-            raise self._unknown_price(columns)
-        rows = spread(self.table.rows, 100)
-        if not 4 <= len(columns) < 12 or len(rows) < 8:
-            return
-        samples = []
-        for column in columns:
-            figures = Figures(self.table.grid.column(column.position, rows))
-            mark = "," if "," in figures.evident_marks(figures.numeric) else "."
-            values = np.full(len(rows), np.nan)
-            values[figures.fits[mark]] = figures.values(mark, figures.fits[mark])
-            samples.append(values)
-        for start in range(len(columns) - 3):
-            if _form_bars(np.column_stack(samples[start : start + 4])):
-                raise self._unknown_price(columns[start : start + 4])
+    def _close_of_unknown_quotes(self, columns: list[Column]) -> Column | None:
+        """Keep one asset's open, high, low and close, or bid and ask, from passing for assets."""
+        few = len(columns) < _MOST_FIELDS
+        fields = {each.field for each in columns}
+        bars = find_bars(self.table, columns) if few else None
+        if bars and bars.usual_order and not any(column.header for column in columns):
+            self.notes.append(
+                f"Took the columns of {self.table.grid.name} for open, high, low, close."
+            )
+            return bars.columns[-1]
+        if bars:
+            raise self._unknown_price(bars.columns, columns, wide=True)
+        if len(fields & set(RANGE_FIELDS)) > 2 - few:
+            raise self._unknown_price(columns, columns, wide=True)
+        if few and fields >= {"bid", "ask"}:
+            sides = [each for side in ("ask", "bid") for each in columns if each.field == side]
+            raise self._unknown_price(sides, columns, wide=True)
+        return None
 
-    def _find_ticker_column(self) -> Column | None:
-        """Find the column that tells apart the rows of one date, or that names the one asset."""
-        grid, rows, times = self.table.grid, self.table.rows, self.table.times
-        repeats = 0 if times is None else pd.Index(times).duplicated().sum()
-        numeric = [column for column in self._columns if column.content == "numbers"]
-        values = [column for column in numeric if not names_tickers(column.header)]
-        one_price = len(values) == 1 or any(column.field in PRICE_FIELDS for column in values)
-        merits = {}
-        for column in self._columns:
-            named, text = names_tickers(column.header), column.content == "text"
-            if not (named or (text and repeats)):
-                continue
-            names, codes = distinct(grid.column(column.position, rows))
-            is_code = column.content != "numbers" or not any("." in name for name in names)
-            if not is_code or names == [""] or 2 * len(names) > max(len(rows), 2):
-                continue
-            left = repeats and pd.MultiIndex.from_arrays([times, codes]).duplicated().sum()
-            one_after_another = text and 0 < np.count_nonzero(np.diff(codes)) == len(names) - 1
-            only_asset = len(names) == 1 and one_price
-            if left < repeats / 2 or (
-                named and (left < repeats or one_after_another or only_asset)
-            ):
-                merits[column] = (-left, named, text)
-        return max(merits, key=merits.__getitem__, default=None)
 
-    def _rows_by_ticker(self) -> dict[str, np.ndarray]:
-        assert self._ticker_column is not None
-        table = self.table
-        texts, codes = distinct(table.grid.column(self._ticker_column.position, table.rows))
-        if "" in texts:
-            row = table.rows[np.argmax(codes == texts.index(""))]
-            raise DataError(f"{table.grid.place(row)} does not name its asset: fill it in.")
-        spellings = defaultdict(list)
-        for code, rows in pd.Series(codes).groupby(codes).indices.items():
-            folded = unicodedata.normalize("NFKC", texts[code]).casefold()
-            spellings[folded].append((texts[code], rows))
-        assets = {}
-        for variants in spellings.values():
-            rows = np.sort(np.concatenate([own for _, own in variants]))
-            if (
-                len(variants) > 1
-                and table.times is not None
-                and pd.Index(table.times[rows]).is_unique
-            ):
-                self.notes.append(f"Taken as one asset: {quoted(name for name, _ in variants)}.")
-                assets[max(variants, key=lambda variant: len(variant[1]))[0]] = rows
-            else:
-                assets.update(variants)
-        return assets
+def _listing(member: Member | str, column: Column, fields: list[Column] | None = None) -> Listing:
+    beside = (each for each in fields or [] if each is not column and each.content == "numbers")
+    member = Member(member, slice(None)) if isinstance(member, str) else member
+    return Listing(member, column, tuple(beside))
 
 
 def _are_quotes(columns: list[Column]) -> bool:
     """Tell one asset's fields from several assets, of which one may be called LOW."""
     fields = {column.field for column in columns}
+    if len(columns) > 1 and any(column.convention for column in columns):
+        return True
     if not fields & set(PRICE_FIELDS) or len(fields) < 2:
         return False
     return None not in fields or len(fields & {*RANGE_FIELDS, *PRICE_FIELDS}) > 2
-
-
-def _form_bars(values: np.ndarray) -> bool:
-    """Tell whether two columns always enclose two others that keep changing places."""
-    values = values[(values > 0).all(axis=1)]
-    if len(values) < 8:
-        return False
-    highs = (values == values.max(axis=1, keepdims=True)).mean(axis=0) > 0.97
-    lows = (values == values.min(axis=1, keepdims=True)).mean(axis=0) > 0.97
-    inner = values[:, ~highs & ~lows]
-    if inner.shape[1] != 2 or np.median(values.max(axis=1) / values.min(axis=1)) > 1.2:
-        return False
-    return bool(np.diff(inner[:, 0] > inner[:, 1]).mean() > 0.2)

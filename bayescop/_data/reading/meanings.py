@@ -24,6 +24,12 @@ class History:
     values: pd.Series
     description: str
 
+    def returns(self) -> pd.Series:
+        """Return the log returns on the asset's own calendar."""
+        if self.kind == "returns":
+            return self.values
+        return pd.Series(np.diff(self.values.to_numpy()), self.values.index[1:])
+
 
 def interpret(assets: list[Asset], options: Options, notes: list[str]) -> list[History]:
     """Give each asset its meaning; the assets of one file are judged together."""
@@ -64,7 +70,8 @@ def _source(asset: Asset) -> str:
 
 def _from_prices(asset: Asset, notes: list[str]) -> History:
     check_prices(asset)
-    levels = np.log(_last_of_each_day(asset, notes))
+    prices = _last_of_each_day(asset, notes)
+    levels = pd.Series(np.log(prices.to_numpy()), prices.index)
     return History(asset.name, "prices", levels, f"prices ({_source(asset)})")
 
 
@@ -100,7 +107,9 @@ def _from_returns(asset: Asset, units: str, options: Options) -> History:
 def _by_day(asset: Asset) -> pd.Series:
     if not asset.dated:
         return asset.values
-    return asset.values.set_axis(asset.values.index.to_numpy().astype("datetime64[D]"))
+    times = asset.values.index.to_numpy()
+    days = times.astype("datetime64[D]").astype(times.dtype)
+    return asset.values if (days == times).all() else asset.values.set_axis(days)
 
 
 def _last_of_each_day(asset: Asset, notes: list[str]) -> pd.Series:

@@ -50,23 +50,44 @@ def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return mask(pc.match_substring_regex(cells, pattern))
 
 
+def _are_plain(cells: pa.Array) -> bool:
+    """Tell at little cost that every cell is a number such as -1.5, as in most files."""
+    body = cells.buffers()[2]
+    if body is None or body.to_pybytes().translate(None, b"0123456789.-eE"):
+        return False
+    try:
+        cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
 class Figures:
     """Cells of text, seen as candidates for numbers."""
 
     def __init__(self, cells: pa.Array) -> None:
-        self.cells = cells
+        self.cells = self.digits = cells
+        self._fits: dict[str, np.ndarray] = {}
+        if _are_plain(cells):
+            self.missing, self.plain = np.zeros(len(cells), dtype=bool), True
+            self._fits["."] = ~self.missing
+            return
         self.missing = _matches(cells, _MISSING)
         self.plain = bool((self.missing | _matches(cells, _PLAIN)).all())
-        self.digits = cells
-        if not self.plain:
+        if not self.plain and not (self.missing | _matches(cells, r"^-?[\d.,]+$")).all():
             self.digits = pc.utf8_normalize(cells, "NFKC")
             for pattern, replacement in _TIDYING:
                 self.digits = pc.replace_substring_regex(self.digits, pattern, replacement)
-        self.fits = {mark: _matches(self.digits, each) for mark, each in _PATTERNS.items()}
+
+    def fits(self, decimal: str) -> np.ndarray:
+        """Mark the cells that are numbers with this decimal mark."""
+        if decimal not in self._fits:
+            self._fits[decimal] = _matches(self.digits, _PATTERNS[decimal])
+        return self._fits[decimal]
 
     @property
     def numeric(self) -> np.ndarray:
-        return self.fits["."] | self.fits[","]
+        return ~self.missing if self.plain else self.fits(".") | self.fits(",")
 
     @property
     def mostly_numeric(self) -> bool:
@@ -81,14 +102,16 @@ class Figures:
     def evident_marks(self, among: np.ndarray) -> dict[str, int]:
         """Count the cells that can be read with one decimal mark and not the other."""
         counts = {
-            mark: int((self.fits[mark] & ~self.fits[other] & among).sum())
+            mark: int((self.fits(mark) & ~self.fits(other) & among).sum())
             for mark, other in (".,", ",.")
         }
         return {mark: count for mark, count in counts.items() if count}
 
     def values(self, decimal: str, among: np.ndarray) -> np.ndarray:
         """Convert some of the cells, all of which must fit the decimal mark."""
-        digits = self.digits.filter(among)
+        if not among.any():
+            return np.empty(0)
+        digits = self.digits if among.all() else self.digits.filter(among)
         if not (self.plain and decimal == "."):
             digits = pc.replace_substring_regex(digits, rf"[^-+\deE{decimal}]", "")
             digits = pc.replace_substring(digits, ",", ".")
@@ -112,18 +135,24 @@ class NumberReader:
     rows: np.ndarray
     decimal: str | None
 
-    def read(self, position: int, header: str, rows: np.ndarray) -> Numbers:
-        """Read some rows of a column, or name the first cell that is not a number."""
-        figures = Figures(self.grid.column(position, rows))
+    def read(
+        self, position: int, header: str, rows: np.ndarray, codes: str | None = None
+    ) -> Numbers:
+        """Read some rows of a column, or name the first cell that is not a number.
+
+        `codes` is a pattern for further cells that stand for a missing value.
+        """
+        cells = self.grid.column(position, rows)
+        figures = Figures(pc.replace_substring_regex(cells, codes, "") if codes else cells)
         stored = self.grid.stored_as_numbers(position, rows) & figures.numeric
         written = ~figures.missing & ~stored
         decimal, doubt = self._decimal_mark(figures, written, header)
         values = np.full(len(rows), np.nan)
         values[stored] = figures.values(".", stored)
-        readable = written & figures.fits[decimal]
+        readable = written & figures.fits(decimal)
         values[readable] = figures.values(decimal, readable)
         for index in np.flatnonzero(~figures.missing & ~(np.abs(values) < _LARGEST))[:1]:
-            clash = figures.numeric[index] and not figures.fits[decimal][index]
+            clash = figures.numeric[index] and not figures.fits(decimal)[index]
             what = f"a number with the decimal mark {decimal!r}" if clash else "a finite number"
             raise DataError(
                 f"{self.grid.place(rows[index])}: {quoted([figures.cells[index].as_py()])} in "
@@ -141,6 +170,8 @@ class NumberReader:
         return Numbers(values, bool(signed.any()), doubt)
 
     def _check_one_currency(self, cells: pa.Array, header: str) -> None:
+        if not _matches(cells, r"[^-\d.,]").any():
+            return
         signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").drop_null().field(0).unique()
         if len(signs) > 1:
             raise DataError(
@@ -153,6 +184,8 @@ class NumberReader:
     ) -> tuple[str, str | None]:
         if self.decimal:
             return self.decimal, None
+        if not written.any():
+            return ".", None
         if marks := figures.evident_marks(written):
             return max(marks, key=marks.__getitem__), None
         marked = written & figures.numeric & _matches(figures.digits, "[.,]")

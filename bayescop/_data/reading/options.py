@@ -14,6 +14,7 @@ from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, choose
 
 KINDS = ("auto", "prices", "returns", "log", "simple", "yields")
+MISSING = ("drop", "keep", "auto")
 RETURN_KINDS = ("returns", "log", "simple")
 PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 
@@ -31,6 +32,9 @@ class Options:
     encoding: str | None
     sheet: str | int | None
     timezone: str | None
+    date_column: str | None
+    asset_column: str | None
+    value_column: str | None
 
     def __post_init__(self) -> None:
         choose("kind", self.kind, dict.fromkeys(KINDS))
@@ -42,6 +46,9 @@ class Options:
             raise SpecError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | int | None):
             raise SpecError(f"sheet must be a name or a position from 0, not {self.sheet!r}.")
+        for name in ("date_column", "asset_column", "value_column"):
+            if not isinstance(value := getattr(self, name), str | None) or value == "":
+                raise SpecError(f"{name} must be a header, or such as 'column 3', not {value!r}.")
         self._check_duration()
         self._check_encoding()
         self._check_timezone()
@@ -93,8 +100,11 @@ def option(name: str, value: Any) -> str:
     """Spell a setting both as an argument and as a command-line flag."""
     if name == "dayfirst":
         return f"dayfirst={value} (--{'day' if value else 'month'}first)"
+    if value is True:
+        return f"{name}=True (--{name.replace('_', '-')})"
     argument = [value] if name == "columns" else value
-    return f"{name}={argument!r} (--{name} {shlex.quote(str(value))})"
+    text = ",".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else str(value)
+    return f"{name}={argument!r} (--{name.replace('_', '-')} {shlex.quote(text)})"
 
 
 def quoted(names: Iterable[str]) -> str:

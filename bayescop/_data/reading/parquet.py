@@ -2,40 +2,49 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import replace
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayescop._data.reading.frames import read_frame
 from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.limits import check_bytes, check_shape
+from bayescop._data.reading.options import quoted
 from bayescop._support.errors import DataError
+
+_FAULTS = (
+    pa.ArrowException,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    OverflowError,
+    AttributeError,
+)
 
 
 def read_parquet(name: str, data: bytes) -> Grid:
-    """Lay a Parquet table out as a spreadsheet would, with its index in the first columns."""
+    """Read a Parquet table, apart from its columns of lists and records."""
     try:
-        frame = _load(name, data)
-    except (pa.ArrowException, OSError, KeyError, TypeError):
+        table, nested = _load(name, data)
+        grid = read_frame(name, _as_frame(table))
+    except DataError:
+        raise
+    except _FAULTS:
         raise DataError(f"{name} is a damaged Parquet file: export it again.") from None
-    depth, index = frame.columns.nlevels, frame.index
-    columns = [
-        ([str(label or "")] * depth, pd.Series(index.get_level_values(level)))
-        for level, label in enumerate(index.names)
-        if not isinstance(index, pd.RangeIndex)
-    ]
-    for label, values in frame.items():
-        columns.append(([str(part) for part in (label if depth > 1 else [label])], values))
-    if not columns:
-        raise DataError(f"{name} has no columns: export it again.")
-    texts = [pa.concat_arrays([pa.array(header), _text(values)]) for header, values in columns]
-    stored = np.tile([values.dtype.kind == "f" for _, values in columns], len(frame) + depth)
-    grid = Grid.from_columns(name, texts, stored)
-    grid.lines[:] -= depth
-    return grid
+    return replace(grid, notes=(f"Left out as nested: {quoted(nested)}.",)) if nested else grid
 
 
-def _load(name: str, data: bytes) -> pd.DataFrame:
+def _as_frame(table: pa.Table) -> pd.DataFrame:
+    try:
+        return table.to_pandas(use_threads=False, date_as_object=False)
+    except _FAULTS:  # the columns are sound without what pandas noted about them
+        return table.replace_schema_metadata().to_pandas(use_threads=False, date_as_object=False)
+
+
+def _load(name: str, data: bytes) -> tuple[pa.Table, list[str]]:
     from pyarrow import parquet
 
     about = parquet.read_metadata(pa.BufferReader(data))
@@ -43,8 +52,10 @@ def _load(name: str, data: bytes) -> pd.DataFrame:
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     check_bytes(name, size, unpacked=True)
     # Repeated text stays packed until its full size is known.
-    file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=about.schema.names)
-    flat = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+    paths = [about.schema.column(number).path for number in range(about.num_columns)]
+    file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=paths)
+    nested = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
+    flat = [name for name in file.schema_arrow.names if name not in nested]
     table = file.read(flat, use_threads=False)
     text_size = sum(
         pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
@@ -53,12 +64,4 @@ def _load(name: str, data: bytes) -> pd.DataFrame:
         for chunk in column.chunks
     )
     check_bytes(name, text_size, unpacked=True)
-    return table.to_pandas(use_threads=False)
-
-
-def _text(values: pd.Series) -> pa.Array:
-    if values.dtype.kind == "f":
-        return pa.array(values.to_numpy(float, na_value=np.nan)).cast(pa.string())
-    codes, uniques = pd.factorize(values)
-    texts = pa.array([*map(str, uniques), ""], pa.string())
-    return texts.take(codes % len(texts))
+    return table, nested

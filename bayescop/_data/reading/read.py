@@ -12,9 +12,10 @@ from bayescop._data.reading.anomalies import warn_of_anomalies
 from bayescop._data.reading.assets import read_assets, when
 from bayescop._data.reading.joining import join
 from bayescop._data.reading.meanings import History, interpret
-from bayescop._data.reading.options import Options, column_names
+from bayescop._data.reading.options import MISSING, Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
-from bayescop._support.errors import DataError
+from bayescop._data.reading.stale import without_stale_values
+from bayescop._support.errors import DataError, choose
 
 
 def read_returns(
@@ -30,19 +31,23 @@ def read_returns(
     sheet: str | int | None = None,
     timezone: str | None = None,
     drop_holidays: bool = False,
+    missing: str = "drop",
+    mark_stale: bool = False,
+    date_column: str | None = None,
+    asset_column: str | None = None,
+    value_column: str | None = None,
 ) -> pd.DataFrame:
     """Read prices, returns or yields from files, as decimal log returns.
 
     A table may be wide, long (date, ticker, price), or open-high-low-close for one or more
-    tickers. Assets are joined on the local dates that all of them have, and returns are taken
-    afterwards. The options are needed only where a file is ambiguous, and the error then names
-    the one to pass.
+    tickers. Assets are joined on their local dates, and returns are taken afterwards. Most
+    options are needed only where a file is ambiguous, and the error then names the one to pass.
 
     Parameters
     ----------
-    paths : path, open file, or list of them
-        CSV, TSV, Excel or Parquet files, compressed or not. A path may be a pattern such as
-        ``"prices/*.csv"``.
+    paths : path, open file, DataFrame, Series, or list of them
+        CSV, TSV, Excel, OpenDocument or Parquet files, compressed or not, or tables of pandas or
+        polars. A path may be a pattern such as ``"prices/*.csv"``.
     kind : {"auto", "prices", "log", "simple", "returns", "yields"}
         What the numbers are. "auto" tells prices from returns. Under "auto" and "returns",
         returns are log or simple as the header, title or file name says, and otherwise log if in
@@ -69,12 +74,21 @@ def read_returns(
     drop_holidays : bool
         Whether to drop the dates on which every return is exactly zero, as when a source repeats
         prices on holidays.
+    missing : {"drop", "keep", "auto"}
+        "drop" keeps only the dates that every asset has. "keep" keeps each asset's whole history,
+        with NaN where it has no return over one date of the table. "auto" keeps the gaps if
+        dropping would cost over a tenth of the dates.
+    mark_stale : bool
+        Whether to treat stale runs and filled holidays as missing values.
+    date_column, asset_column, value_column : str, optional
+        The column of dates, the column that names each row's asset, and the column to read. Each
+        is a header, or a position such as "column 3", and overrules the reader's guess.
 
     Returns
     -------
     pandas.DataFrame
-        One column for each asset, with no missing values. The index, named "date", is ascending
-        and has no time zone; a file without dates gives a `RangeIndex`. ``attrs["note"]`` says
+        One column for each asset, with NaN only if gaps are kept. The index, named "date", is
+        ascending and has no time zone; without dates it is a `RangeIndex`. ``attrs["note"]`` says
         which columns were used, what they were taken to be and which dates were dropped, and
         ``attrs["units"]`` is "decimal".
 
@@ -88,7 +102,8 @@ def read_returns(
     Warns
     -----
     DataWarning
-        For bad ticks, unadjusted splits, stale runs and long gaps, none of which is repaired.
+        For bad ticks, unadjusted splits, stale runs and long gaps, none of which is repaired, and
+        if dropping dates costs over a tenth of them.
 
     Examples
     --------
@@ -100,13 +115,27 @@ def read_returns(
     [0.00995]
     """
     options = Options(
-        kind, column_names(columns), units, duration, dayfirst, decimal, encoding, sheet, timezone
+        kind=kind,
+        columns=column_names(columns),
+        units=units,
+        duration=duration,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        timezone=timezone,
+        date_column=date_column,
+        asset_column=asset_column,
+        value_column=value_column,
     )
+    choose("missing", missing, dict.fromkeys(MISSING))
     notes: list[str] = []
     assets = read_assets(find_sources(paths), options, notes)
     histories = interpret(assets, options, notes)
-    returns = join(histories, notes)
-    warn_of_anomalies(histories, returns)
+    if mark_stale:
+        histories = without_stale_values(histories, notes)
+    returns, gaps = join(histories, missing, notes)
+    warn_of_anomalies(histories, returns, gaps)
     if drop_holidays:
         returns = _without_idle_dates(returns, notes)
     summary = _summary(histories, returns)
@@ -114,12 +143,12 @@ def read_returns(
         returns.index = pd.DatetimeIndex(returns.index, name="date").as_unit(_usual_time_unit())
     else:
         returns = returns.reset_index(drop=True)
-    returns.attrs.update(note=" ".join([summary, *dict.fromkeys(notes)]), units="decimal")
+    returns.attrs.update(note=" ".join([summary, *_shortened(notes)]), units="decimal")
     return returns
 
 
 def _without_idle_dates(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    moved = (returns != 0).any(axis=1)
+    moved = (returns.abs() > 0).any(axis=1)
     if not moved.any():
         raise DataError("Every return is zero, so dropping holidays would leave nothing.")
     notes.append(f"Dates dropped as holidays, with every return zero: {(~moved).sum():,}.")
@@ -135,6 +164,14 @@ def _summary(histories: list[History], returns: pd.DataFrame) -> str:
         readings[12:] = [f"{len(readings) - 12:,} more readings are not listed."]
     span = f"from {when(returns.index[0])} to {when(returns.index[-1])}"
     return " ".join([*readings, f"Log returns: {len(returns):,}, {span}."])
+
+
+def _shortened(notes: list[str]) -> list[str]:
+    """Keep the first notes, since each of many files may add some, and the last, on joining."""
+    notes = list(dict.fromkeys(notes))
+    if len(notes) > 20:
+        notes[14:-5] = [f"{len(notes) - 19:,} more notes are not listed."]
+    return notes
 
 
 def _usual_time_unit() -> str:

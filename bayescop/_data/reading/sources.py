@@ -16,18 +16,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
 import pyarrow.compute as pc
 
+from bayescop._data.frames import as_pandas, is_polars
 from bayescop._data.reading import limits
 from bayescop._data.reading.delimited import split_text
 from bayescop._data.reading.encodings import decode
+from bayescop._data.reading.frames import read_frame
 from bayescop._data.reading.grid import Grid, mask
 from bayescop._data.reading.options import Options, quoted
 from bayescop._data.reading.parquet import read_parquet
-from bayescop._data.reading.workbooks import check_workbook, read_sheets
+from bayescop._data.reading.workbooks import OLD_WORKBOOK, check_workbook, is_workbook, read_sheets
 from bayescop._support.errors import DataError, SpecError
 
-Location = str | os.PathLike[str] | IO[Any]
+Location = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -35,32 +38,36 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file to read."""
+    """A file or a DataFrame to read."""
 
-    location: Path | IO[Any]
+    location: Path | IO[Any] | pd.DataFrame
+    label: str = "data"  # for want of a name
 
     @property
     def name(self) -> str:
-        return Path(str(getattr(self.location, "name", "data"))).name
+        if isinstance(self.location, pd.DataFrame):
+            return self.label
+        return Path(str(getattr(self.location, "name", self.label))).name
 
     @property
     def stem(self) -> str:
         """The name of the file's asset, if nothing inside names it."""
-        extensions = r"(\.(csv|tsv|txt|dat|xls[xm]?|parquet|pq|gz|bz2|xz|zip))+$"
+        extensions = r"(\.(csv|tsv|txt|dat|xls[xm]?|ods|parquet|pq|gz|bz2|xz|zip))+$"
         return re.sub(extensions, "", self.name, flags=re.IGNORECASE) or self.name
 
     def grids(self, options: Options) -> dict[str, Grid]:
         """Return the cells of each sheet; a file without sheets has one, with no name."""
+        if isinstance(self.location, pd.DataFrame):
+            return {"": read_frame(self.name, self.location)}
         name, data = self.name, self._content()
         if isinstance(data, str):
             return {"": _unwrapped(split_text(name, data.lstrip("\ufeff"), options.decimal))}
         data = _unpacked(name, data)
-        if data.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
+        if data.startswith((b"PK\x03\x04", *OLD_WORKBOOK)):
             sheets = read_sheets(name, data, options.sheet)
             return {title: _unwrapped(grid) for title, grid in sheets.items()}
         if data.startswith(b"PAR1") and b"\0" in data:
@@ -85,13 +92,15 @@ class Source:
 
 
 def find_sources(paths: Any) -> list[Source]:
-    """Read the `paths` argument: paths, patterns or open files, one or several."""
-    single = isinstance(paths, str | os.PathLike) or hasattr(paths, "read")
+    """Read the `paths` argument: paths, patterns, open files or tables, one or several."""
+    single = isinstance(paths, str | os.PathLike) or is_polars(paths) or hasattr(paths, "read")
     if single or (not isinstance(paths, list | tuple) and not _is_iterator(paths)):
         paths = [paths]
     sources = [source for path in paths for source in _expand(path)]
     if not sources:
         raise SpecError("paths is empty: give at least one file.")
+    if len(sources) > 1:
+        return [replace(each, label=f"data {number}") for number, each in enumerate(sources, 1)]
     return sources
 
 
@@ -106,9 +115,14 @@ def _expand(path: Any) -> Iterable[Source]:
             raise DataError(f"{text} is an address: download the file, and give its path.")
         matches = [] if os.path.exists(text) else sorted(glob.glob(text))
         return [Source(Path(match)) for match in matches or [text]]
+    table = as_pandas(path)
+    if isinstance(table, pd.Series):
+        return [Source(table.to_frame("" if table.name is None else table.name))]
+    if isinstance(table, pd.DataFrame):
+        return [Source(table)]
     if callable(getattr(path, "read", None)):
         return [Source(path)]
-    raise SpecError(f"paths must be paths or open files, not a {type(path).__name__}.")
+    raise SpecError(f"paths must be paths, open files or DataFrames, not a {type(path).__name__}.")
 
 
 def _read_within_limit(name: str, file: IO[Any], unpacked: bool = False) -> Any:
@@ -129,7 +143,7 @@ def _unpacked(name: str, data: bytes) -> bytes:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 size = sum(part.file_size for part in archive.infolist())
                 limits.check_bytes(name, size, unpacked=True)
-                if "xl/workbook.xml" in archive.namelist():
+                if is_workbook(archive):
                     check_workbook(name, archive)
                     return data
                 data = _read_within_limit(name, archive.open(_only_member(name, archive)))

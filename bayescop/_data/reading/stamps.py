@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,12 +17,25 @@ BARE_FORMS = ("yyyymmdd", "yyyymm", "yyyy", "serial", "epoch")
 
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d*")
 _CLOCK = re.compile(
-    r"(?:T|(?<=\s))(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\b\.?)?"
+    r"(?:T|(?<=\s))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
     r"\s*(?:(z|utc|gmt)?\s*([-+])(\d\d?):?(\d\d)?|(z|utc|gmt)\b|[a-z]{2,4}\b)?"
     r"(?:\s*[\[(]?[a-z]+/[a-z_/]+[\])]?|\s*\([a-z ]+\)|\s+[a-z]{3,4}$)?",
     re.IGNORECASE,
 )
-_QUARTER = re.compile(r"(\d{4})[-: ]?Q([1-4])|Q([1-4])[-/ ]?(\d{4})", re.IGNORECASE)
+# Times without colons after a whole date: 0930, 093000, 9.30, 9h30 and 9 AM.
+_BARE_CLOCK = re.compile(
+    r"(\d{8}|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](?:\d\d?|[a-z]{3})[-/. ]\d{4})[ T_]+"
+    r"(\d\d?)(?:[.h]?([0-5]\d)(?:\.?([0-5]\d(?:\.\d+)?))?|(?= ?[ap]m))"
+    r"( ?[ap]m|z| utc|[-+]\d{4})?",
+    re.IGNORECASE,
+)
+_YEAR = re.compile(r"(?:FY|CY|YR|X)[-_ ]?(\d{4})|(?:FY|CY) ?'?(\d\d)|(\d{4}) ?(?:FY|年|년)", re.I)
+_PARTS_OF_YEARS = (
+    re.compile(r"(?:FY ?)?(?P<year>\d{4})[-:._/ ]?(?P<part>Q[1-4]|[HS][12])", re.IGNORECASE),
+    re.compile(r"(?P<part>Q[1-4]|H[12])[-/ ]?(?:FY)?(?P<year>\d{4})", re.IGNORECASE),
+    re.compile(r"(?P<part>Q[1-4](?=[-/ '])|[1-4]Q)[-/ ']*(?P<year>\d\d(\d\d)?)", re.IGNORECASE),
+)
+_CODE_AFTER_PERIOD = re.compile(r" *\[(YR)?\d{4}\w*\]$")  # as in '1985 [YR1985]'
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _EPOCH = datetime(1970, 1, 1)
 
@@ -33,7 +47,7 @@ class Stamp(NamedTuple):
 
     form: str
     parts: Parts
-    seconds: int = 0
+    seconds: float = 0
     offset: int | None = None  # seconds east of UTC
 
 
@@ -43,6 +57,11 @@ def read_stamp(text: str) -> Stamp | None:
         return None
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
+    if text.endswith("]") and (code := _CODE_AFTER_PERIOD.search(text)):
+        period = text[: code.start()]
+        return _read_day(f"YR{period}" if period.isdecimal() else period)
+    if len(text) > 11 and (bare := _BARE_CLOCK.fullmatch(text)) and int(bare[2]) < 24:
+        text = f"{bare[1]} {bare[2]}:{bare[3] or '00'}:{bare[4] or '00'}{bare[5] or ''}"
     clock = _CLOCK.search(text) if ":" in text else None
     if clock is None:
         return _read_day(text)
@@ -54,7 +73,9 @@ def read_stamp(text: str) -> Stamp | None:
     offset = 0 if utc else None
     if sign:
         offset = int(f"{sign}1") * (3600 * int(east_hours) + 60 * int(east_minutes or 0))
-    seconds = min(3600 * hours + 60 * int(minute) + int(second or 0), 86_399)
+    seconds = min(
+        3600 * hours + 60 * int(minute) + float((second or "0").replace(",", ".")), 86_399.999
+    )
     return Stamp(stamp.form, stamp.parts, seconds, offset)
 
 
@@ -69,8 +90,14 @@ def full_year(year: int) -> int:
 def _read_day(text: str) -> Stamp | None:
     if _NUMBER.fullmatch(text):
         return _read_number(text.replace(",", "."))
-    if quarter := _QUARTER.fullmatch(text):
-        return _month(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]))
+    if year := _YEAR.fullmatch(text):
+        number = full_year(int(year[1] or year[2] or year[3]))
+        return _month(number, 12) if 1800 <= number < 2200 else None
+    for pattern in _PARTS_OF_YEARS:
+        if period := pattern.fullmatch(text):
+            part = period["part"].upper()
+            month = int(part.strip("QHS")) * (3 if "Q" in part else 6)
+            return _month(full_year(int(period["year"])), month)
     if re.search(r"[^\w\s,./'-]|^-|\d,\d{3}\b|\d \d{3}\b", text):
         return None
     numbers = re.findall(r"\d+", text)
@@ -84,8 +111,8 @@ def _read_day(text: str) -> Stamp | None:
         return None
     if len(numbers) == 1:
         return _month(full_year(int(numbers[0])), months[0]) if len(numbers[0]) > 1 else None
-    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
-    return Stamp("day", (full_year(int(year)), months[0], int(day)))
+    digits, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    return Stamp("day", (full_year(int(digits)), months[0], int(day)))
 
 
 def _read_digits(numbers: list[str]) -> Stamp | None:
@@ -107,6 +134,10 @@ def _read_number(text: str) -> Stamp | None:
     size, value = len(whole), int(whole)
     if size == 5 and value < 80_000:
         return _moment("serial", _SERIAL_ZERO + timedelta(seconds=round(float(text) * 86_400)))
+    # As milliseconds, 202401310930 would be in 1976, and no midnight.
+    if size in (12, 14) and whole[:2] in ("19", "20") and value % 86_400_000:
+        with suppress(ValueError):
+            return _moment("yyyymmdd", datetime.fromisoformat(f"{whole[:8]}T{whole[8:]}"))
     if size in (9, 10, 12, 13, 16, 18, 19):  # seconds, or their 1,000th, 10^6th or 10^9th parts
         seconds = value // 1000 ** ((size - 8) // 3)
         return _moment("epoch", _EPOCH + timedelta(seconds=seconds), offset=0)

@@ -32,34 +32,39 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def with_dates_downwards(grid: Grid) -> Grid:
+def with_dates_downwards(grid: Grid, options: Options) -> Grid:
     """Turn a grid whose dates run along a row."""
-    return grid.transposed() if dates_run_across(grid) else grid
+    return grid.transposed() if not options.date_column and dates_run_across(grid) else grid
 
 
 def find_tables(grid: Grid, options: Options) -> list[Table]:
     """Return one table for each column of dates, or one without dates."""
     if not len(grid.filled_rows):
         raise DataError(f"{grid.name} is empty: export or download it again.")
-    blocks = find_blocks(grid)
+    blocks = find_blocks(grid, options.date_column)
     return [_dated_table(grid, block, options) for block in blocks] or [_undated_table(grid)]
 
 
 def _rows_with_numbers(grid: Grid, positions: list[int], rows: np.ndarray) -> np.ndarray:
     found = np.zeros(len(rows), dtype=bool)
-    for position in positions:
-        if found.all():
-            break
-        found[~found] = Figures(grid.column(position, rows[~found])).numeric
+    done = 0
+    while done < len(positions) and not found.all():
+        # The few rows that are left, such as headers, are searched in many columns at once.
+        batch = positions[done : done + max(1, 5000 // int((~found).sum()))][: done + 1]
+        cells = pa.concat_arrays([grid.column(position, rows[~found]) for position in batch])
+        found[~found] = Figures(cells).numeric.reshape(len(batch), -1).any(axis=0)
+        done += len(batch)
     return found
 
 
 def _dated_table(grid: Grid, block: Block, options: Options) -> Table:
     filled = grid.filled_rows
     cells = block.date_cells(grid, filled)
-    column = DateColumn(cells)
+    column = DateColumn(cells, grid.from_1904)
     numeric = _rows_with_numbers(grid, block.positions, filled)
     data = np.flatnonzero(column.dated & numeric)
+    if not column.dated.any():
+        raise _unknown_spelling(grid, cells[-1].as_py())
     if not len(data):
         raise DataError(f"{grid.name} has dates but no numbers beside them: check the export.")
     first, last = _first_below_header(cells[:_MOST_ROWS_ABOVE].to_pylist(), data), data[-1]
@@ -90,6 +95,13 @@ def _first_below_header(top: list[str], data: np.ndarray) -> int:
     if headers and data[0] < headers[0] < data[-1] and (data < headers[0]).sum() <= 2:
         return int(data[data > headers[0]][0])
     return int(data[0])
+
+
+def _unknown_spelling(grid: Grid, text: str) -> DataError:
+    return DataError(
+        f"{grid.name}: the dates, such as {quoted([text])}, are in no known spelling. Write them "
+        "as 2024-01-31, or name another column with date_column (--date-column)."
+    )
 
 
 def _bad_date(grid: Grid, row: int, text: str) -> DataError:
@@ -139,6 +151,8 @@ def _undated_table(grid: Grid) -> Table:
     if not len(numeric):
         raise DataError(f"{grid.name} has no rows of numbers: check the export.")
     first = numeric[0] + _is_numbered_header(grid.row(filled[numeric[0]]))
+    if grid.header_rows is not None:
+        first = np.searchsorted(filled, grid.header_rows)
     above = filled[:first][-_MOST_ROWS_ABOVE:]
     header = grid.row(above[-1]) if len(above) else [""] * grid.width
     for position, figures in enumerate(columns):
@@ -147,10 +161,7 @@ def _undated_table(grid: Grid) -> Table:
         counts = all(text.isdecimal() and int(text) <= len(filled) for text in texts)
         datelike = position == 0 and all(re.search(r"\d[-/ ]\w+[-/ ]\d", text) for text in texts)
         if texts and not counts and (datelike or names_dates(header[position])):
-            raise DataError(
-                f"{grid.name}: the dates, such as {quoted(texts[:1])}, are in no known spelling. "
-                "Write them as 2024-01-31."
-            )
+            raise _unknown_spelling(grid, texts[0])
     note = f"{grid.name} has no dates, so its rows were taken in order, oldest first."
     rows = filled[first : numeric[-1] + 1]
     return Table(grid, Block([], list(range(grid.width))), rows, None, above, [note])

@@ -28,9 +28,16 @@ def return_units(assets: list[Asset], options: Options) -> dict[str, str]:
             f"{assets[0].file} has percent signs, but units is {options.units!r}: leave units out."
         )
     if bare := [asset for asset in assets if not asset.percent_signs]:
-        shared = options.units or _evident_return_units(bare)
+        shared = options.units or _documented_units(bare) or _evident_return_units(bare)
         units |= {asset.name: shared for asset in bare}
     return units
+
+
+def _documented_units(assets: list[Asset]) -> str | None:
+    """Follow the vendor, unless someone has evidently turned its decimals into percent."""
+    units = assets[0].units
+    rescaled = units == "decimal" and np.median([_daily_size(each) for each in assets]) > 0.3
+    return None if rescaled else units
 
 
 def _evident_return_units(assets: list[Asset]) -> str:
@@ -93,8 +100,10 @@ def compounding(asset: Asset, units: str, options: Options) -> tuple[str, bool]:
     """
     if options.kind in ("log", "simple"):
         return options.kind, False
-    for text in (asset.remarks, asset.title):
+    if asset.units:
+        return "simple", False
+    for text in (asset.remarks, f"{asset.file} {asset.title}"):
         log, simple = bool(_LOG_NAME.search(text)), bool(_SIMPLE_NAME.search(text))
         if log != simple:
             return "log" if log else "simple", True
-    return "log" if units == "decimal" else "simple", True
+    return "log" if units == "decimal" and asset.field != "total return" else "simple", True

@@ -2,6 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import typer
+from typer.testing import CliRunner
+
+from bayescop._cli.groups import add_command
+from bayescop._cli.inputs import Input
 
 
 def prices(names=("Acme", "Bolt"), rows=40, seed=0, start="2024-01-02", level=1500.0):
@@ -25,6 +30,17 @@ def bars(close):
 
 def long(table, ticker="Ticker", price="Price"):
     return table.rename_axis(columns=ticker).stack().dropna().rename(price).reset_index()
+
+
+def on_the_command_line(path, flags):
+    tables = []
+
+    def show(data: Input):
+        tables.append(data.read())
+
+    add_command(app := typer.Typer(), show)
+    CliRunner().invoke(app, [str(path), *flags], catch_exceptions=False)
+    return tables[0]
 
 
 def assert_same(result, expected, names=None):

@@ -142,3 +142,46 @@ def test_times_in_their_own_column(read):
 def test_missing_codes_that_the_title_declares(read):
     text = "Missing data are shown as -99.99 or -999.\n" + table(values=[-99.99, 1.5, -2.5])
     assert read(text)["Acme"].tolist() == pytest.approx(np.log([1.015, 0.975]))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "frequency"),
+    [
+        *[(each, "Y") for each in ("%Y", "FY%Y", "FY %y", "%Y [YR%Y]", "X%Y", "%Y年")],
+        *[(each, "Q") for each in ("%YQ%q", "%Y-Q%q", "Q%q %Y", "%qQ%y", "%YQ%q [YR%YQ%q]")],
+        *[(each, "M") for each in ("%YM%m", "%Y-M%m", "%Y%m", "%YM%m [YR%YM%m]")],
+    ],
+)
+@pytest.mark.parametrize("across", [False, True])
+def test_periods_down_or_across(read, spelling, frequency, across):
+    periods = pd.period_range("1985-01", periods=12, freq=frequency)
+    levels = prices(rows=12).set_axis(periods.strftime(spelling))
+    expected = log_returns(levels.set_axis(periods.end_time.normalize()))
+    assert_same(
+        read(levels.T.rename_axis("Name").to_csv() if across else levels.to_csv()), expected
+    )
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        *[("1600", "0930"), ("1600", "930"), ("160000", "93000"), ("16", "9"), ("16.00", "09.30")],
+        *[("09:30:00.750", "09:30:00.000"), ("4:00 PM", "9:30 AM"), ("4 PM", "9 AM")],
+        *[("16h00", "9h30"), ("4:00 p.m.", "9:30 a.m."), ("16:00 ET", "09:30 ET")],
+    ],
+    ids=str,
+)
+def test_times_in_other_spellings(read, clocks):
+    layouts = [(";", "Date;Time;Acme")] + [(" ", "Date;Acme")] * (
+        len(clocks[1]) > 3 and clocks[1] != "93000"
+    )
+    for gap, header in layouts:
+        times = [f"{day}{gap}{clock}" for day in DAYS[:2] for clock in clocks]
+        result = read(table(times, header=header))
+        assert result.to_dict("list") == {"Acme": pytest.approx([np.log(102 / 100)])}
+
+
+@pytest.mark.parametrize("pattern", ["%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S", "%Y%m%d %H%M"])
+def test_dates_and_times_run_together(read, pattern):
+    levels = prices()
+    assert_same(read(levels.shift(9, "h").to_csv(date_format=pattern)), log_returns(levels))

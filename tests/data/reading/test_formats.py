@@ -9,9 +9,12 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyarrow import parquet
 
 from bayescop._data.reading import limits, read_returns
 from bayescop._support.errors import DataError, DataWarning, SpecError
@@ -115,7 +118,7 @@ def test_bad_paths(tmp_path):
     for path, message in [(tmp_path / "absent.csv", "Cannot open"), (tmp_path, "is a folder")]:
         with pytest.raises(DataError, match=message):
             read_returns(path)
-    for paths in ([], TABLE, 3):
+    for paths in ([], {"Acme": TABLE}, 3):
         with pytest.raises(SpecError, match="paths"):
             read_returns(paths)
 
@@ -165,3 +168,93 @@ def test_any_jumble_gives_finite_returns_or_a_data_error(rows, separator):
         result = read_returns(io.StringIO("\n".join(map(separator.join, rows))))
         assert result.size
         assert (result.abs() < float("inf")).all(axis=None)
+
+
+def test_too_many_cells_are_refused_before_the_text_is_cut(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 100)
+    monkeypatch.setattr("bayescop._data.reading.grid.Grid.from_rows", None)
+    with pytest.raises(DataError, match="100 cells"):
+        read(CSV)
+
+
+def test_parquet_with_nested_columns_far_dates_or_broken_metadata(read):
+    table = pa.Table.from_pandas(TABLE.assign(Tags=[[1]] * 40, About=[{"size": 1.5}] * 40))
+    far = pa.array([2**31 - 1] * 40, pa.int32()).cast(pa.date32())
+    for each in (
+        table,
+        table.append_column("Expiry", far),
+        table.replace_schema_metadata({"pandas": "{broken"}),
+    ):
+        parquet.write_table(each, file := io.BytesIO())
+        result = read(file.getvalue())
+        assert_same(result, RETURNS)
+        assert "nested: 'Tags', 'About'" in result.attrs["note"]
+
+
+def serial_rows(year):
+    zero = pd.Timestamp({1900: "1899-12-30", 1904: "1904-01-01"}[year])
+    return [["Date", *TABLE], *([(day - zero).days, *row] for day, *row in TABLE.itertuples())]
+
+
+def old_workbook(year, style):
+    book, file = xlwt.Workbook(), io.BytesIO()
+    book.dates_1904 = year == 1904
+    sheet = book.add_sheet("Prices")
+    for row, cells in enumerate(serial_rows(year)):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell, xlwt.easyxf(num_format_str=None if column else style))
+    book.save(file)
+    return file.getvalue()
+
+
+def new_workbook(year, style, **cells):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    if year == 1904:
+        book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    for row in serial_rows(year):
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = style
+    for place, (value, own_style) in cells.items():
+        book.active[place], book.active[place].number_format = value, own_style
+    book.save(file)
+    return file.getvalue()
+
+
+def open_document(year, style, rest='<table:table-cell table:number-columns-repeated="16000"/>'):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'  # noqa: E501
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = ["".join(map(cell, row)) for row in serial_rows(year)]
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    body += f'<table:table-row table:number-rows-repeated="900000">{rest}</table:table-row>'
+    zero = '<table:null-date table:date-value="1904-01-01"/>' * (year == 1904)
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'{zero}<table:table table:name="A">{body}</table:table>')
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("write", [old_workbook, new_workbook, open_document])
+@pytest.mark.parametrize("year", [1900, 1904])
+@pytest.mark.parametrize("style", ["General", "yyyy-mm-dd"])
+def test_every_workbook_in_both_date_systems(read, write, year, style):
+    assert_same(read(write(year, style)), RETURNS)
+
+
+def test_old_and_open_workbooks_are_checked_against_the_limits(read, monkeypatch):
+    many = '<table:table-cell table:number-columns-repeated="900" office:value="1"/>'
+    with pytest.raises(DataError, match="25,000,000 cells"):
+        read(open_document(1900, "General", many))
+    monkeypatch.setattr(limits, "MAX_CELLS", 100)
+    with pytest.raises(DataError, match="100 cells"):
+        read(old_workbook(1900, "General"))
+
+
+@pytest.mark.parametrize("cell", [(1e12, "[h]:mm:ss"), (-1e20, "yyyy-mm-dd")])
+def test_a_huge_number_formatted_as_a_time(read, cell):
+    with pytest.raises(DataError, match="formatted as a date or time"):
+        read(new_workbook(1900, "General", F2=cell))
