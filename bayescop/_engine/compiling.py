@@ -1,31 +1,56 @@
 """Turning source text into C function pointers, through a cache on disk.
 
-Every kernel has one C signature, ``void kernel(int64 *slots, double *memory)``. Its source is
-written to a file named by a hash of the text and of every module whose compiled functions it
-calls, because numba's own cache misses an edit to a callee in another file.
+Every kernel has one C signature, ``void kernel(int64 *slots, double *memory)``. It is cached under
+a hash of its source, of every module whose compiled functions it calls, and of the compiler.
+Numba's own cache would miss an edit to a callee in another file, and would run a damaged entry.
 """
 
 from __future__ import annotations
 
 import hashlib
+import json
 import os
+import pickle
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import llvmlite
 import numba
-import platformdirs
+import numpy as np
 from numba import types
+from numba.core import serialize
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.extending import is_jitted
 
+from bayescop._engine import cache as disk
+
 KERNEL_SIGNATURE = types.void(types.CPointer(types.int64), types.CPointer(types.float64))
+
+# Every option of the compiler belongs here, where it is part of each kernel's hash.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "entry": {"error_model": "numpy", "fastmath": {"contract"}},
+    "compiled": {
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+        "no_cpython_wrapper": True,
+    },
+    "inlined": {
+        "error_model": "numpy",
+        "fastmath": {"contract"},
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    },
+}
 
 _lock = threading.RLock()
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
@@ -33,14 +58,12 @@ _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", defaul
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a loop over arrays, allowing its sums to be reordered so that they vectorise."""
-    flags = {"contract", "reassoc", "nsz", "arcp"}
-    return numba.njit(error_model="numpy", fastmath=flags, no_cpython_wrapper=True)(function)
+    return numba.njit(**_OPTIONS["compiled"])(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a scalar function in the order written, for inlining into vectorised loops."""
-    options = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(fastmath={"contract"}, no_cfunc_wrapper=True, **options)(function)  # type: ignore[call-overload]
+    return numba.njit(**_OPTIONS["inlined"])(function)
 
 
 @contextmanager
@@ -57,44 +80,54 @@ def load_function(
     name: str, source: str, names: Mapping[str, Any], signature: Any = KERNEL_SIGNATURE
 ) -> Any:
     """Compile the function ``entry`` of `source`, which may use `names`, or load it from disk."""
-    modules = sorted(_modules_behind(names.values(), {__name__}))
-    text = source + "".join(_module_digest(module) for module in modules)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise OSError("bayescop cannot run without numba's compiler. Unset NUMBA_DISABLE_JIT.")
+    modules = sorted(_modules_behind(names.values(), set()))
+    text = "".join([source, str(signature), _compiler(), *map(_module_digest, modules)])
     stem = f"{name}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
     with _lock:
-        if stem not in sys.modules:
-            path = _cache_folder() / f"{stem}.py"
-            if not path.exists():
-                if listener := _listener.get():
-                    listener()
-                _publish(path, source)
-            module = ModuleType(stem)
-            module.__dict__.update(names, __file__=str(path))
-            exec(compile(source, path, "exec"), module.__dict__)
-            sys.modules[stem] = module
-        module = sys.modules[stem]
+        # Numba finds a cached function's globals by the name of its module.
+        module = sys.modules.setdefault(stem, ModuleType(stem))
         if not hasattr(module, "function"):
-            options = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
-            module.__dict__["function"] = numba.cfunc(signature, **options)(module.entry)
+            module.__dict__.update(names)
+            exec(compile(source, f"<{stem}>", "exec"), module.__dict__)
+            kinds = (signature.args, signature.return_type)
+            function: Any = CFunc(module.entry, kinds, {}, dict(_OPTIONS["entry"]))
+            function._cache = _CacheEntry(f"{stem}.nbc")
+            function.compile()
+            module.__dict__["function"] = function
         return module.function
 
 
+class _CacheEntry:
+    """One kernel's place on disk, with the two methods that numba asks of a cache."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if content := disk.read(self.name):
+            with suppress(Exception):
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        if listener := _listener.get():
+            listener()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # Dynamic globals are addresses, which mean nothing to another process.
+        with suppress(Exception):
+            if not result.library.has_dynamic_globals:
+                disk.write(self.name, serialize.dumps(result._reduce()))
+
+
 @cache
-def _cache_folder() -> Path:
-    folder = Path(os.environ.get("BAYESCOP_CACHE") or platformdirs.user_cache_dir("bayescop"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="bayescop-"))
-    return folder.resolve()
-
-
-def _publish(path: Path, source: str) -> None:
-    """Write a file whole. Numba keys on its time, so every process gives it the same one."""
-    draft = path.with_suffix(f".{os.getpid()}.tmp")
-    draft.write_text(source, encoding="utf-8")
-    os.utime(draft, (1e9, 1e9))
-    draft.replace(path)
+def _compiler() -> str:
+    """Describe all that decides a kernel's machine code, other than its source."""
+    versions = [sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    settings = [getattr(numba.config, name, None) for name in ("OPT", "BOUNDSCHECK", "USING_SVML")]
+    return json.dumps([versions, processor, repr(settings), _OPTIONS], default=sorted)
 
 
 def _modules_behind(values: Any, found: set[str]) -> set[str]:

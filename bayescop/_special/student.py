@@ -27,6 +27,7 @@ Matrix = np.ndarray
 
 _TERMS = 20
 _NU_TERMS = 22
+_MOST_TAIL_TERMS = 20_000  # twice what the table's smallest node needs
 _LOG_LIMIT = 3.0
 _SCORE_LIMIT = 2.5  # at ν = 2 this s²/ν has L just under _LOG_LIMIT
 # log Γ(a + ½) − log Γ(a) − ½ log a, in odd powers of 1/a, and its derivative in even ones.
@@ -86,7 +87,9 @@ def _log_tail(log: float, nu: float) -> tuple[float, float, float]:
     """Return log P(X > x) at L = `log`, and its derivatives in L and in ν."""
     a = shifted = nu / 2
     product, ratio_slope = 1.0, 0.0
-    while shifted < 12.0:
+    for _ in range(12):
+        if shifted >= 12.0:
+            break
         product *= shifted / (shifted + 0.5)
         ratio_slope += 1.0 / shifted - 1.0 / (shifted + 0.5)
         shifted += 1.0
@@ -95,13 +98,15 @@ def _log_tail(log: float, nu: float) -> tuple[float, float, float]:
 
     w, weight, k = math.exp(-log), 1.0, 0.0
     series, lost, series_slope = 0.0, 0.0, 0.0
-    while weight > 1e-18:
+    while weight > 1e-18 and k < _MOST_TAIL_TERMS:
         term = weight / (a + k) - lost  # Kahan's sum: the table's nodes need thousands of terms
         lost = ((series + term) - series) - term
         series += term
         series_slope -= weight / (a + k) ** 2
         k += 1.0
         weight *= w * (k - 0.5) / k
+    if not (nu > 0.0 and weight <= 1e-18):
+        return math.nan, math.nan, math.nan
     value = math.log(series * product * math.sqrt(shifted / (4 * math.pi)))
     value += r * polynomial(r * r, _RATIO) - a * log
     d_log = -1.0 / (series * math.sqrt(-math.expm1(-log)))
