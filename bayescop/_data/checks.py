@@ -103,9 +103,20 @@ def check_cells(table: Table, bad: np.ndarray, fault: str, remedy: str) -> None:
         )
 
 
+def check_observed(values: np.ndarray, assets: Sequence[str], fewest: int) -> None:
+    """Require each column to have some values between its gaps."""
+    for asset, count in zip(assets, np.isfinite(values).sum(axis=1), strict=True):
+        if count < fewest:
+            raise DataError(
+                f"{_column(asset)} has too few values: {count}, where at least {fewest} are "
+                "needed. Drop it, or use a longer period."
+            )
+
+
 def check_varying(values: np.ndarray, assets: Sequence[str]) -> None:
     """Refuse a constant column."""
     for asset, row in zip(assets, values, strict=True):
+        row = row[~np.isnan(row)]
         if np.ptp(row) <= 1e-12 * np.abs(row).max():
             raise DataError(f"{_column(asset)} is constant, so it has no risk to model: drop it.")
 
@@ -113,6 +124,7 @@ def check_varying(values: np.ndarray, assets: Sequence[str]) -> None:
 def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
     """Refuse levels, and gross returns, given as returns."""
     for asset, row in zip(assets, values, strict=True):
+        row = row[~np.isnan(row)]
         centred = row - row.mean()
         memory = centred[1:] @ centred[:-1] / (centred @ centred)
         if len(row) >= 20 and row.min() > 0 and (memory > 0.7 or row.mean() > 10 * row.std()):
@@ -135,12 +147,15 @@ def check_distinct(values: np.ndarray, assets: Sequence[str]) -> None:
     check_varying(values, assets)
     if len(assets) < 2:
         return
-    correlation = np.corrcoef(values)
+    correlation = pd.DataFrame(values.T).corr(min_periods=10).to_numpy()
     for i, j in np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-10, 1))[:1]:
         raise DataError(
             f"Columns {assets[i]!r} and {assets[j]!r} are duplicates, up to scale: drop one."
         )
-    spreads, directions = np.linalg.eigh(correlation)
+    complete = values[:, np.isfinite(values).all(axis=0)]
+    if complete.shape[1] < len(assets) + 10 or not np.ptp(complete, axis=1).all():
+        return
+    spreads, directions = np.linalg.eigh(np.corrcoef(complete))
     if spreads[0] < 1e-11:
         involved = [repr(a) for a, w in zip(assets, directions[:, 0], strict=True) if abs(w) > 1e-4]
         raise DataError(f"Columns {', '.join(involved)} are exactly collinear: drop one.")
@@ -161,7 +176,9 @@ def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     if earlier.any() and earlier.all():
         raise DataError(f"The new returns start before the fit, at {show_date(repeated.index[0])}.")
     repeated = repeated[~earlier]
-    agrees = ((repeated - held.reindex(repeated.index)).abs() <= 1e-3 * held.std()).to_numpy()
+    before = held.reindex(repeated.index)
+    close = (repeated - before).abs() <= 1e-3 * held.std()
+    agrees = (close | (repeated.isna() & before.isna())).to_numpy()
     for date, column in np.argwhere(~agrees)[:1]:
         raise DataError(
             f"{_column(held.columns[column])} at {show_date(repeated.index[date])} differs from "

@@ -13,6 +13,7 @@ from bayescop._data.units import SCALES, infer_units
 from bayescop._support.errors import DataError, DataWarning, choose, warn
 
 KINDS = dict.fromkeys(("log", "simple"))
+MISSING = dict.fromkeys(("raise", "skip"))
 UNIFORM = "uniform"
 
 
@@ -21,7 +22,7 @@ class Table:
     """Finite values, assets by dates, with ascending dates.
 
     `kind` is ``log``, ``simple`` or ``uniform``. `units` is what the user stated, if anything.
-    An unnamed series has the asset name ``""``.
+    An unnamed series has the asset name ``""``. If `missing` is ``skip``, NaN marks a gap.
     """
 
     values: np.ndarray
@@ -29,6 +30,7 @@ class Table:
     dates: pd.Index
     kind: str = "log"
     units: str | None = None
+    missing: str = "raise"
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -55,7 +57,9 @@ class Table:
         if len(self.assets) > 1 and set(self.assets) != set(other.assets):
             return False
         order = [other.assets.index(a) for a in self.assets] if len(self.assets) > 1 else [0]
-        return self.kind == other.kind and np.array_equal(self.values, other.values[order])
+        return self.kind == other.kind and np.array_equal(
+            self.values, other.values[order], equal_nan=True
+        )
 
     def extended(self, data: Any) -> Table:
         """Return the table with later dates added. Dates that it holds already must agree."""
@@ -70,7 +74,7 @@ class Table:
             raise DataError(
                 "The new returns must be indexed as the fitted ones are, by date or not."
             )
-        new = Table(values, self.assets, dates, self.kind, self.units)
+        new = replace(self, values=values, dates=dates)
         new._check_values()
         known = int(dates.searchsorted(self.dates[-1], side="right"))
         checks.check_overlap(self.frame(), new.window(0, known).frame())
@@ -83,12 +87,13 @@ class Table:
     def check_estimable(self) -> None:
         """Raise `DataError` unless parameters can be estimated from the table."""
         checks.check_length(len(self), len(self.assets))
+        checks.check_observed(self.values, self.assets, checks.FEWEST_DATES)
         checks.check_distinct(self.values, self.assets)
 
     def warn_of_holidays(self) -> None:
         """Warn if all assets stand still together far more often than chance explains."""
         still = self.values == 0
-        idle = still.all(axis=0)
+        idle = (still | np.isnan(self.values)).all(axis=0) & (still.sum(axis=0) > 1)
         if idle.sum() >= 5 and idle.mean() > max(0.005, 4 * still.mean(axis=1).prod()):
             warn(
                 f"Every return is exactly zero on {idle.sum():,} dates, first on "
@@ -101,7 +106,10 @@ class Table:
 
     def _check_values(self) -> None:
         checks.check_dates(self.dates)
-        checks.check_cells(self, ~np.isfinite(self.values), "is missing or infinite", _DROP)
+        fault = "is missing or infinite"
+        checks.check_cells(self, np.isinf(self.values), fault, _INFINITE)
+        if self.missing == "raise":
+            checks.check_cells(self, np.isnan(self.values), fault, _SKIP)
         if self.kind == UNIFORM:
             outside = (self.values <= 0) | (self.values >= 1)
             checks.check_cells(self, outside, "is not strictly between 0 and 1", _UNIFORMS)
@@ -110,30 +118,35 @@ class Table:
             checks.check_cells(self, ruin, "is a loss of more than 100%", "check units and kind")
 
 
-_DROP = "drop such dates, for example with returns.dropna()"
+_SKIP = 'to use every return that exists, estimate the model with missing="skip"'
+_INFINITE = 'look for a price of zero, and correct it or mark it as NaN for missing="skip"'
 _UNIFORMS = "a copula on its own takes uniforms; for returns, put it in a Model"
 
 
-def returns_table(data: Any, units: str | None = None, kind: str = "log") -> Table:
+def returns_table(
+    data: Any, units: str | None = None, kind: str = "log", missing: str = "raise"
+) -> Table:
     """Check a DataFrame, Series or array of returns."""
     choose("kind", kind, KINDS)
     if units is not None:
         choose("units", units, SCALES)
-    table = _table(data, kind, units)
+    table = _table(data, kind, units, missing)
     checks.check_not_prices(table.values, table.assets)
     return table
 
 
-def uniforms_table(data: Any) -> Table:
+def uniforms_table(data: Any, missing: str = "raise") -> Table:
     """Check a DataFrame or array of uniforms."""
-    return _table(data, UNIFORM, None)
+    return _table(data, UNIFORM, None, missing)
 
 
-def _table(data: Any, kind: str, units: str | None) -> Table:
-    table = Table(*checks.unpack(data), kind, units)
+def _table(data: Any, kind: str, units: str | None, missing: str) -> Table:
+    choose("missing", missing, MISSING)
+    table = Table(*checks.unpack(data), kind, units, missing)
     if len(table) < 2:
         raise DataError(f"Too few rows: the data has {len(table)}.")
     table._check_values()
+    checks.check_observed(table.values, table.assets, 2)
     checks.check_varying(table.values, table.assets)
     return table
 

@@ -24,7 +24,7 @@ def infer_units(values: np.ndarray, dates: pd.Index) -> str:
     Read as percentages, above 3% for the wildest asset and 0.5% for all. Undated returns are
     taken as daily for the first test and as weekly for the second.
     """
-    spread, frequency = values.std(axis=1), periods_per_year(dates)
+    spread, frequency = np.nanstd(values, axis=1), periods_per_year(dates)
     yearly = spread * np.sqrt(frequency or 252)
     if yearly.min() < 0.9 and yearly.max() < 2.5:
         return "decimal"

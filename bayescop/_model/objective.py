@@ -169,7 +169,7 @@ class Trace:
             self._penalties.append((objective.free[i].stage, -0.5 * np.square(coordinates[i])))
 
     def owner(self, stage: Stage) -> Stage:
-        """Return the stage of the terms that a declared one joins: the law may have merged stages."""
+        """Return the stage whose terms a declared one joins: the law may have merged some."""
         prefixes = (stage[:size] for size in range(len(stage), -1, -1))
         return next(
             (prefix for prefix in prefixes if prefix in self.stage_terms), [*self.stage_terms][-1]

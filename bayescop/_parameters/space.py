@@ -44,6 +44,8 @@ class Space:
         A dependence part gets approximate normal scores.
     assets
         The names of its rows.
+    observed
+        Which entries of a dependence part's `sample` are real, if gaps in it were filled.
     """
 
     resolver: Resolver
@@ -53,6 +55,7 @@ class Space:
     label: str | None = None
     stage: Stage = ()
     levels: tuple[_Level, ...] = ()
+    observed: np.ndarray | None = None
 
     def within(self, *, prefix: str = "", stage: str | None = None, **changes: Any) -> Space:
         """Return the space of a smaller part: with a longer prefix, or other data or label.

@@ -112,6 +112,7 @@ def pack_fit(
         "date_type": date_type,
         "kind": table.kind,
         "units": table.units,
+        "missing": table.missing,
         "estimation_length": estimate.likelihood.estimation_length,
         "parameters": estimate.likelihood.names,
         "method": estimate.method,
@@ -127,7 +128,8 @@ def unpack_fit(
     """Undo `pack_fit`, given a way to build the process for the saved assets."""
     dates = decode_dates(arrays["date"].to_numpy(), metadata["date_type"])
     assets = tuple(metadata["assets"])
-    table = Table(arrays["data"].to_numpy(), assets, dates, metadata["kind"], metadata["units"])
+    stated = metadata["kind"], metadata["units"], metadata.get("missing", "raise")
+    table = Table(arrays["data"].to_numpy(), assets, dates, *stated)
     likelihood = bind(process(assets), table, metadata["estimation_length"])
     saved = metadata["parameters"]
     if set(saved) != set(likelihood.names):

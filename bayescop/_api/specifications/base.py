@@ -61,6 +61,7 @@ class Specification(codec.Encodable, ABC):
         *,
         units: str | None = None,
         kind: str = "log",
+        missing: str = "raise",
         draws: int | None = None,
         chains: int = 4,
         tune: int | None = None,
@@ -83,6 +84,8 @@ class Specification(codec.Encodable, ABC):
             Needed only for risk, and only if the returns' size leaves it in doubt.
         kind : {"log", "simple"}
             Whether the returns are log or simple returns.
+        missing : {"raise", "skip"}
+            Whether NaN is an error, or a gap: each date then counts with the assets that it has.
         draws, tune : int, optional
             Kept and warm-up draws for each chain.
         chains : int
@@ -125,18 +128,26 @@ class Specification(codec.Encodable, ABC):
             progress=progress,
             time_limit=time_limit,
         )
-        table = self._table(data, units, kind)
+        table = self._table(data, units, kind, missing)
         table.warn_of_holidays()  # before a long run, which they may spoil
         fit = self._fit(table, method, options)
         fit._warn()
         return fit
 
-    def fix(self, data: Any, params: Any, *, units: str | None = None, kind: str = "log") -> Fit:
+    def fix(
+        self,
+        data: Any,
+        params: Any,
+        *,
+        units: str | None = None,
+        kind: str = "log",
+        missing: str = "raise",
+    ) -> Fit:
         """Return a fit at given parameter values.
 
         Parameters
         ----------
-        data, units, kind
+        data, units, kind, missing
             As for `fit`.
         params : mapping or pandas.Series
             A value for each parameter, such as ``{"alpha[SP500]": 0.05, ...}``. A name without
@@ -148,19 +159,21 @@ class Specification(codec.Encodable, ABC):
         """
         from bayescop._api.fit import Fit
 
-        table = self._table(data, units, kind)
+        table = self._table(data, units, kind, missing)
         if not hasattr(params, "items"):
             raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
         params = dict(params.items())
         resolved = self._guided_by(params, table.assets)._resolved(table)
         return Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
 
-    def pymc(self, data: Any, *, units: str | None = None, kind: str = "log") -> pm.Model:
+    def pymc(
+        self, data: Any, *, units: str | None = None, kind: str = "log", missing: str = "raise"
+    ) -> pm.Model:
         """Build the PyMC model, with the same priors and likelihood that `fit` uses.
 
         Parameters
         ----------
-        data, units, kind
+        data, units, kind, missing
             As for `fit`.
 
         Returns
@@ -170,7 +183,7 @@ class Specification(codec.Encodable, ABC):
         """
         from bayescop._pymc.vector_model import pymc_model
 
-        table = self._table(data, units, kind)
+        table = self._table(data, units, kind, missing)
         table.check_estimable()
         process = self._resolved(table)._process(table.assets)
         process.check_method("pymc")
@@ -209,8 +222,10 @@ class Specification(codec.Encodable, ABC):
         likelihood = bind(resolved._process(table.assets), table)
         return Fit(resolved, table, methods.estimate(likelihood, method, options))
 
-    def _table(self, data: Any, units: str | None, kind: str) -> Table:
-        return returns_table(data, units, kind) if self._of_returns else uniforms_table(data)
+    def _table(self, data: Any, units: str | None, kind: str, missing: str = "raise") -> Table:
+        if self._of_returns:
+            return returns_table(data, units, kind, missing)
+        return uniforms_table(data, missing)
 
     def _settings(self) -> Settings:
         return tuple((self.priors or {}).items())

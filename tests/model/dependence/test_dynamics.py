@@ -9,6 +9,7 @@ from bayescop._linalg.definite import shortfall
 from bayescop._linalg.matrices import pack
 from bayescop._model.dependence.dynamics import DYNAMICS
 from bayescop._model.dependence.families import FAMILIES
+from bayescop._special.fixed_point import fixed_point
 from tests.checks import (
     assert_formula_gradient,
     assert_posterior_gradient,
