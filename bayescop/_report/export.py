@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop._data.frames import as_pandas
 from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.formats import cell
 from bayescop._support.errors import SpecError
@@ -58,6 +59,7 @@ def as_json(value: Any) -> str:
 
 def _flat(table: Any) -> pd.DataFrame:
     """Return a frame whose index has become its first columns."""
+    table = as_pandas(table, index=False)
     if hasattr(table, "to_series"):
         table = table.to_series().rename(table.name or "value")
     elif hasattr(table, "to_dataframe"):
@@ -65,7 +67,7 @@ def _flat(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = table.to_frame("value" if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
-        raise SpecError(f"Expected a pandas or xarray table, not {type(table).__name__}.")
+        raise SpecError(f"Expected a pandas, polars or xarray table, not {type(table).__name__}.")
     numbered = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
     return table.reset_index(drop=numbered, allow_duplicates=True)
 

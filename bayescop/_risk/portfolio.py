@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._data.frames import as_labelled
 from bayescop._data.units import SCALES
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, unknown
@@ -45,6 +46,7 @@ def portfolio(
 
 def _amounts(what: str, given: Any, assets: Sequence[str]) -> np.ndarray:
     """Read a mapping by asset, in which an absent asset is 0, or one number for each asset."""
+    given = as_labelled(given)
     if hasattr(given, "items"):
         named = {str(name): amount for name, amount in given.items()}
         if len(named) < len(given):

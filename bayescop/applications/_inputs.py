@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data import checks
+from bayescop._data.frames import as_labelled
 from bayescop._data.table import returns_table
 from bayescop._data.units import SCALES
 from bayescop._support.arguments import is_number
@@ -44,6 +45,7 @@ def by_asset(
     """Read a mapping from some of the assets, or from any if those are None, to decimals."""
     if given is None:
         return {}
+    given = as_labelled(given)
     if not hasattr(given, "items"):
         raise SpecError(f"{name} must map asset names to numbers, not be {given!r}.")
     for asset, _ in given.items():

@@ -39,9 +39,12 @@ class Block:
     positions: list[int]
     beside_others: bool = False
     clock_position: int | None = None  # times of day, where they have their own column
+    quarters: bool = False  # whether the column after the year's counts quarters
 
     def date_cells(self, grid: Grid, rows: np.ndarray) -> pa.Array:
         parts = [grid.column(position, rows) for position in self.date_positions]
+        if self.quarters:
+            parts[1] = pc.replace_substring_regex(parts[1], "^([1-4])$", r"Q\1")
         cells = pc.binary_join_element_wise(*parts, "-")
         if self.clock_position is not None:
             clocks = _padded(grid.column(self.clock_position, rows))
@@ -91,7 +94,8 @@ def find_blocks(grid: Grid, date_column: str | None = None) -> list[Block]:
         position not in split and (merit.spelled or merit.named)
         for position, merit in merits.items()
     ):
-        return [Block(split, [each for each in range(grid.width) if each not in split])]
+        rest = [each for each in range(grid.width) if each not in split]
+        return [Block(split, rest, quarters="quarter" in map(fold, samples[split[1]][:20]))]
     # Bare numbers count as dates only for want of anything better.
     spelled = {position: merit for position, merit in merits.items() if merit.spelled}
     named = {position: merit for position, merit in merits.items() if merit.named}
@@ -140,7 +144,8 @@ def dates_run_across(grid: Grid) -> bool:
     """Tell whether the dates are in a row, with a row for each asset below."""
     for row in grid.filled_rows[:20]:
         cells = grid.row(row)
-        if not any(map(read_stamp, cells[-3:] + cells[:: max(1, len(cells) // 12)])):
+        probes = list(filter(_DIGIT.search, cells))[:: max(1, len(cells) // 24)]
+        if 4 * len(list(filter(read_stamp, probes))) <= len(probes):
             continue
         stamps = [stamp for cell in cells if (stamp := read_stamp(cell))]
         spelled = {stamp for stamp in stamps if _is_spelled(stamp)}
@@ -199,6 +204,8 @@ def _tick_like_a_calendar(stamps: list[Stamp]) -> bool:
 
 def _holds_clock_times(cells: list[str]) -> bool:
     named = any(names_clock_times(cell) for cell in cells[:5] if not cell[:1].isdigit())
+    if re.fullmatch(r"\d{4}|\d{6}", cells[0]) and _tick_like_a_clock(cells[:_TOP]):
+        return True
     if not named and not any(":" in cell or cell[-1:].isalpha() for cell in cells[-3:]):
         return False
     figures = [cell for cell in cells if cell[:1].isdigit()]
@@ -207,11 +214,25 @@ def _holds_clock_times(cells: list[str]) -> bool:
     return 2 * len(clocks) > len(cells)
 
 
+def _tick_like_a_clock(cells: list[str]) -> bool:
+    """Tell times without a header, such as 0930, from numeric codes and prices."""
+    width = len(cells[0])
+    if not all(len(cell) == width and re.fullmatch(_DIGITS_OF_CLOCK, cell) for cell in cells):
+        return False
+    if not all(map(str.isdecimal, cells)) or not any(cell[0] == "0" for cell in cells):
+        return False
+    minutes = np.array([60 * int(cell[:2]) + int(cell[2:4]) for cell in cells])
+    steady = len(set(cells)) > 20 and np.isin(np.abs(np.diff(minutes)), (1, 5, 10)).mean() > 0.9
+    return bool(steady or not (minutes % 15).any()) and not any(x[4:].strip("0") for x in cells)
+
+
 def _year_month_day(samples: list[list[str]]) -> list[int]:
     for row in zip(*(cells[:20] for cells in samples), strict=True):
         words = [fold(cell) if cell[:1].isalpha() else "" for cell in row]
         if "year" in words and "month" in words:
             return [words.index(word) for word in ("year", "month", "day") if word in words]
+        if "year" in words and "quarter" in words:
+            return [words.index("year"), words.index("quarter")]
     return []
 
 

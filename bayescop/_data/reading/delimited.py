@@ -53,10 +53,16 @@ def _find_separator(text: str, decimal: str | None) -> str:
     """Choose the first separator that most lines of figures contain."""
     head = text[: 2**18]
     lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in head.splitlines()[:300]]
+    header = lines[0] if lines else ""
     figures = [line for line in lines if len(re.findall(r"[^\W\d]", line)) < 2 * _digits(line)]
     lines = figures if len(figures) > 2 else [line for line in lines if _digits(line)]
     # Bare commas cannot be both the separator and the decimal mark.
     candidates = _SEPARATORS[:-1] if decimal == "," and '"' not in head else _SEPARATORS
+    # Names such as 'ACME; COM' hold separators that the header lacks.
+    commas = header.count(",")
+    under_header = 2 * sum(line.count(",") == commas for line in lines) > len(lines)
+    if commas > 2 and under_header and "," in candidates and not re.search(r"[\t;|]|, ", header):
+        return ","
     for separator in candidates:
         if 2 * sum(separator in line for line in lines) > len(lines):
             spaced = sum(bool(re.fullmatch(r"[\d./-]{8,10}( +-?\d+(,\d+)?)+", x)) for x in lines)

@@ -100,7 +100,7 @@ def _with_conventions(table: Table, columns: list[Column]) -> list[Column]:
 
     def is_documented(column: Column) -> bool:
         """Tell a vendor's header from a ticker such as PRC, or from anyone's 'ret'."""
-        if len(column.word) > 4 or vendors.is_crsp(words - {column.word}):
+        if column.word not in ("ret", "retx", "prc") or vendors.is_crsp(words - {column.word}):
             return True
         if column.word != "ret":
             return long or alone or "ret" in words
@@ -170,7 +170,7 @@ def _name_row(table: Table, rows: list[list[str]], used: list[int]) -> list[str]
         fields = [field for name in names if (field := field_of(name))]
         quotes = 2 * len(fields) > len(names) and bool(set(fields) & set(PRICE_FIELDS))
         return (
-            any(len(name) > 4 and vendors.convention_of(name) for name in names),
+            any(len(name) > 4 and name.isascii() and vendors.convention_of(name) for name in names),
             quotes and len(set(fields)) > 1,
             names_dates(corner) and all(names),
             len(set(names) - {""}),

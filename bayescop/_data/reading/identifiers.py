@@ -20,6 +20,7 @@ from bayescop._data.reading.vocabulary import (
     PRICE_FIELDS,
     RANGE_FIELDS,
     VALUE_FIELDS,
+    names_holdings,
     names_securities,
     names_tickers,
 )
@@ -67,9 +68,12 @@ class Identifiers:
         """Refuse a list of securities, whose weights or prices would pass for one history."""
         table, count = self._table, len(self._table.rows)
         undated = table.times is None
+        amounts = undated and any(names_holdings(x.header, long=False) for x in self._columns)
         for column in self._columns:
-            named = names_securities(column.header)
-            if count < 3 or not (named or (undated and column.content == "text")):
+            text = undated and column.content == "text"
+            listing = text and (amounts or (names_tickers(column.header) and column.word != "id"))
+            named = listing or names_securities(column.header)
+            if count < 3 - undated or not (named or text):
                 continue
             names = self._cells(column)[0]
             counters = len({re.sub(r"\d+", "", name) for name in names}) == 1 and not named
@@ -87,9 +91,10 @@ class Identifiers:
         for column in self._columns if self._repeats else []:
             names, codes = self._cells(column)
             if 2 * len(names) <= len(codes) and "" not in names and not self._repeats_left(codes):
-                return f"If {column.label!r} names the assets, pass " + option(
-                    "asset_column", column.label
-                )
+                advice = f"pass {option('asset_column', column.label)}"
+                if all(map(_TIME_OF_DAY.fullmatch, names)):
+                    advice += "; if it holds times of day, give it the header Time"
+                return f"If {column.label!r} names the assets, {advice}"
         return None
 
     def _cells(self, column: Column) -> tuple[list[str], np.ndarray]:

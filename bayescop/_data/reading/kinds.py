@@ -96,8 +96,8 @@ def find_kind(assets: list[Asset], options: Options) -> str:
             given = dict(options.duration) if isinstance(options.duration, Mapping) else {}
             how = option("duration", given | dict.fromkeys(rates, 7))
         raise DataError(
-            f"{file}: {quoted(rates)} may be yields and not prices. Pass {how}, with the duration "
-            f"in years, or {_AS_PRICES}."
+            f"{file}: {quoted(rates)} may be yields and not prices. Pass {how}, or {_AS_PRICES}. "
+            "In place of 7, give the duration in years."
         )
     if _add_up_to_a_whole(assets):
         raise DataError(

@@ -59,6 +59,9 @@ class Layout:
         self._values = [each for each in columns if each is not self.identifiers.column]
         self._wanted = options.columns or []
         self.title = " ".join(" ".join(table.grid.row(row)) for row in table.above[:-1])
+        if self.identifiers.column is None:  # a column of text may say what all the values are
+            texts = [each.position for each in columns if each.content == "text"][:5]
+            self.title = " ".join([self.title, *(table.grid.row(table.rows[0])[x] for x in texts)])
         self.headers = [column.label for column in self._values]
 
     def listings(self) -> list[Listing]:

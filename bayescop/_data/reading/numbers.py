@@ -50,16 +50,19 @@ def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return mask(pc.match_substring_regex(cells, pattern))
 
 
-def _are_plain(cells: pa.Array) -> bool:
-    """Tell at little cost that every cell is a number such as -1.5, as in most files."""
+def _bare_mark(cells: pa.Array, filled: np.ndarray) -> str | None:
+    """Return the mark, if every filled cell is as simple as -1.5 or -1,5; this costs little."""
     body = cells.buffers()[2]
-    if body is None or body.to_pybytes().translate(None, b"0123456789.-eE"):
-        return False
+    marks = set(body.to_pybytes().translate(None, b"0123456789-")) if body else set()
+    mark = "," if marks == set(b",") else "."
+    if mark == "." and not marks <= set(b".eE"):
+        return None
+    digits = cells if filled.all() else cells.filter(filled)
     try:
-        cells.cast(pa.float64())
+        (digits if mark == "." else pc.replace_substring(digits, ",", ".")).cast(pa.float64())
     except pa.ArrowInvalid:
-        return False
-    return True
+        return None
+    return mark
 
 
 class Figures:
@@ -68,9 +71,11 @@ class Figures:
     def __init__(self, cells: pa.Array) -> None:
         self.cells = self.digits = cells
         self._fits: dict[str, np.ndarray] = {}
-        if _are_plain(cells):
-            self.missing, self.plain = np.zeros(len(cells), dtype=bool), True
-            self._fits["."] = ~self.missing
+        self.missing = mask(pc.binary_length(cells)) == 0
+        self.bare = _bare_mark(cells, ~self.missing)
+        if self.bare:
+            self.plain = self.bare == "."
+            self._fits[self.bare] = ~self.missing
             return
         self.missing = _matches(cells, _MISSING)
         self.plain = bool((self.missing | _matches(cells, _PLAIN)).all())
@@ -87,7 +92,7 @@ class Figures:
 
     @property
     def numeric(self) -> np.ndarray:
-        return ~self.missing if self.plain else self.fits(".") | self.fits(",")
+        return ~self.missing if self.plain or self.bare else self.fits(".") | self.fits(",")
 
     @property
     def mostly_numeric(self) -> bool:
@@ -112,8 +117,9 @@ class Figures:
         if not among.any():
             return np.empty(0)
         digits = self.digits if among.all() else self.digits.filter(among)
-        if not (self.plain and decimal == "."):
+        if decimal != self.bare and not (self.plain and decimal == "."):
             digits = pc.replace_substring_regex(digits, rf"[^-+\deE{decimal}]", "")
+        if decimal == ",":
             digits = pc.replace_substring(digits, ",", ".")
         return digits.cast(pa.float64()).to_numpy()
 
@@ -158,7 +164,7 @@ class NumberReader:
                 f"{self.grid.place(rows[index])}: {quoted([figures.cells[index].as_py()])} in "
                 f"column {header!r} is not {what}. Correct the cell or leave it empty."
             )
-        if figures.plain:
+        if figures.plain or figures.bare:
             return Numbers(values, False, doubt)
         self._check_one_currency(figures.cells, header)
         signed = _matches(figures.cells, "[%％]")
@@ -170,8 +176,6 @@ class NumberReader:
         return Numbers(values, bool(signed.any()), doubt)
 
     def _check_one_currency(self, cells: pa.Array, header: str) -> None:
-        if not _matches(cells, r"[^-\d.,]").any():
-            return
         signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").drop_null().field(0).unique()
         if len(signs) > 1:
             raise DataError(

@@ -115,7 +115,7 @@ def _expand(path: Any) -> Iterable[Source]:
             raise DataError(f"{text} is an address: download the file, and give its path.")
         matches = [] if os.path.exists(text) else sorted(glob.glob(text))
         return [Source(Path(match)) for match in matches or [text]]
-    table = as_pandas(path)
+    table = as_pandas(path, index=False)
     if isinstance(table, pd.Series):
         return [Source(table.to_frame("" if table.name is None else table.name))]
     if isinstance(table, pd.DataFrame):

@@ -42,11 +42,12 @@ _CONVENTIONS = {
         "prccd": Convention("close", split_factors=("ajexdi",), return_factors=("trfd",)),
         "prccm": Convention("close", split_factors=("ajexm",), return_factors=("trfm",)),
         # CSMAR
-        "dretwd wretwd mretwd yretwd": Convention("total return", "decimal"),
+        "dretwd wretwd mretwd yretwd 考虑现金红利再投资的日个股回报率 "
+        "考虑现金红利再投资的月个股回报率": Convention("total return", "decimal"),
         "dretnd wretnd mretnd yretnd": Convention("price return", "decimal"),
-        "adjprcwd": Convention("adjusted"),
+        "adjprcwd 考虑现金红利再投资的收盘价的可比价格": Convention("adjusted"),
         "adjprcnd": Convention("split-adjusted"),
-        "clsprc wclsprc mclsprc yclsprc": Convention("close"),
+        "clsprc wclsprc mclsprc yclsprc 日收盘价 月收盘价": Convention("close"),
     }.items()
     for header in headers.split()
 }

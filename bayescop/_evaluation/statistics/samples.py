@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import show_date
+from bayescop._data.frames import as_pandas, has_row_labels
 from bayescop._support.errors import DataError
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
@@ -56,7 +57,7 @@ def aligned(**given: Any) -> pd.DataFrame:
     for name, data in others:
         checked[name] = as_series(name, np.full(days, data) if np.isscalar(data) else data)
 
-    labelled = [name for name, data in given.items() if isinstance(data, pd.Series | pd.DataFrame)]
+    labelled = [name for name, data in given.items() if has_row_labels(data)]
     reference = labelled[0] if labelled else lead
     index = checked[reference].index
     for name in labelled[1:]:
@@ -71,7 +72,7 @@ def aligned(**given: Any) -> pd.DataFrame:
 
 def _tabulate(name: str, data: Any) -> pd.DataFrame:
     try:
-        table = pd.DataFrame(data)
+        table = pd.DataFrame(as_pandas(data))
     except (TypeError, ValueError):
         raise DataError(
             f"{name} must be a Series, a DataFrame or an array of one or two dimensions, "

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop._data.frames import as_pandas
 from bayescop._support.errors import SpecError, unknown
 from bayescop.applications._alm.history import MONTHS
 from bayescop.applications._inputs import by_asset, decimal
@@ -53,6 +54,7 @@ def graded_mixes(
 
 def read_mixes(mixes: Any, assets: Sequence[str]) -> pd.DataFrame:
     """Read weights by mix and asset. One mapping of weights is one mix."""
+    mixes = as_pandas(mixes)
     if isinstance(mixes, pd.DataFrame):
         if not mixes.index.is_unique:
             raise SpecError("Two mixes have the same name.")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data import checks
+from bayescop._data.frames import as_pandas, is_polars
 from bayescop._support.errors import DataError, SpecError
 from bayescop.applications._alm.history import MONTHS, month_ends
 from bayescop.applications._inputs import by_asset, decimal, finite_array, number
@@ -141,6 +142,10 @@ def rate_or_paths(name: str, given: Any) -> MeanReverting | np.ndarray:
     """Read a model, a constant, one path or a table of paths. A dated series is a history."""
     if isinstance(given, MeanReverting):
         return given
+    if is_polars(given):  # in which a dated series is a table of two columns
+        given = as_pandas(given)
+        if given.ndim == 2 and isinstance(given.index, pd.DatetimeIndex):
+            return MeanReverting(history=given)
     if isinstance(given, pd.Series) and isinstance(given.index, (pd.DatetimeIndex, pd.PeriodIndex)):
         return MeanReverting(history=given)
     values = finite_array(name, given)

@@ -185,3 +185,15 @@ def test_times_in_other_spellings(read, clocks):
 def test_dates_and_times_run_together(read, pattern):
     levels = prices()
     assert_same(read(levels.shift(9, "h").to_csv(date_format=pattern)), log_returns(levels))
+
+
+def test_years_and_quarters_in_two_columns(read):
+    periods = pd.period_range("1985Q1", periods=12, freq="Q")
+    levels = prices(rows=12).set_axis(periods.end_time.normalize())
+    text = levels.assign(Year=periods.year, Quarter=periods.quarter).to_csv(index=False)
+    assert_same(read(text), log_returns(levels))
+
+
+def test_times_without_colons_or_a_header(read):
+    times = [f"{day};{clock}" for day in DAYS[:2] for clock in ("1600", "0930")]
+    assert read(table(times, header="")).squeeze() == pytest.approx(np.log(102 / 100))

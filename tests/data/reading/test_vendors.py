@@ -64,6 +64,11 @@ def test_crsp_prices_have_signs_zeros_and_factors(read, headers):
     assert "average of bid and ask" in result.attrs["note"]
 
 
+def test_names_with_semicolons_do_not_set_the_separator(read):
+    text = export(PERMNO=PERMNO, SecurityNm=NAMES + "; COM", DlyCalDt=DATES, DlyRet=GAIN)
+    assert_same(read(text), RETURNS, ["10001", "10002"])
+
+
 def test_a_permno_outlasts_its_ticker(read, save):
     renamed = NAMES.mask((NAMES == "ACME") & (DATES < SPLIT_ON), "BOLT").mask(ROWS.index == 79, "")
     rows = pd.DataFrame({"PERMNO": PERMNO, "date": DATES, "TICKER": renamed, "PRC": WORTH})
@@ -179,13 +184,14 @@ def test_a_ticker_that_is_a_vendors_header_keeps_its_signs(read):
     [
         "Ticker,Weight\nAAA,6.0\nBBB,5.6\nCCC,5.3\nDDD,5.2",
         "Position;Stück;Kurs\nAcme AG;100;51,5\nBolt SE;120;50,5\nCran NV;110;52,0",
+        "Asset,Share\nS01,0.55\nS02,0.45",
         "Stkcd,Value\n600001,10.5\n600002,10.4\n600007,10.1",
         "Name,Maturity,Price\nA 4%,2030-01-15,99.5\nB 3%,2031-06-15,98.1\nC 5%,2029-03-01,101.2",
         "Date,Ticker,Price\n2024-01-02,AAA,10.5\n2024-01-02,BBB,10.4\n2024-01-02,CCC,10.6",
         export(Date=DATES, Ticker=NAMES, Weight=WORTH / 400),
         TABLE.div(TABLE.sum(axis=1), axis=0).to_csv(),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_holdings_are_not_a_history(read, text):
     with pytest.raises(DataError, match=r"holdings|weights"):
@@ -218,6 +224,11 @@ def test_prices_with_names_like_rates(read, name):
 
 def test_a_title_or_file_name_can_announce_rates(read, save):
     values = (TABLE["ACME"] / 80).rename("Value").to_csv()
-    for source in (save(values, "sofr.csv"), save(f"Euro short-term rate\n\n{values}")):
+    typed = (TABLE[["ACME"]] / 80).assign(Type="SOFR").to_csv()
+    for source in (
+        save(values, "sofr.csv"),
+        save(typed, "a.csv"),
+        save(f"Euro short-term rate\n\n{values}"),
+    ):
         with pytest.raises(DataError, match="may be yields"):
             read_returns(source)
