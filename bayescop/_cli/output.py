@@ -47,13 +47,13 @@ class Output:
 
         `others` are the command's own output files, by option.
         """
-        given = [str(path) for path in inputs if path]
+        given = [os.path.expanduser(path) for path in inputs if path]
         matched = [match for pattern in given for match in glob.glob(pattern)]
         taken = {Path(path).resolve(): "an input" for path in given + matched}
         for name, path in {"report": self.report, "csv": self.csv, **others}.items():
             if path is None:
                 continue
-            target = path.resolve()
+            target = path.expanduser().resolve()
             if fault := _fault(target) or (target in taken and f"it is also {taken[target]}"):
                 raise SpecError(f"Cannot write --{name} {path}: {fault}.")
             taken[target] = f"the file of --{name}"

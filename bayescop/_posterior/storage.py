@@ -1,22 +1,31 @@
 """Saved files: one netCDF file, written whole or not at all, with no pickle.
 
-Format 1 of a fit has the attributes ``bayescop_format``, ``bayescop_content`` and ``metadata``
-(JSON), and the variables ``data`` (asset, date), ``date``, ``draws`` (chain, draw, parameter)
-and ``sampler_*`` (chain, draw). Names are kept in the JSON, where any text survives. Draws are
-of the named parameters, never of the sampler's coordinates, which a later release may change.
+A fit has the attributes ``bayescop_format``, ``bayescop_content`` and ``metadata`` (JSON), and the
+variables ``data`` (asset, date), ``date``, ``draws`` (chain, draw, parameter) and ``sampler_*``
+(chain, draw). Names are kept in the JSON, where any text survives. Draws are of the named
+parameters, never of the sampler's coordinates, which a later release may change.
+
+Format 2 is format 1 with the attribute ``checksum``, and with what a reader of format 1 would get
+wrong: NaN in ``data`` (see ``missing`` in the metadata), pooled parameters, and the user's own
+variables from a PyMC trace. So one reader serves both.
 """
 
 from __future__ import annotations
 
+import hashlib
+import io
 import json
 import os
+import re
 import secrets
+import struct
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -27,7 +36,7 @@ from bayescop._model.process import Process
 from bayescop._support.errors import DataError
 from bayescop._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 PathLike = str | os.PathLike[str]
 
 
@@ -40,10 +49,13 @@ def versions() -> dict[str, str]:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a draft path, and move it over `path` only if the block succeeds."""
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    if target.exists() and not target.is_file():
+        kind = IsADirectoryError if target.is_dir() else OSError
+        raise kind(f"Cannot write {path}: it is a folder or a device, not a file.")
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         yield draft
         with draft.open("rb+") as written:
@@ -51,8 +63,33 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if target.is_file():
             draft.chmod(target.stat().st_mode)
         os.replace(draft, target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def netcdf_bytes(arrays: xr.Dataset) -> bytes:
+    """Build a netCDF file in memory: HDF5 crashes Python after a write to disk has failed."""
+    return bytes(arrays.to_netcdf(engine="h5netcdf"))
+
+
+def _parse_netcdf(content: bytes) -> xr.Dataset:
+    """Undo `netcdf_bytes`, but walk the heaps of text first: HDF5 hangs on a broken one."""
+    for heap in re.finditer(b"GCOL\x01\0\0\0", content):
+        at, end = heap.end() + 8, heap.start() + struct.unpack_from("<Q", content, heap.end())[0]
+        while at + 16 <= end:
+            number, size = struct.unpack_from("<H6xQ", content, at)
+            step = 16 + size + -size % 8 if number else size  # number 0 is the free space
+            if not 0 < step <= end - at:
+                raise ValueError("An object does not fit in its heap.")
+            at += step
+    with h5py.File(io.BytesIO(content)) as file:
+        dict(file.attrs)  # if h5netcdf fails on these, it prints a traceback when collected
+    return xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
 
 
 def write_file(
@@ -62,26 +99,50 @@ def write_file(
     labelled = arrays.assign_attrs(
         bayescop_format=FORMAT, bayescop_content=content, metadata=json.dumps(metadata)
     )
+    whole = netcdf_bytes(labelled.assign_attrs(checksum=_checksum(labelled)))
     with replacing(path) as draft:
-        labelled.to_netcdf(draft, engine="h5netcdf")
+        draft.write_bytes(whole)
 
 
 def read_file(path: PathLike) -> tuple[str, xr.Dataset, dict[str, Any]]:
     """Undo `write_file`, leaving the file closed."""
-    if not Path(path).is_file():
+    file = Path(os.path.expanduser(path))
+    if not file.is_file():
         raise DataError(f"There is no file {path}.")
     try:
-        arrays = xr.load_dataset(path, engine="h5netcdf")
-        file_format, content = (
-            int(arrays.attrs["bayescop_format"]),
-            arrays.attrs["bayescop_content"],
-        )
-        metadata = json.loads(arrays.attrs["metadata"])
-    except (OSError, KeyError, ValueError) as error:
+        arrays = _parse_netcdf(file.read_bytes())
+        file_format = int(arrays.attrs["bayescop_format"])
+        content, metadata = arrays.attrs["bayescop_content"], json.loads(arrays.attrs["metadata"])
+        checksum = arrays.attrs.get("checksum")
+        whole = checksum == _checksum(arrays) if checksum else file_format == 1
+    except MemoryError:
+        raise
+    except PermissionError as error:
+        raise DataError(f"Cannot read {path}: permission denied.") from error
+    except Exception as error:  # damage shows as almost any error
         raise DataError(f"{path} was not saved by bayescop, or is damaged.") from error
     if file_format > FORMAT:
         raise DataError(f"{path} has format {file_format}, newer than {FORMAT}: upgrade bayescop.")
+    if not whole:
+        raise DataError(f"{path} is damaged: its contents do not match their checksum.")
     return content, arrays, metadata
+
+
+def _checksum(arrays: xr.Dataset) -> str:
+    """Return the SHA-256 of the metadata and of every variable, however netCDF stores them."""
+    digest = hashlib.sha256((arrays.attrs["bayescop_content"] + arrays.attrs["metadata"]).encode())
+    for name in sorted(arrays.variables, key=str):
+        values = arrays[name].to_numpy()
+        digest.update(json.dumps([name, arrays[name].dims, values.shape]).encode())
+        if values.dtype.kind in "OU":
+            digest.update(json.dumps(values.astype(str).tolist()).encode())
+        elif values.dtype.kind == "f":  # NaN has many bit patterns
+            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        elif values.dtype.kind in "mM":
+            digest.update(values.astype(f"<{values.dtype.kind}8[us]").tobytes())
+        else:
+            digest.update(values.astype("<i8").tobytes())
+    return digest.hexdigest()
 
 
 def encode_dates(dates: pd.Index) -> tuple[np.ndarray, str]:

@@ -95,11 +95,11 @@ def test_a_failed_save_leaves_the_old_file_whole(fit, tmp_path, monkeypatch, fai
     fit.save(path)
     before = path.read_bytes()
 
-    def write_half(self, target, **options):
-        target.write_bytes(before[:100])
+    def write_half(path, content):
+        path.write_text("half")
         raise failure
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", write_half)
+    monkeypatch.setattr(type(path), "write_bytes", write_half)
     with pytest.raises(failure):
         fit.save(path)
     assert path.read_bytes() == before

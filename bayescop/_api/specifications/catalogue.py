@@ -72,7 +72,7 @@ def parse(source: PathLike) -> dict[str, Any]:
 
 
 def _read(path: Path) -> str:
-    with path.open("rb") as file:
+    with path.expanduser().open("rb") as file:
         content = file.read(_LARGEST_FILE + 1)
     if len(content) > _LARGEST_FILE:
         raise SpecError(f"{path} is over 1 MB, far more than a specification needs.")

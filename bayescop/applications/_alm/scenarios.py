@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._posterior.storage import PathLike, replacing
+from bayescop._posterior.storage import PathLike, netcdf_bytes, replacing
 from bayescop._report.export import write_csv
 from bayescop._support.errors import DataError, SpecError, choose
 from bayescop.applications._alm.against_history import EQUAL_WEIGHTS, skewness
@@ -191,7 +191,7 @@ class Scenarios:
             if suffix == ".nc":
                 inflation = self.inflation.reindex(year=self.rates["year"])
                 arrays = {"returns": self.returns, "rates": self.rates, "inflation": inflation}
-                xr.Dataset(arrays).to_netcdf(draft, engine="h5netcdf")
+                draft.write_bytes(netcdf_bytes(xr.Dataset(arrays)))
             else:
                 self.to_frame(frequency).reset_index().to_parquet(draft, index=False)
 
