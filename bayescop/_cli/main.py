@@ -20,9 +20,15 @@ from bayescop import __version__
 from bayescop._cli import applications, backtest, compare, fit, models, risk
 from bayescop._cli.groups import add_command
 from bayescop._cli.output import say
-from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError
+from bayescop._support.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    SpecError,
+    is_machine_failure,
+)
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,15 +41,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _plain_warnings():
             return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         return _INTERRUPTED
-    except (DataError, SpecError, OSError) as error:
-        say(f"Error: {error}")
+    except typer.Abort as abort:
+        # Typer takes the end of any file for the user's Ctrl-D.
+        cause = abort.__context__
+        return _report(cause) if isinstance(cause, EOFError) else _INTERRUPTED
     except Exception as error:
+        return _report(error)
+
+
+def _report(error: Exception) -> int:
+    """Say what went wrong and return the exit status. A bug keeps its traceback."""
+    if isinstance(error, (DataError, SpecError, OSError)):
+        say(f"Error: {error}")
+    elif hasattr(error, "format_message"):
         # Usage errors are Click's, of which newer versions of Typer keep a private copy.
-        if not hasattr(error, "format_message"):
-            raise
         say(f"Error: {error.format_message()}")
+    elif is_machine_failure(error):
+        what = "Out of memory" if isinstance(error, MemoryError) else type(error).__name__
+        say(f"Error: {what}: {error}".removesuffix(": "))
+        return _FAILED
+    else:
+        raise error
     return _BAD_INPUT
 
 
@@ -87,6 +107,9 @@ def _plain_warnings() -> Iterator[None]:
             say(f"Warning: {message}")
 
     with warnings.catch_warnings():
+        if not sys.warnoptions:  # what libraries announce to programmers is of no use here
+            for notice in (FutureWarning, DeprecationWarning, PendingDeprecationWarning):
+                warnings.simplefilter("ignore", notice)
         for category in (DataWarning, ConvergenceWarning):
             warnings.simplefilter("always", category)
         warnings.showwarning = show

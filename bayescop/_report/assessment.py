@@ -128,7 +128,7 @@ def risk_cautions(risk: Assessment) -> list[Block]:
 def risk_cards(risk: Assessment) -> Cards:
     """Return VaR and ES at the two furthest levels as headline figures."""
     cards = []
-    for level, row in risk.table.sort_index()[:2].iterrows():
+    for level, row in risk.table.sort_index().iloc[:2].iterrows():
         for measure in MEASURES:
             ends = _interval(risk, row, measure) if risk.losses.per_draw is not None else ""
             cards.append(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import io
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bayescop._report.formats import printable
+from bayescop._support.process_state import ignoring, shared_by_threads
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,8 +90,7 @@ def image_address(panel: Panel, size: str) -> str:
     from matplotlib.layout_engine import TightLayoutEngine
 
     (width, height), content = _INCHES[size], io.BytesIO()
-    with _style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _style(), ignoring(message="Glyph .* missing"):
         picture = Figure(figsize=(width, height * panel.height))
         axes = picture.add_subplot()
         _draw(panel, axes)
@@ -117,6 +116,7 @@ def _rasterise_crowds(axes: Axes) -> None:
         area.set_rasterized(points > 4 * _MOST_VECTOR_POINTS)
 
 
+@shared_by_threads
 @contextmanager
 def _style() -> Iterator[None]:
     import matplotlib

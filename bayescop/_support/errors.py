@@ -4,11 +4,24 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import pickle
 import warnings
 from collections.abc import Iterable, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError
 from typing import TypeVar
 
 Entry = TypeVar("Entry")
+
+_MACHINE_FAILURES = (
+    OSError,
+    MemoryError,
+    EOFError,
+    ImportError,
+    SystemError,
+    pickle.UnpicklingError,
+    BrokenExecutor,
+    CancelledError,
+)
 
 
 class DataError(ValueError):
@@ -25,6 +38,18 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """An estimate should not be trusted as it stands."""
+
+
+def is_machine_failure(error: BaseException | None) -> bool:
+    """Tell whether an error comes from the computer, so that the same work may succeed later."""
+    if error is None or isinstance(error, (DataError, SpecError)):
+        return False
+    return (
+        isinstance(error, _MACHINE_FAILURES)
+        or type(error).__name__ == "KilledWorker"  # Dask's, which is optional
+        or (isinstance(error, RuntimeError) and "start new thread" in str(error))
+        or is_machine_failure(error.__cause__)
+    )
 
 
 def warn(message: str, category: type[Warning]) -> None:

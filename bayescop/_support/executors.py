@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from bayescop._support.errors import SpecError
+from bayescop._support.process_state import filters_kept
 from bayescop._support.progress import progress_bar
 
 Item = TypeVar("Item")
@@ -32,7 +34,7 @@ def map_with_progress(
 ) -> list[Result]:
     """Return the results of `map_unordered` in the items' order, behind a progress bar."""
     done: dict[int, Result] = {}
-    with progress_bar(title, len(items), show) as report:
+    with filters_kept(), progress_bar(title, len(items), show) as report:
         for position, result in map_unordered(function, items, executor):
             done[position] = result
             report(len(done))
@@ -64,11 +66,19 @@ def _submitted(
         # This view fetches each result as it finishes, and waits for the rerun if a worker dies.
         executor = executor.get_executor(pure=False)
     pending: dict[futures.Future[Result], int] = {}
+    # Not futures.as_completed, which waits for ever on the jobs of a pool that was shut down.
+    ended: SimpleQueue[futures.Future[Result]] = SimpleQueue()
     try:
         for position, item in enumerate(items):
-            pending[executor.submit(function, item)] = position
-        for finished in futures.as_completed(pending):
-            yield pending.pop(finished), finished.result()
+            future = executor.submit(function, item)
+            pending[future] = position
+            future.add_done_callback(ended.put)
+        while pending:
+            future = ended.get()
+            yield pending.pop(future), future.result()
+    except futures.CancelledError as error:
+        message = "The pool or the Dask scheduler closed before all its jobs were done."
+        raise futures.CancelledError(message) from error
     finally:
         for unfinished in pending:
             unfinished.cancel()

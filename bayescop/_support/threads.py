@@ -9,6 +9,8 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
+from bayescop._support.process_state import filters_kept, shared_by_threads
+
 Result = TypeVar("Result")
 
 
@@ -22,12 +24,14 @@ def available_cores() -> int:
 def in_threads(work: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
     """Map over items on all cores, which pays because compiled programs release the GIL."""
     pool = ThreadPoolExecutor(available_cores())
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with filters_kept():
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
+@shared_by_threads
 def single_threaded_blas() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread: on small matrices more only spin, and change the last digits."""
     return _blas_controller().limit(limits=1, user_api="blas")

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from importlib.metadata import version
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow
 
 from bayescop._engine import machine
 from bayescop._engine.program import Program
+from bayescop._support.errors import warn
+from bayescop._support.process_state import ignoring
+from bayescop._support.pymc_versions import arviz
 
 # Nutpie's names for the statistics that are kept, and ArviZ's.
 _STATISTICS = {
@@ -51,6 +56,32 @@ def run_chains(
 
     An interruption stops every chain and propagates: no partial result is ever returned.
     """
+    arviz()
+    try:
+        return _run(_CompiledChain, program, settings, seeds, cores, report)
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:
+        # If the fault is the density's and not nutpie's, this raises it again.
+        with ignoring():
+            chains = _run(_PythonChain, program, settings, seeds, cores, report)
+        warn(
+            f"nutpie {version('nutpie')} does not take compiled densities as bayescop expects "
+            f"({type(error).__name__}: {error}), so sampling went through Python. The posterior is "
+            "the same, but it takes longer: upgrade bayescop.",
+            RuntimeWarning,
+        )
+        return chains
+
+
+def _run(
+    kind: type[_Chain],
+    program: Program,
+    settings: Settings,
+    seeds: list[np.random.SeedSequence],
+    cores: int,
+    report: Callable[[int], None],
+) -> Chains:
     waiting = list(enumerate(seeds))
     running: dict[int, _Chain] = {}
     finished: dict[int, Chains] = {}
@@ -58,7 +89,7 @@ def run_chains(
         while waiting or running:
             while waiting and len(running) < cores:
                 index, seed = waiting.pop(0)
-                running[index] = _Chain(program.clone(), settings, seed)
+                running[index] = kind(program.clone(), settings, seed)
             for index, chain in list(running.items()):
                 with suppress(TimeoutError):
                     finished[index] = chain.result(patience=0.01)
@@ -75,8 +106,10 @@ def run_chains(
     return Chains(np.stack([result.points for result in results]), statistics)
 
 
-class _Chain:
+class _Chain(ABC):
     """One chain in the background. Each has its own sampler, and so its own working memory."""
+
+    options: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, program: Program, settings: Settings, seed: np.random.SeedSequence) -> None:
         import nutpie
@@ -95,21 +128,23 @@ class _Chain:
             seed=int(self._random.integers(2**62)),
             progress_bar=False,
             blocking=False,
-            return_raw_trace=True,
+            **self.options,
         )
 
     def result(self, patience: float) -> Chains:
         """Return the chain, or raise `TimeoutError` if it takes more than `patience` seconds."""
-        trace = self.sampler.wait(timeout=patience).get_arrow_trace()
-        draws, statistics = (pyarrow.record_batch(batch) for (batch,) in trace)
-        tune, count = self._settings.tune, self._settings.draws
-        if draws.num_rows != tune + count:
+        points, statistics = self._read(self.sampler.wait(timeout=patience))
+        if len(points) != self._settings.draws:
             raise RuntimeError("The sampler stopped before it had all its draws.")
-        points = draws.column("z").flatten().to_numpy().reshape(tune + count, -1)[tune:]
-        kept = {
-            ours: np.asarray(statistics.column(its))[tune:] for its, ours in _STATISTICS.items()
-        }
-        return Chains(points, kept)
+        return Chains(points, {ours: statistics[its] for its, ours in _STATISTICS.items()})
+
+    @abstractmethod
+    def _model(self, start: np.ndarray) -> Any:
+        """Return the density in a form that nutpie samples."""
+
+    @abstractmethod
+    def _read(self, trace: Any) -> Chains:
+        """Return the draws after tuning, and the statistics under nutpie's names."""
 
     def _start(self) -> np.ndarray:
         """Draw from the normal approximation, nearer its centre if the density vanishes there."""
@@ -121,6 +156,12 @@ class _Chain:
             if value > peak - 2 * size - 10 and np.isfinite(gradient).all():
                 break
         return start
+
+
+class _CompiledChain(_Chain):
+    """Hands nutpie C function pointers, through fields that are private to it."""
+
+    options: ClassVar[dict[str, Any]] = {"return_raw_trace": True}
 
     def _model(self, start: np.ndarray) -> Any:
         from nutpie.compile_pymc import CompiledPyMCModel
@@ -142,3 +183,40 @@ class _Chain:
             dims={},
         )
         return CompiledPyMCModel(**fields)
+
+    def _read(self, trace: Any) -> Chains:
+        tune, size = self._settings.tune, len(self._program.point)
+        draws, statistics = (pyarrow.record_batch(batch) for (batch,) in trace.get_arrow_trace())
+        points = draws.column("z").flatten().to_numpy().reshape(-1, size)[tune:]
+        return Chains(points, {its: np.asarray(statistics[its])[tune:] for its in _STATISTICS})
+
+
+class _PythonChain(_Chain):
+    """Uses only nutpie's public interface, at the price of a Python call for each gradient."""
+
+    def _model(self, start: np.ndarray) -> Any:
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        program, record = self._program, self.record
+
+        def log_density(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = program.value_and_gradient(point)
+            return (value if np.isfinite(gradient).all() else -np.inf), gradient
+
+        def keep_draw(point: np.ndarray) -> dict[str, np.ndarray]:
+            record[machine.DRAWS_DONE] += 1
+            return {"z": np.array(point)}
+
+        return from_pyfunc(
+            len(start),
+            lambda: log_density,
+            lambda *seeds: keep_draw,
+            [np.dtype(float)],
+            [start.shape],
+            ["z"],
+            make_initial_point_fn=lambda seed: start.copy(),
+        )
+
+    def _read(self, trace: Any) -> Chains:
+        statistics = {its: trace.sample_stats[its].to_numpy()[0] for its in _STATISTICS}
+        return Chains(trace.posterior["z"].to_numpy()[0], statistics)

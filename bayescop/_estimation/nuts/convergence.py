@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from bayescop._support.process_state import ignoring
 from bayescop._support.pymc_versions import arviz
 
 GREATEST_R_HAT = 1.01
@@ -17,8 +17,7 @@ LEAST_ESS = 400
 def diagnose(draws: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     """Return each parameter's effective sample sizes and R-hat; NaN for one that is fixed."""
     az, rows = arviz(), []
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring(), np.errstate(all="ignore"):
         for chains in np.moveaxis(draws, -1, 0):
             if np.ptp(chains) == 0 or chains.shape[1] < 8:
                 rows.append([np.nan] * 3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import zipfile
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ class Checkpoint:
     """The folder of one backtest. Files are written whole or not at all, and hold no pickle."""
 
     def __init__(self, folder: PathLike) -> None:
-        self._folder = Path(folder)
+        self._folder = Path(os.path.expanduser(folder))
         if self._folder.exists() and not self._folder.is_dir():
             raise SpecError(f"checkpoint must be a folder, but {folder} is a file.")
         self._saved = self._read_manifest()
@@ -69,11 +69,16 @@ class Checkpoint:
     def load(self, key: tuple[int, int]) -> Outcome | None:
         """Return a job's outcome, or None if its file is missing, damaged or another run's."""
         try:
-            with self._path(key).open("rb") as file, np.load(file) as stored:
-                arrays = dict(stored)
-            notes = json.loads(arrays["notes"].tobytes())
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+            return self._read(self._path(key))
+        except Exception:  # damage shows as almost any error, and the job can always be run again
             return None
+
+    def _read(self, path: Path) -> Outcome | None:
+        with path.open("rb") as file, np.load(file) as stored:
+            if stored.zip.testzip():  # the name of a member whose checksum is wrong
+                return None
+            arrays = dict(stored)
+        notes = json.loads(arrays["notes"].tobytes())
         if notes["run"] != self._run:
             return None
         fitted = notes["fitted"] and Fitted(

@@ -14,7 +14,9 @@ from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
+from bayescop._support.errors import is_machine_failure
 from bayescop._support.executors import map_unordered
+from bayescop._support.process_state import filters_kept
 from bayescop._support.threads import single_threaded_blas
 
 _SECONDS_WORTH_COLLECTING = 1.0
@@ -88,7 +90,7 @@ def _forecast_rest(
 
 
 def _reason(error: Exception) -> str:
-    if isinstance(error, (MemoryError, OSError)):
+    if is_machine_failure(error):
         raise error  # the machine's fault and not the window's, so a resumed run should retry
     return f"{type(error).__name__}: {error}"
 
@@ -126,9 +128,9 @@ class Engine:
         for key in keys:
             if self.checkpoint and (saved := self.checkpoint.load(key)):
                 self._keep(key, saved)
-        firsts = self._first_fits()
-        self._refit(keys, firsts)
-        self._execute({key: task for key in keys if (task := self._carry_on(key))})
+        with filters_kept():
+            self._refit(keys, self._first_fits())
+            self._execute({key: task for key in keys if (task := self._carry_on(key))})
         return [[self.outcomes[entry, number] for number in numbers] for entry in entries]
 
     def _first_fits(self) -> dict[int, Fitted]:

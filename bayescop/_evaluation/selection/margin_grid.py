@@ -16,6 +16,8 @@ from bayescop._evaluation.diagnostics.margins import arma_terms, filtered
 from bayescop._evaluation.statistics.distances import distances
 from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._model.process import Process
+from bayescop._support.errors import is_machine_failure
+from bayescop._support.process_state import shared_by_threads
 from bayescop._support.threads import single_threaded_blas
 
 CRITERIA = ("bic", "aic", "ks", "aks", "ad", "aad")
@@ -28,6 +30,7 @@ def score_candidates(job: tuple[Sequence[Process], Table, int]) -> list[dict[str
         return [_row(process, table, lags) for process in processes]
 
 
+@shared_by_threads
 @contextmanager
 def _collection_deferred() -> Iterator[None]:
     """Free a job's graphs in one pass at its end, instead of scanning them again and again."""
@@ -44,6 +47,8 @@ def _row(process: Process, table: Table, lags: int) -> dict[str, Any]:
     try:
         return _scored(process, table, lags)
     except Exception as error:  # one candidate, perhaps a user's own, must not stop the rest
+        if is_machine_failure(error):
+            raise
         return {"failure": str(error) or type(error).__name__}
 
 
