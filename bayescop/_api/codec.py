@@ -74,7 +74,7 @@ def decode(table: Mapping[str, Any], usual_type: str = "Model") -> Any:
 def _decode_field(name: str, value: Any) -> Any:
     if isinstance(value, list):
         return tuple(_decode_field(name, each) for each in value)
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or name == "pooled":
         return value
     if name == "priors":
         return {key: _decode_prior(key, each) for key, each in value.items()}
@@ -101,7 +101,7 @@ def _decode_prior(name: str, value: Any) -> Any:
 
 
 def _is_empty(name: str, value: Any) -> bool:
-    return name == "priors" and not value
+    return name in ("priors", "pooled") and not value
 
 
 def _field_names(cls: type) -> list[str]:

@@ -96,8 +96,9 @@ class StableLags:
                 log_jacobian.append((k + 1) // 2 * np.log1p(-r) + k // 2 * np.log1p(r))
         return self.sign * ops.stack(phi), ops.add_all(log_jacobian)
 
-    def inverse(self, values: Array) -> np.ndarray:
-        return np.array(self._partial_autocorrelations(values))
+    def inverse(self, values: Array) -> Array:
+        partial = self._partial_autocorrelations(values)
+        return ops.stack(partial) if is_traced(values) else np.array(partial)
 
     def contains(self, values: Array) -> Array:
         outside = (1.0 - (np.abs(r) < 1) for r in self._partial_autocorrelations(values))

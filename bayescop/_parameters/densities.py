@@ -99,6 +99,11 @@ def _beta(x: Array, alpha: Array, beta: Array) -> Array:
     return (alpha - 1) * np.log(x) + (beta - 1) * np.log1p(-x) + constant
 
 
+def _lkj(x: Array, eta: Array = 1.0) -> Array:
+    return 0.0  # the density belongs to the whole matrix: see `Space.correlation`
+
+
+LKJ = "LKJ"
 _BOTH = ("alpha", "beta")
 
 DENSITIES = {
@@ -113,6 +118,7 @@ DENSITIES = {
     "HalfNormal": Density(_half_normal, POSITIVE, ("sigma",)),
     "HalfStudentT": Density(_half_student, POSITIVE, ("nu", "sigma")),
     "InverseGamma": Density(_inverse_gamma, POSITIVE, _BOTH),
+    LKJ: Density(_lkj, (-1.0, 1.0), ("eta",)),
     "Laplace": Density(_laplace, REAL, ("b",)),
     "LogNormal": Density(_log_normal, POSITIVE, ("sigma",)),
     "Logistic": Density(_logistic, REAL, ("s",)),

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from bayescop._engine.graph import Array
-from bayescop._parameters.priors import Prior, Relative
+from bayescop._parameters.priors import AnyPrior
 from bayescop._support.errors import SpecError
 
 Stage = tuple[str, ...]
@@ -38,12 +38,14 @@ class Parameter:
         place of the logarithm. It suits a parameter that nears its bound along with bounded ones.
     rule
         The reason for the bounds, for error messages.
+    standardised
+        A shift and a stretch: NUTS samples (score − shift) / stretch. See `Chart`.
     """
 
     name: str
     stage: Stage
     start: Any
-    prior: Prior | Relative
+    prior: AnyPrior
     fixed: float | None = None
     custom: bool = False
     lower: Array = -math.inf
@@ -54,6 +56,7 @@ class Parameter:
     scale: Array = 1.0
     gentle: bool = False
     rule: str = ""
+    standardised: tuple[Array, Array] | None = None
 
     def contains(self, value: Array) -> Array:
         """Return 1 if the value is valid and 0 if not."""
@@ -70,7 +73,8 @@ class Chart:
     """Maps a coordinate onto a parameter's range.
 
     A bounded range has a coordinate in [0, 1], in which the optimiser can reach an end exactly.
-    Any other has the whole line.
+    Any other has the whole line. A value's score always has the whole line: it is the normal
+    score of a bounded range's coordinate, and otherwise the coordinate itself.
     """
 
     def __init__(self, parameter: Parameter, bayesian: bool = False) -> None:
@@ -81,7 +85,8 @@ class Chart:
         for lowest, highest in [*own, *([parameter.limits] if parameter.limits else [])]:
             self.lower = _tighten(self.lower, lowest, np.maximum)
             self.upper = _tighten(self.upper, highest, np.minimum)
-        self.bounded = _is_finite(self.lower) and _is_finite(self.upper)
+        self._has_ends = _is_finite(self.lower) and _is_finite(self.upper)
+        self.bounded = self._has_ends and parameter.standardised is None
         self._logarithmic = (
             bool(parameter.limits)
             and _is_finite(parameter.lower)
@@ -90,8 +95,40 @@ class Chart:
 
     def value(self, coordinate: Array) -> tuple[Array, Array]:
         """Return the parameter and the log of its derivative."""
+        if self.parameter.standardised is None:
+            return self._value(coordinate)
+        shift, stretch = self.parameter.standardised
+        value, log_slope = self.at_score(shift + stretch * coordinate)
+        return value, log_slope + np.log(stretch)
+
+    def coordinate(self, value: float, margin: float) -> float:
+        """Return the coordinate of a value, moved at least `margin` inside the range."""
+        coordinate = self._coordinate(value, margin)
+        if self.parameter.standardised is None:
+            return coordinate
+        shift, stretch = self.parameter.standardised
+        return number(((ndtri(coordinate) if self._has_ends else coordinate) - shift) / stretch)
+
+    def at_score(self, score: Array) -> tuple[Array, Array]:
+        """Return the parameter and the log of its derivative in the score, up to a constant."""
+        if not self._has_ends:
+            return self._value(score)
+        value, log_slope = self._value(ndtr(score))
+        return value, log_slope - 0.5 * np.square(score)
+
+    def score(self, value: Array) -> Array:
+        """Return the score of a value inside the range."""
         scale = self.parameter.scale
-        if self.bounded:
+        if self._has_ends:
+            return ndtri(self._position(value))
+        if _is_finite(self.lower) or _is_finite(self.upper):
+            size = self._distance(value) / scale
+            return -ndtri_exp(-size) if self._gentle else np.log(size)
+        return (value - self.parameter.centre) / scale
+
+    def _value(self, coordinate: Array) -> tuple[Array, Array]:
+        scale = self.parameter.scale
+        if self._has_ends:
             first, width = self._ends()
             position = first + width * coordinate
             if self._logarithmic:
@@ -106,21 +143,26 @@ class Chart:
             return self.upper - scale * np.exp(coordinate), np.log(scale) + coordinate
         return self.parameter.centre + scale * coordinate, np.log(scale)
 
-    def coordinate(self, value: float, margin: float) -> float:
-        """Return the coordinate of a value, moved at least `margin` inside the range."""
+    def _coordinate(self, value: float, margin: float) -> float:
         scale = number(self.parameter.scale)
-        if self.bounded:
+        if self._has_ends:
             if not self.lower < self.upper:
                 raise SpecError(self._no_room())
-            first, width = self._ends()
             value = min(max(value, number(self.lower)), number(self.upper))
-            position = np.log(value - self.parameter.lower) if self._logarithmic else value
-            return min(max(number((position - first) / width), margin), 1 - margin)
+            return min(max(number(self._position(value)), margin), 1 - margin)
         if _is_finite(self.lower) or _is_finite(self.upper):
-            distance = value - self.lower if _is_finite(self.lower) else self.upper - value
-            size = max(number(distance) / scale, margin)
+            size = max(number(self._distance(value)) / scale, margin)
             return -float(ndtri_exp(-size)) if self._gentle else math.log(size)
         return (value - number(self.parameter.centre)) / scale
+
+    def _position(self, value: Array) -> Array:
+        first, width = self._ends()
+        return (
+            (np.log(value - self.parameter.lower) if self._logarithmic else value) - first
+        ) / width
+
+    def _distance(self, value: Array) -> Array:
+        return value - self.lower if _is_finite(self.lower) else self.upper - value
 
     def _ends(self) -> tuple[Array, Array]:
         first, last = self.lower, self.upper

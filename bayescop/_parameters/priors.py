@@ -6,14 +6,24 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
 from bayescop._engine.graph import Array, is_traced
-from bayescop._parameters.densities import DENSITIES, FROM_MOMENTS, REAL
+from bayescop._parameters.densities import DENSITIES, FROM_MOMENTS, LKJ, REAL
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, choose, unknown
+
+
+class AnyPrior(Protocol):
+    """What a parameter needs of its prior. As text, it says what the prior is."""
+
+    def _support(self) -> tuple[float, float]: ...
+
+    def _is_proper(self) -> bool: ...
+
+    def _log_density(self, x: Array) -> Array: ...
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -28,7 +38,8 @@ class Prior:
         A PyMC name: ``Beta``, ``Cauchy``, ``ChiSquared``, ``Exponential``, ``Flat``, ``Gamma``,
         ``HalfCauchy``, ``HalfFlat``, ``HalfNormal``, ``HalfStudentT``, ``InverseGamma``,
         ``Laplace``, ``LogNormal``, ``Logistic``, ``LogitNormal``, ``Normal``, ``StudentT``,
-        ``TruncatedNormal``, ``Uniform`` or ``Weibull``.
+        ``TruncatedNormal``, ``Uniform`` or ``Weibull``. The stem of a correlation matrix R may
+        have ``LKJ``, whose density is proportional to det(R) to the power `eta` − 1.
     **arguments : float
         Its arguments, under PyMC's names. `lower` and `upper` truncate any distribution.
 
@@ -137,6 +148,12 @@ class Relative:
 
 FLAT = Prior("Flat")
 
+
+def is_lkj(setting: Any) -> TypeGuard[Prior]:
+    """Tell whether a user's setting is the prior of a whole correlation matrix."""
+    return isinstance(setting, Prior) and setting.distribution == LKJ
+
+
 Setting = Prior | float
 """What a user may say about a parameter: a prior, or a number that fixes it."""
 
@@ -149,9 +166,30 @@ def freeze_priors(priors: Mapping[str, Any] | None) -> Settings:
         return ()
     if not isinstance(priors, Mapping):
         raise SpecError(f"priors must map parameter names to priors or numbers, not {priors!r}.")
+    priors = {name: as_prior(setting) or setting for name, setting in priors.items()}
     for name, setting in priors.items():
         if not isinstance(name, str):
             raise SpecError(f"The keys of priors are parameter names, not {name!r}.")
         if not (isinstance(setting, Prior) or (is_number(setting) and np.isfinite(setting))):
             raise SpecError(f"priors[{name!r}] must be a Prior or a finite number: {setting!r}.")
     return tuple(sorted((k, v if isinstance(v, Prior) else float(v)) for k, v in priors.items()))
+
+
+def is_variable_factory(setting: Any) -> bool:
+    """Tell whether an object follows pymc-extras' protocol for priors."""
+    return callable(getattr(setting, "create_variable", None)) and not isinstance(setting, type)
+
+
+def as_prior(factory: Any) -> Prior | None:
+    """Return the `Prior` that says the same as a variable factory, if there is one."""
+    name, given = getattr(factory, "distribution", None), getattr(factory, "parameters", None)
+    if not (is_variable_factory(factory) and isinstance(name, str) and isinstance(given, Mapping)):
+        return None
+    if getattr(factory, "transform", None):
+        return None
+    if name == "LKJCorr":
+        name, given = LKJ, {key: value for key, value in given.items() if key != "n"}
+    try:
+        return Prior(name, **given)
+    except SpecError:
+        return None

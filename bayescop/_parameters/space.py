@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, is_traced
 from bayescop._linalg import matrices
 from bayescop._parameters.bijections import Bijection, Correlations
 from bayescop._parameters.names import full_name, label_of, pair_labels
 from bayescop._parameters.parameter import Parameter, Stage
-from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings
+from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings, is_lkj
 from bayescop._parameters.resolvers import Resolver
 from bayescop._support.errors import SpecError
 
@@ -83,7 +83,9 @@ class Space:
         **region: Any,
     ) -> Array:
         """Declare one parameter. `Parameter` describes `start` and the region's arguments."""
-        return self.resolver.scalar(self._parameter(stem, label, start, prior, **region))
+        parameter = self._parameter(stem, label, start, prior, **region)
+        _refuse_lkj(parameter)
+        return self.resolver.scalar(parameter)
 
     def joint(
         self,
@@ -98,10 +100,12 @@ class Space:
         for index, (name, start, own) in enumerate(zip(names, starts, priors, strict=True)):
             lower, upper = bijection.bounds(index)
             parameters.append(self._parameter(*name, start, own, lower=lower, upper=upper))
+            if not isinstance(bijection, Correlations):
+                _refuse_lkj(parameters[-1])
         return self.resolver.joint(parameters, bijection)
 
     def correlation(self, stem: str, start: np.ndarray | None = None) -> Array:
-        """Declare a packed correlation matrix of the assets, with a uniform (LKJ(1)) prior."""
+        """Declare a packed correlation matrix of the assets, by default uniform: LKJ(1)."""
         order = len(self.assets)
         if order > _MOST_CORRELATED_ASSETS:
             raise SpecError(
@@ -114,11 +118,16 @@ class Space:
         # Shrinking keeps the start positive definite, even with more assets than dates.
         starts = 0.99 * square[np.triu_indices(order, 1)]
         names = [(stem, label) for label in labels]
-        return matrices.from_pairs(self.joint(names, Correlations(order), starts.tolist()))
+        packed = matrices.from_pairs(self.joint(names, Correlations(order), starts.tolist()))
+        if (eta := self._lkj_shape(stem, labels)) != 1 and is_traced(packed):
+            self.add_log_prior((eta - 1) * matrices.invert(packed)[0])
+        return packed
 
     def derived(self, stem: str, value: Array, *, instead: str, label: str | None = None) -> Array:
         """Report a function of other parameters. To fix it, users are told to fix `instead`."""
-        self.resolver.derived(self._parameter(stem, label, np.nan, FLAT), value, instead)
+        parameter = self._parameter(stem, label, np.nan, FLAT)
+        _refuse_lkj(parameter)
+        self.resolver.derived(parameter, value, instead)
         return value
 
     def require(self, condition: Array, message: str) -> None:
@@ -159,6 +168,17 @@ class Space:
         """Return a label for each asset."""
         return [label_of(asset) for asset in self.assets]
 
+    def _lkj_shape(self, stem: str, labels: Sequence[str]) -> float:
+        """Return the η of a correlation matrix. A prior on one pair multiplies its density."""
+        whole = self._setting(stem, labels[0] if len(labels) == 1 else None)
+        for label in labels:
+            if is_lkj(own := self._setting(stem, label)) and own != whole:
+                raise SpecError(
+                    f"LKJ is a prior on a whole matrix: give it to {self.prefix + stem!r}, "
+                    f"not to {full_name(self.prefix + stem, label)!r}."
+                )
+        return whole.arguments.get("eta", 1.0) if is_lkj(whole) else 1.0
+
     def _parameter(
         self, stem: str, label: str | None, start: Any, default: Prior | Relative, **region: Any
     ) -> Parameter:
@@ -186,3 +206,11 @@ class Space:
                     found.append(level.settings[name])
         usable = [each for each in found[:1] if self.resolver.bayesian or isinstance(each, float)]
         return usable[0] if usable else None
+
+
+def _refuse_lkj(parameter: Parameter) -> None:
+    if is_lkj(parameter.prior):
+        raise SpecError(
+            f"LKJ is a prior on the correlation matrix that a model estimates, such as 'rho', "
+            f"and {parameter.name} is not part of one."
+        )

@@ -33,7 +33,7 @@ PEERS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(DENSITIES.keys() - {"Flat", "HalfFlat"}))
+@pytest.mark.parametrize("name", sorted(DENSITIES.keys() - {"Flat", "HalfFlat", "LKJ"}))
 def test_each_density_matches_scipy(name):
     (arguments, peer), x = PEERS[name], np.array([0.1, 0.5, 0.9])
     prior = bc.Prior(name, **arguments)

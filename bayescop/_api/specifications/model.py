@@ -15,6 +15,7 @@ from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.options import Options
 from bayescop._model.joint import JointProcess
+from bayescop._model.pooling.process import pool_margins
 from bayescop._model.process import Process, rank_scores
 from bayescop._support.errors import SpecError, unknown
 
@@ -37,6 +38,10 @@ class Model(WholeModel):
     priors : mapping, optional
         A `Prior`, or a number that fixes it, by parameter name. ``"nu[WTI]"`` is one asset's
         and ``"nu"`` is every asset's. These come before the parts' own `priors`.
+    pooled : bool or mapping, optional
+        Whether the assets' volatility and shape parameters are drawn from common distributions,
+        whose centres (``typical_beta``) and spreads (``spread_beta``) are estimated. A mapping
+        from each column to the name of its group pools within the groups.
 
     Examples
     --------
@@ -46,6 +51,7 @@ class Model(WholeModel):
     margins: Margin | Mapping[str, Margin] | str = Margin()  # noqa: RUF009
     dependence: Dependence = Copula("t", dynamics="dcc")  # noqa: RUF009
     priors: Mapping[str, Any] | None = None
+    pooled: bool | Mapping[str, Any] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,14 +67,22 @@ class Model(WholeModel):
             raise SpecError(
                 f"dependence must be a Copula, Mixture or Vine, not {self.dependence!r}."
             )
+        self._set(pooled=_checked_pooling(self.pooled))
+        if self.pooled and _is_auto(self.margins):
+            raise SpecError(
+                'pooled needs margins that are alike, and margins="auto" chooses one for each '
+                "asset: give a Margin."
+            )
 
     def _process(self, assets: tuple[str, ...]) -> Process:
         pairs = zip(self._margins(assets), assets, strict=True)
         margins = tuple(margin._process((asset,)) for margin, asset in pairs)
+        groups = self._groups(assets)
         if len(assets) == 1:
             merged = {**dict(margins[0].priors), **dict(self._settings())}
             return replace(margins[0], priors=tuple(merged.items()))
-        return JointProcess(margins, self.dependence._process(assets), self._settings())
+        joint = JointProcess(margins, self.dependence._process(assets), self._settings())
+        return pool_margins(joint, assets, groups) if groups else joint
 
     def _guided_by(self, names: Iterable[str], assets: tuple[str, ...]) -> Self:
         return replace(self, dependence=self.dependence._guided_by(names, assets))
@@ -86,11 +100,12 @@ class Model(WholeModel):
     def _margins(self, assets: tuple[str, ...]) -> list[Any]:
         if not isinstance(self.margins, Mapping):
             return [self.margins] * len(assets)
-        for name in self.margins.keys() - set(assets):
-            raise SpecError(unknown("column in margins", name, assets))
-        for asset in set(assets) - self.margins.keys():
-            raise SpecError(f"margins has no entry for the column {asset!r}.")
-        return [self.margins[asset] for asset in assets]
+        return _by_column("margins", self.margins, assets)
+
+    def _groups(self, assets: tuple[str, ...]) -> list[str | None]:
+        if isinstance(self.pooled, Mapping):
+            return _by_column("pooled", self.pooled, assets)
+        return [None] * len(assets) if self.pooled else []
 
     def _uniforms(self, table: Table) -> Table:
         """Return the ranks of each margin's residuals, from which a dependence part chooses."""
@@ -103,3 +118,23 @@ class Model(WholeModel):
 
 def _is_auto(margins: Any) -> bool:
     return isinstance(margins, str) and margins == _AUTO
+
+
+def _by_column(what: str, given: Mapping[str, Any], assets: tuple[str, ...]) -> list[Any]:
+    for name in given.keys() - set(assets):
+        raise SpecError(unknown(f"column in {what}", name, assets))
+    for asset in set(assets) - given.keys():
+        raise SpecError(f"{what} has no entry for the column {asset!r}.")
+    return [given[asset] for asset in assets]
+
+
+def _checked_pooling(pooled: Any) -> bool | FrozenMapping:
+    """Return True, False, or the groups' names by column."""
+    if pooled is None or isinstance(pooled, (bool, np.bool_)):
+        return bool(pooled)
+    if not hasattr(pooled, "items") or not len(pooled):
+        raise SpecError(f"pooled must be True, False, or a group for each column: {pooled!r}.")
+    for asset, group in pooled.items():
+        if isinstance(group, bool) or not isinstance(group, (str, int, np.integer)):
+            raise SpecError(f"pooled[{asset!r}] must be a group's name or number, not {group!r}.")
+    return FrozenMapping((str(asset), str(group)) for asset, group in pooled.items())

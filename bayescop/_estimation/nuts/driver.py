@@ -15,6 +15,7 @@ from bayescop._estimation.nuts import convergence
 from bayescop._estimation.nuts.chains import Chains, Settings, run_chains
 from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
+from bayescop._estimation.pooling.approximation import guided
 from bayescop._linalg.matrices import power
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
@@ -40,7 +41,7 @@ class Sample(NamedTuple):
 
 def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
     """Sample the joint posterior."""
-    objective = Objective(likelihood, bayesian=True)
+    objective = Objective(guided(likelihood), bayesian=True)
     if not objective.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
     mode = joint_mode(objective)

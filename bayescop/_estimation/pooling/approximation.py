@@ -1,0 +1,125 @@
+"""A quick normal approximation to the posterior of pooled margins, at a cost linear in the assets.
+
+Each margin's Laplace approximation under an interim prior, divided by that prior, leaves a site
+for each score. The sites give the populations, and those the next interim prior. The result only
+guides the samplers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array
+from bayescop._estimation import submodels
+from bayescop._estimation.ml.modes import joint_mode
+from bayescop._estimation.pooling.common import common_likelihood, populations_at
+from bayescop._linalg.matrices import power
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.objective import Objective
+from bayescop._model.pooling.process import PooledProcess, Populations
+from bayescop._parameters.hierarchy import Population, Site
+
+_ROUNDS = 3
+_FARTHEST_PEAK = 4.0
+_NORMAL_POINTS = 200
+
+
+class Approximation(NamedTuple):
+    """The process with its sites and starts, and the distribution of a further asset's scores."""
+
+    process: PooledProcess
+    interim: Populations
+
+
+def guided(likelihood: Likelihood) -> Likelihood:
+    """Return the same model in coordinates that suit its posterior, if its margins are pooled."""
+    if not isinstance(likelihood.process, PooledProcess):
+        return likelihood
+    return replace(likelihood, process=approximate(likelihood, likelihood.process).process)
+
+
+def approximate(likelihood: Likelihood, process: PooledProcess) -> Approximation:
+    """Start from populations as wide as the default priors, and improve them in a few rounds."""
+    _ = likelihood.outline  # raises if a prior's name matches no parameter
+    common = common_likelihood(process)
+    at_start = populations_at(process, np.array([[common.outline.values[n] for n in common.names]]))
+    interim: Populations = [
+        {stem: Population(own[stem].centre.item(), pool.typical.widths[stem]) for stem in own}
+        for pool, own in zip(process.pools, at_start, strict=True)
+    ]
+    for _round in range(_ROUNDS):
+        process = _with_sites(likelihood, process, interim)
+        process, interim = _with_populations(process)
+    return Approximation(process, interim)
+
+
+def interim_margins(
+    likelihood: Likelihood, process: PooledProcess, interim: Populations
+) -> list[Likelihood]:
+    """Return each margin under the interim priors. Its coordinates are its scores."""
+    sample = likelihood.data[:, : likelihood.estimation_length]
+    known = replace(likelihood, process=process.given(interim, sample, sites={}))
+    return submodels.margin_likelihoods(known)
+
+
+def _with_sites(
+    likelihood: Likelihood, process: PooledProcess, interim: Populations
+) -> PooledProcess:
+    margins = interim_margins(likelihood, process, interim)
+    starts, sites = dict(process.starts), {}
+    for pool, populations in zip(process.pools, interim, strict=True):
+        for i in pool.assets:
+            objective = Objective(margins[i], bayesian=True)
+            mode = joint_mode(objective)
+            starts.update(zip(margins[i].names, objective.values(mode.point), strict=True))
+            variances = np.diag(power(mode.curvature, -1, least=1e-2))
+            places = {parameter.name: j for j, parameter in enumerate(objective.free)}
+            for stem, names in pool.members.items():
+                if i in names:
+                    j = places[names[i]]
+                    sites[names[i]] = _site(mode.point[j], variances[j], populations[stem])
+    return replace(process, sites=sites, starts=starts)
+
+
+def _site(mean: float, variance: float, prior: Population) -> Site:
+    """Divide a normal posterior by its prior, and keep the result's peak within reach."""
+    precision = 1 / variance - prior.spread**-2
+    slope = (mean - prior.centre) / prior.spread**2
+    precision = max(precision, abs(slope) / (_FARTHEST_PEAK * prior.spread))
+    return Site(float(precision), float(slope + precision * mean))
+
+
+def _with_populations(process: PooledProcess) -> Approximation:
+    common = common_likelihood(process, partial(_evidence, process))
+    objective = Objective(common, bayesian=True)
+    mode = joint_mode(objective)
+    noise = np.random.default_rng(0).standard_normal((_NORMAL_POINTS, len(mode.point)))
+    points = mode.point + np.r_[noise, -noise] @ power(mode.curvature, -0.5, least=1.0)
+    interim = [
+        {stem: _predictive(population) for stem, population in by_stem.items()}
+        for by_stem in populations_at(process, objective.values(points))
+    ]
+    starts = dict(zip(common.names, objective.values(mode.point), strict=True))
+    return Approximation(replace(process, starts={**process.starts, **starts}), interim)
+
+
+def _evidence(process: PooledProcess, populations: Populations) -> Array:
+    def side_by_side(names: Mapping[int, str]) -> Site:
+        return Site(*np.array([process.sites[name] for name in names.values()]).T[:, None])
+
+    return ops.add_all(
+        ops.total(by_stem[stem].log_evidence(side_by_side(names)))
+        for pool, by_stem in zip(process.pools, populations, strict=True)
+        for stem, names in pool.members.items()
+    )
+
+
+def _predictive(draws: Population) -> Population:
+    variance = np.nanvar(draws.centre) + np.mean(np.square(draws.spread))
+    return Population(float(np.nanmean(draws.centre)), float(np.sqrt(variance)))

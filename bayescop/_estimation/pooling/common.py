@@ -1,0 +1,65 @@
+"""The posterior of the centres and spreads alone, with the margins integrated out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Traced
+from bayescop._engine.program import Program
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.pooling.process import PooledProcess, Populations
+from bayescop._model.process import Filter, Law, Noise, Process
+from bayescop._parameters.hierarchy import Population
+from bayescop._parameters.resolvers import FromCoordinates, FromValues
+from bayescop._parameters.space import Space
+
+Evidence = Callable[[Populations], Array]
+"""The log-density of all the returns, given the populations."""
+
+_NOTHING = np.zeros((1, 1))
+
+
+class _NoData(Law):
+    def log_density(self, data: Array) -> Array:
+        return 0.0
+
+    def sample(self, noise: Noise) -> Array:
+        return noise.normal()
+
+    def rosenblatt(self, data: Array) -> Array:
+        return data
+
+
+@dataclass(frozen=True, eq=False)
+class _Common(Process):
+    """The evidence has no term for each date, so it joins the prior."""
+
+    pooled: PooledProcess
+    evidence: Evidence | None
+
+    def declare(self, space: Space) -> Filter:
+        populations = self.pooled.declare_common(space)
+        if self.evidence and isinstance(space.resolver, FromCoordinates):
+            space.add_log_prior(self.evidence(populations))
+        return lambda data, time: _NoData()
+
+
+def common_likelihood(pooled: PooledProcess, evidence: Evidence | None = None) -> Likelihood:
+    """Return a likelihood whose parameters are the centres and spreads."""
+    return Likelihood(_Common(pooled, evidence), ("",), _NOTHING, 1)
+
+
+def populations_at(pooled: PooledProcess, draws: np.ndarray) -> Populations:
+    """Return the populations at rows of `common_likelihood`'s values, as columns of numbers."""
+    names = common_likelihood(pooled).names
+    values = Traced(len(names))
+    resolver = FromValues(dict(zip(names, values, strict=True)))
+    traced = pooled.declare_common(Space(resolver, _NOTHING, ("",)))
+    listed = [x for by_stem in traced for each in by_stem.values() for x in each[:2]]
+    program = Program([values], [ops.stack(listed)])
+    columns = iter(np.array([program(draw)[0].copy() for draw in draws]).swapaxes(0, 1))
+    return [{stem: Population(next(columns), next(columns)) for stem in own} for own in traced]

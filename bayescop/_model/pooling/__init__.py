@@ -1,0 +1,1 @@
+"""Margins whose volatility and shape parameters are drawn from common distributions."""
