@@ -18,8 +18,15 @@ def markets(days=300, assets=3):
     return bc.datasets.markets().iloc[-days:, :assets]
 
 
+def with_gaps(data, share=0.2, late=0.25, seed=0):
+    """The data with values deleted at random, and with its last column listed late."""
+    missing = np.random.default_rng(seed).random(data.shape) < share
+    missing.reshape(len(data), -1)[: int(late * len(data)), -1] = True
+    return data.mask(missing)
+
+
 def likelihood_of(specification, data):
-    table = specification._table(data, None, "log")
+    table = specification._table(data, None, "log", "skip")
     return bind(specification._process(table.assets), table)
 
 

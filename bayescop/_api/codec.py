@@ -101,7 +101,7 @@ def _decode_prior(name: str, value: Any) -> Any:
 
 
 def _is_empty(name: str, value: Any) -> bool:
-    return name in ("priors", "pooled") and not value
+    return name in ("priors", "pooled", "zeros") and not value
 
 
 def _field_names(cls: type) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.process import Filter, Process, rank_scores
+from bayescop._model.process import Filter, Process
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
 
@@ -26,6 +26,12 @@ class _Submodel(Process):
         law = self.process.declare(space.with_priors(self.priors).within(sample=self.sample))
         space.resolver.offered.clear()  # names were checked against the whole model
         return law
+
+    def check_gaps(self) -> None:
+        self.process.check_gaps()
+
+    def hurdles(self) -> tuple[bool, ...]:
+        return self.process.hurdles()
 
 
 def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
@@ -47,7 +53,8 @@ def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
 def dependence_likelihood(likelihood: Likelihood, scores: np.ndarray) -> Likelihood:
     """Return the likelihood of a joint model's dependence, on some normal scores."""
     joint = _joint(likelihood)
-    sample = rank_scores(likelihood.data[:, : likelihood.estimation_length])
+    sample = joint.approximate_scores(likelihood.data[:, : likelihood.estimation_length])
+    scores = np.where(likelihood.scored, scores, np.nan)
     return replace(
         likelihood, process=_Submodel(joint.dependence, joint.priors, sample), data=scores
     )

@@ -12,6 +12,7 @@ from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.methods import estimate
 from bayescop._estimation.options import Options
 from bayescop._model.dependence.concordance import sample_tau
+from bayescop._model.dependence.vine.process import complete_dates
 from bayescop._model.dependence.vine.structure import Edge, Scores, climb, strongest_path
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.process import Process
@@ -22,7 +23,7 @@ _PAIR = ("first", "second")
 
 def best_order(data: np.ndarray) -> list[int]:
     """Return the order of the rows that maximises Σ|τ| between neighbours."""
-    return strongest_path(np.abs(sample_tau(data)) - np.eye(len(data)))
+    return strongest_path(np.abs(sample_tau(data[:, complete_dates(data)])) - np.eye(len(data)))
 
 
 def best_pairs(
@@ -48,7 +49,7 @@ def best_pairs(
         given_first, given_second = program(best.values)
         return given_first[0].copy(), given_second[0].copy()
 
-    climb(list(scores), depth, choose)
+    climb(list(scores[:, complete_dates(scores)]), depth, choose)
     return chosen
 
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._model.dependence.law import CopulaLaw, DependenceProcess
-from bayescop._model.margins.margin import MarginLaw, MarginProcess
+from bayescop._model.margins.law import MarginLaw
+from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.process import Filter, Law, Noise, Process, rank_scores
-from bayescop._model.timeline import Timeline
+from bayescop._model.timeline import Timeline, stack_presence
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
@@ -33,7 +36,7 @@ class JointLaw(Law):
 
     def log_density(self, data: Array) -> Array:
         own = [law.log_density(data[i]) for i, law in enumerate(self.margins)]
-        return ops.add_all([*own, self.copula.log_density(self.scores(data))])
+        return ops.add_all([*own, self._of_observed().log_density(self.scores(data))])
 
     def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
         own: dict[Stage, Array] = {
@@ -41,12 +44,12 @@ class JointLaw(Law):
             for i, law in enumerate(self.margins)
             for stage, terms in law.stage_terms(data[i]).items()
         }
-        shared = self.copula.stage_terms(self.scores(data))
+        shared = self._of_observed().stage_terms(self.scores(data))
         return own | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
 
     def sample(self, noise: Noise) -> Array:
         scores = self.copula.sample(noise)
-        return ops.stack(law.from_scores(scores[i]) for i, law in enumerate(self.margins))
+        return ops.stack(law.from_scores(scores[i], noise) for i, law in enumerate(self.margins))
 
     def rosenblatt(self, data: Array) -> Array:
         return self.copula.rosenblatt(self.scores(data))
@@ -62,6 +65,10 @@ class JointLaw(Law):
 
     def dependence(self, measure: str) -> Array:
         return self.copula.dependence(measure)
+
+    def _of_observed(self) -> Law:
+        observed = stack_presence([law.observed for law in self.margins])
+        return self.copula if observed is None else self.copula.restricted(observed)
 
 
 def _scores(margins: Sequence[MarginLaw], data: Array) -> Array:
@@ -88,14 +95,27 @@ class JointProcess(Process):
             )
             for i, margin in enumerate(self.margins)
         ]
-        scores = rank_scores(space.sample)
+        scores = self.approximate_scores(space.sample)
         dependence = self.dependence.declare(space.within(stage=DEPENDENCE, sample=scores))
 
         def law(returns: Array, time: Timeline) -> JointLaw:
-            laws = [margin(returns[i], time) for i, margin in enumerate(margins)]
-            return JointLaw(laws, dependence(_scores(laws, returns), time))
+            laws = [margin(returns[i], time.of_asset(i)) for i, margin in enumerate(margins)]
+            scored = time.seeing(*(law.observed for law in laws))
+            return JointLaw(laws, dependence(_scores(laws, returns), scored))
 
         return law
+
+    def approximate_scores(self, sample: np.ndarray) -> np.ndarray:
+        """Return the scores of the returns' own ranks, with NaN where the copula sees no score."""
+        idle = np.array(self.hurdles())[:, None] & (sample == 0)
+        return rank_scores(np.where(idle, np.nan, sample))
+
+    def hurdles(self) -> tuple[bool, ...]:
+        return tuple(margin.zeros for margin in self.margins)
+
+    def check_gaps(self) -> None:
+        for part in (*self.margins, self.dependence):
+            part.check_gaps()
 
     def check_method(self, method: str) -> None:
         for part in (*self.margins, self.dependence):

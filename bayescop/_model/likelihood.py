@@ -12,7 +12,7 @@ import numpy as np
 from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._model.process import Filter, Law, Process
-from bayescop._model.timeline import History
+from bayescop._model.timeline import History, OneStep, Timeline
 from bayescop._parameters.names import display_rank
 from bayescop._parameters.resolvers import FromValues, Resolver, ToCoordinates
 from bayescop._parameters.space import Space
@@ -27,6 +27,7 @@ class Likelihood:
     """A process and its data, with a row for each asset.
 
     Priors' scales, start-up values and targets come from the first `estimation_length` dates.
+    NaN in `data` marks a gap.
     """
 
     process: Process
@@ -38,6 +39,22 @@ class Likelihood:
     def length(self) -> int:
         """The number of dates."""
         return self.data.shape[1]
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The data as programs take it, with 0 in the gaps. The timeline says where those are."""
+        return np.where(np.isnan(self.data), 0.0, self.data) if self.has_gaps else self.data
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any value is missing."""
+        return bool(np.isnan(self.data).any())
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        """Where an asset has a residual: not in a gap, and not on a date without a trade."""
+        hurdles = np.array(self.process.hurdles() or (False,))[:, None]
+        return ~(np.isnan(self.data) | (hurdles & (self.data == 0)))
 
     def __getstate__(self) -> dict[str, Any]:
         # Caches hold closures and addresses, which mean nothing to another process.
@@ -72,7 +89,15 @@ class Likelihood:
     def declare(self, resolver: Resolver) -> Filter:
         """Declare the parameters to a resolver, and return the filter at its values."""
         sample = self.data[:, : self.estimation_length]
-        return self.process.declare(Space(resolver, sample, self.assets))
+        if self.has_gaps or any(self.process.hurdles()):
+            self.process.check_gaps()
+        law = self.process.declare(Space(resolver, sample, self.assets))
+
+        def of_observed(data: Array, time: Timeline) -> Law:
+            whole = law(data, time)
+            return whole if time.observed is None else whole.restricted(time.observed)
+
+        return of_observed
 
     def locate(
         self, given: Mapping[str, float], bayesian: bool, margin: float | None, attempt: int = 0
@@ -101,8 +126,21 @@ class Likelihood:
         return self.declare(FromValues(dict(zip(self.names, values, strict=True))))
 
     def history(self, length: int | None = None) -> History:
-        """Return a fresh timeline over the dates."""
-        return History(length or self.length, self.estimation_length)
+        """Return a fresh timeline over the dates, and over any later ones as if complete."""
+        length = length or self.length
+        observed = np.ones((len(self.data), length))
+        observed[:, : self.length] -= np.isnan(self.data[:, :length])
+        rows = zip(observed[:, None], self._ragged, strict=True)
+        presence = [row if ragged else None for row, ragged in rows]
+        return History(length, self.estimation_length, presence)
+
+    def one_step(self, states: Sequence[Traced]) -> OneStep:
+        """Return the timeline of one complete date, from states that `history` left."""
+        return OneStep(states, [1.0 if ragged else None for ragged in self._ragged])
+
+    @cached_property
+    def _ragged(self) -> np.ndarray:
+        return np.isnan(self.data).any(axis=1)
 
     def program(self, *quantities: Quantity, forecast: bool = False) -> Program:
         """Link a program from a vector of values to some quantities at every date.
@@ -115,6 +153,10 @@ class Likelihood:
 
         return self._link(outputs, forecast)
 
+    def where_scored(self, quantity: Quantity, values: np.ndarray) -> np.ndarray:
+        """Return each asset's residuals or scores at some values, with NaN where it has none."""
+        return np.where(self.scored, self.program(quantity)(values)[0], np.nan)
+
     def states_program(self) -> Program:
         """Link a program from values to the recursions' states, up to the date after the last."""
         return self._link(lambda law, data, time: time.states, forecast=True)
@@ -123,7 +165,7 @@ class Likelihood:
         self, outputs: Callable[[Law, Traced, History], Sequence[Array]], forecast: bool
     ) -> Program:
         # A date's law ignores that date's data, so any placeholder yields the forecast.
-        observed = np.pad(self.data, ((0, 0), (0, int(forecast))))
+        observed = np.pad(self.filled, ((0, 0), (0, int(forecast))))
         values, data = Traced(len(self.names)), Traced(*observed.shape)
         time = self.history(observed.shape[1])
         law = self.declare_values(values)(data, time)

@@ -85,7 +85,9 @@ class Objective:
         for argument in arguments:
             given.pop(argument, None)
         output = self._trace.terms(stages) if by_date else self._trace.total(stages)
-        return Program(arguments, [output], {**given, self.data: self.likelihood.data}, not by_date)
+        return Program(
+            arguments, [output], {**given, self.data: self.likelihood.filled}, not by_date
+        )
 
     def move(self, program: Program, indices: np.ndarray, at: np.ndarray) -> None:
         """Set coordinates that a program does not vary to those in `at`."""
@@ -109,7 +111,7 @@ class Objective:
         for i, row in zip(varying, moved, strict=True):
             coordinates[i] = row
         total = self.trace(coordinates).total(stages) + ops.total(log_slopes)
-        return Program([z], [total], {self.data: self.likelihood.data}, gradient=True)
+        return Program([z], [total], {self.data: self.likelihood.filled}, gradient=True)
 
     def trace(self, coordinates: Iterable[Array]) -> Trace:
         """Trace the objective from coordinates that are functions of something else."""

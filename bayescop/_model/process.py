@@ -57,6 +57,10 @@ class Law(ABC):
         """Split the log-density into the terms that stage-wise estimation maximises in turn."""
         return {(): self.log_density(data)}
 
+    def restricted(self, observed: Array) -> Law:
+        """Return the law of the observed assets. One that took its gaps from the timeline is so."""
+        return self
+
     def scores(self, data: Array) -> Array:
         """Return each asset's own normal scores, Φ⁻¹(F(y))."""
         return data
@@ -91,15 +95,32 @@ class Process(ABC):
     def check_method(self, method: str) -> None:  # noqa: B027
         """Raise `SpecError` if the model cannot be estimated this way, or built in ``pymc``."""
 
+    def check_gaps(self) -> None:
+        """Raise `SpecError`, naming a model that can, unless this one can skip missing values."""
+        raise cannot_skip("This model", "Model()")
+
+    def hurdles(self) -> tuple[bool, ...]:
+        """Tell for each asset whether a zero return has a probability, and not a density."""
+        return ()
+
     def incomparable(self) -> str | None:
         """Say why the log-likelihood cannot be compared with other models', if it cannot."""
         return None
 
 
+def cannot_skip(what: str, instead: str) -> SpecError:
+    """Return the error for a part that has no rule for gaps."""
+    return SpecError(
+        f'{what} cannot pass through gaps (missing="skip", or zeros=True). Use {instead}, or '
+        "keep only the dates that every asset has."
+    )
+
+
 def rank_scores(data: np.ndarray) -> np.ndarray:
-    """Return Φ⁻¹(rank / (T + 1)) along each row, with ties averaged."""
-    ranks = np.empty(data.shape)
+    """Return Φ⁻¹(rank / (T + 1)) along each row, with ties averaged and NaN left as it is."""
+    ranks = np.full(data.shape, np.nan)
     for rank, row in zip(ranks, data, strict=True):
-        _, places, ties = np.unique(row, return_inverse=True, return_counts=True)
-        rank[:] = (np.cumsum(ties) - (ties - 1) / 2)[places]
-    return ndtri(ranks / (data.shape[1] + 1))
+        seen = ~np.isnan(row)
+        _, places, ties = np.unique(row[seen], return_inverse=True, return_counts=True)
+        rank[seen] = (np.cumsum(ties) - (ties - 1) / 2)[places] / (len(places) + 1)
+    return ndtri(ranks)

@@ -11,7 +11,6 @@ from bayescop._engine.graph import Traced, depends_on
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
 from bayescop._model.process import Noise
-from bayescop._model.timeline import OneStep
 
 State = Sequence[np.ndarray]
 """Every recursion's state, each with one column, or one for each path."""
@@ -78,13 +77,13 @@ class Simulator:
 
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets, self.paths)
-        law = model(placeholder, OneStep(state))
+        law = model(placeholder, self._likelihood.one_step(state))
         noise = Noise(self.paths, Traced(law.noise_rows(self.paths), self.paths))
         data = ops.clip(law.sample(noise), limits[:assets], limits[assets:])
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")
 
-        tomorrow = OneStep(state)
+        tomorrow = self._likelihood.one_step(state)
         if not last:
             model(data, tomorrow)
         outputs = [self._quantity(law, data), *tomorrow.next_states]

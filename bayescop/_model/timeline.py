@@ -4,13 +4,18 @@ A part of a model reaches the past only through a `Timeline`. On `History` the c
 dates, and a recursion returns its whole path. On `OneStep` they are simulated paths: the same
 call returns today's state and notes tomorrow's. So one definition drives the likelihood, the
 forecast and the simulation, and they cannot disagree.
+
+A timeline also says which dates are gaps. There the data holds a finite placeholder.
 """
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from itertools import zip_longest
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,10 +26,33 @@ from bayescop._linalg import matrices
 from bayescop._linalg.recursions import outer_recursion, trailing_sum
 
 Step = Callable[..., Any]
+Presence = Sequence[Array | None]
+"""For each asset, a row that is 1 where it is observed and 0 in its gaps, or None without gaps."""
 
 
 class Timeline(ABC):
     """The operations that involve other dates."""
+
+    presence: Presence = ()
+    _listed: np.ndarray | None = None
+
+    @property
+    def observed(self) -> Array | None:
+        """The `presence` of all the assets as one array, or None if none has gaps."""
+        return stack_presence(self.presence)
+
+    def seeing(self, *presence: Array | None) -> Self:
+        """Return the same timeline, for data with other gaps."""
+        view = copy.copy(self)
+        view.presence = presence
+        return view
+
+    def of_asset(self, index: int) -> Self:
+        """Return one asset's timeline, on which no recursion moves before its first return."""
+        view = self.seeing(*self.presence[index : index + 1])
+        if isinstance(row := view.observed, np.ndarray) and not row[0, 0]:
+            view._listed = np.maximum.accumulate(row, axis=1)
+        return view
 
     @abstractmethod
     def run(
@@ -55,8 +83,17 @@ class Timeline(ABC):
         """
 
     def mean(self, x: Array) -> Array:
-        """Average each row over the estimation sample, never over later dates."""
-        return self.estimate(lambda count: ops.head_mean(x, count))
+        """Average each row over the estimation sample, never over later dates or gaps."""
+        if (observed := self.observed) is None:
+            return self.estimate(lambda count: ops.head_mean(x, count))
+        seen = traced(observed)
+        return self.estimate(
+            lambda n: ops.head_mean(x * seen, n) / np.maximum(ops.head_mean(seen, n), 0.5 / n)
+        )
+
+    def mean_in_gaps(self, x: Array) -> Array:
+        """Return x, with its `mean` on the dates that are not observed."""
+        return x if self.observed is None else ops.where(self.observed, x, self.mean(x))
 
     def lags(self, x: Array, count: int, before: Array) -> tuple[Array, ...]:
         """Return x lagged by 1, …, `count` dates, with `before` ahead of the sample."""
@@ -87,8 +124,10 @@ class Timeline(ABC):
 class History(Timeline):
     """All dates at once. `states` collects what a simulation must start from."""
 
-    def __init__(self, length: int, estimation_length: int | None = None) -> None:
-        self.length = length
+    def __init__(
+        self, length: int, estimation_length: int | None = None, presence: Presence = ()
+    ) -> None:
+        self.length, self.presence = length, presence
         self.estimation_length = estimation_length or length
         self.states: list[Traced] = []
 
@@ -99,6 +138,8 @@ class History(Timeline):
 
     def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
         several = isinstance(start, tuple)
+        if self._listed is not None:
+            step, inputs = partial(_once_listed, step), (*inputs, self._listed)
         states = recursion(step, start if several else [start], inputs, self.length)
         self.states += states
         return tuple(states) if several else states[0]
@@ -116,8 +157,8 @@ class History(Timeline):
 class OneStep(Timeline):
     """One date, for many paths. It hands out `states` in order and fills `next_states`."""
 
-    def __init__(self, states: Sequence[Traced]) -> None:
-        self._states = states
+    def __init__(self, states: Sequence[Traced], presence: Presence = ()) -> None:
+        self._states, self.presence = states, presence
         self.next_states: list[Array] = []
 
     def run(
@@ -138,6 +179,29 @@ class OneStep(Timeline):
     def trailing_mean(self, x: Array, window: int) -> Array:
         count, earlier = _window_state(self, x, window)
         return ops.add_all([x, *earlier]) / count
+
+
+def advance(pending: Sequence[Array], *by_lag: Sequence[Array]) -> tuple[Array, ...]:
+    """Return the next value of a recursion with several lags, and what is pending for later dates.
+
+    `pending` holds what earlier dates add to each coming one, and `by_lag` what today adds.
+    """
+    terms = zip_longest(pending, *by_lag)
+    return tuple(ops.add_all(x for x in row if x is not None) for row in terms)
+
+
+def stack_presence(presence: Presence) -> Array | None:
+    """Return a row for each asset, or None if none has gaps."""
+    if all(row is None for row in presence):
+        return None
+    return ops.stack(1.0 if row is None else row for row in presence)
+
+
+def _once_listed(step: Step, *states_inputs_and_listed: Array) -> list[Array]:
+    *arguments, listed = states_inputs_and_listed
+    moved = step(*arguments)
+    following = moved if isinstance(moved, (tuple, list)) else [moved]
+    return [ops.where(listed, *each) for each in zip(following, arguments, strict=False)]
 
 
 def _shift(*lags_then_input: Array) -> tuple[Array, ...]:

@@ -13,7 +13,7 @@ from bayescop._model.dependence.families.gaussian import GaussianLaw
 from bayescop._model.dependence.families.independence import IndependenceLaw
 from bayescop._model.joint import JointLaw
 from bayescop._model.margins.innovations.normal import StandardNormal
-from bayescop._model.margins.margin import MarginLaw
+from bayescop._model.margins.law import MarginLaw
 from bayescop._model.mgarch.process import MGARCHLaw
 from bayescop._model.process import Law
 from bayescop._model.simulator import Simulator
@@ -66,7 +66,10 @@ def _covariance(law: Law, data: Array) -> Array:
         if isinstance(law.copula, IndependenceLaw):
             return scales * matrices.identity(len(law.margins))
         # A semi-parametric law inherits its quasi-likelihood from the normal, but is not normal.
-        normal = all(type(margin.shocks) is StandardNormal for margin in law.margins)
+        normal = all(
+            type(margin) is MarginLaw and type(margin.shocks) is StandardNormal
+            for margin in law.margins
+        )
         if normal and isinstance(law.copula, GaussianLaw):
             return scales * matrices.correlation(law.copula.q)
     raise SpecError(

@@ -117,15 +117,20 @@ def _affordable_draws(program: Program, tail: float) -> int:
 
 
 def at_estimate(estimate: Estimate, table: Table, quantity: Quantity) -> pd.DataFrame:
-    """Return a quantity that has a row for each asset, at the estimate's `values`."""
-    values = estimate.likelihood.program(quantity)(estimate.values)[0]
-    return pd.DataFrame(values.T.copy(), table.dates, list(table.assets))
+    """Return each asset's residuals or scores at the estimate's `values`, with NaN in gaps."""
+    values = estimate.likelihood.where_scored(quantity, estimate.values)
+    return pd.DataFrame(values.T, table.dates, list(table.assets))
 
 
 def uniforms(estimate: Estimate, table: Table) -> pd.DataFrame:
     """Return the probability transforms, kept inside (0, 1) where rounding would reach an end."""
     scores = at_estimate(estimate, table, lambda law, data: law.scores(data))
     return ndtr(scores).clip(np.finfo(float).tiny, np.nextafter(1, 0))
+
+
+def listed(table: Table) -> np.ndarray:
+    """Tell for each asset and date whether its first return has come."""
+    return np.logical_or.accumulate(~np.isnan(table.values), axis=1)
 
 
 def as_dataset(values: np.ndarray, dates: pd.Index, dim: str, labels: Sequence[str]) -> xr.Dataset:
@@ -137,8 +142,9 @@ def as_dataset(values: np.ndarray, dates: pd.Index, dim: str, labels: Sequence[s
 
 
 def volatility_paths(estimate: Estimate, table: Table, interval: float) -> xr.Dataset:
-    """Return each asset's conditional standard deviation."""
+    """Return each asset's conditional standard deviation, from its first return on."""
     values = bands(estimate, lambda law, data: law.volatility(), interval)
+    values = np.where(listed(table), values, np.nan)
     return as_dataset(values, table.dates, "asset", table.assets)
 
 

@@ -43,8 +43,8 @@ def step_limits(likelihood: Likelihood, values: np.ndarray, floor: float = -np.i
     if not likelihood.process.of_returns:
         return np.tile([-np.inf, np.inf], (len(likelihood.assets), 1))
     forecast = likelihood.program(lambda law, data: law.volatility(), forecast=True)(values)[0]
-    spread = np.maximum(likelihood.data.std(axis=1), forecast[:, -1])
-    reach = np.maximum(STEP_LIMIT_IN_DEVIATIONS * spread, 2 * np.abs(likelihood.data).max(axis=1))
+    spread = np.maximum(np.nanstd(likelihood.data, axis=1), forecast[:, -1])
+    reach = np.maximum(STEP_LIMIT_IN_DEVIATIONS * spread, 2 * np.abs(likelihood.filled).max(axis=1))
     return np.column_stack([np.maximum(-reach, floor), reach])
 
 

@@ -19,18 +19,18 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIXER, _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-def ordered(row: Array, count: int) -> Array:
-    """Return the first `count` entries of a row, as an ascending column."""
-    return _sort(row, count=count)[0]
+def ordered(row: Array, count: int, observed: Any = None) -> Array:
+    """Return the first `count` entries of a row, or those `observed`, as an ascending column."""
+    return _sorted(row, count, observed)[0]
 
 
-def positions(row: Array, count: int, resample: Array) -> tuple[Array, Array]:
+def positions(row: Array, count: int, resample: Array, observed: Any = None) -> tuple[Array, Array]:
     """Return the probability below each of the `ordered` entries, and each one's own share.
 
     Resample 0 gives rank / (count + 1). Any other whole number gives a draw from the exact law
     of uniform order statistics. A date has the same weight in every series of one resample.
     """
-    return _positions(ops.frozen(_sort(row, count=count)[1]), ops.frozen(resample))
+    return _positions(ops.frozen(_sorted(row, count, observed)[1]), ops.frozen(resample))
 
 
 def interpolate(x: Array, knots: Array, values: Array) -> Array:
@@ -39,6 +39,14 @@ def interpolate(x: Array, knots: Array, values: Array) -> Array:
     The result is constant beyond the ends, and at tied knots it is the middle of their values.
     """
     return _interpolate(ops.frozen(x), ops.frozen(knots), ops.frozen(values))
+
+
+def _sorted(row: Array, count: int, observed: Any) -> list[Array]:
+    """Return the entries and their dates. Gaps are sorted to the end, and cut off there."""
+    if observed is None:
+        return _sort(row, count=count)
+    kept = int(observed[0, :count].sum())
+    return [each[:kept] for each in _sort(ops.where(observed, row, np.inf), count=count)]
 
 
 @kernel(lambda row, count: [(count, 1)] * 2)

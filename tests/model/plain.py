@@ -89,6 +89,9 @@ def plausible(model, returns):
         "skew": -0.15,
         "rho": 0.4,
         "copula_nu": 7.3,
+        "error_nu": 7.3,
+        "zero_prob": 0.4,
+        "catch_up": 0.7,
         "dcc_a": 0.04,
         "dcc_b": 0.93,
     }

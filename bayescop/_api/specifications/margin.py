@@ -34,6 +34,9 @@ class Margin(Specification):
         The first date's variance. By default it comes from the mean squared residual.
     priors : mapping, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"nu": 5.0}``.
+    zeros : bool
+        Whether a return of exactly 0 is a date without a trade, which has the probability
+        ``zero_prob``. Use it for an asset that seldom trades, or whose price is coarsely rounded.
 
     Examples
     --------
@@ -45,13 +48,17 @@ class Margin(Specification):
     innovation: str | Innovation = "skewt"
     initial_variance: float | None = None
     priors: Mapping[str, Any] | None = None
+    zeros: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         variance = self.initial_variance
         if variance is not None and not (is_number(variance) and 0 < variance < math.inf):
             raise SpecError(f"initial_variance must be a positive number, not {variance!r}.")
-        self._process(("",))
+        if not isinstance(self.zeros, bool):
+            raise SpecError(f"zeros must be True or False, not {self.zeros!r}.")
+        if not self._process(("",)).innovation.parametric and self.zeros:
+            raise SpecError('zeros=True needs an innovation with a density, such as "skewt".')
 
     def _process(self, assets: tuple[str, ...]) -> MarginProcess:
         if len(assets) != 1:
@@ -62,4 +69,5 @@ class Margin(Specification):
             part("innovation", self.innovation, INNOVATIONS, Innovation),
             None if self.initial_variance is None else float(self.initial_variance),
             self._settings(),
+            self.zeros,
         )

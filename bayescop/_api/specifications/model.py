@@ -113,7 +113,8 @@ class Model(WholeModel):
         for i, margin in enumerate(self._margins(table.assets)):
             own = replace(table, values=table.values[i : i + 1], assets=table.assets[i : i + 1])
             residuals.append(margin._fit(own, "cml", Options(seed=0)).residuals().iloc[:, 0])
-        return Table(ndtr(rank_scores(np.array(residuals))), table.assets, table.dates, UNIFORM)
+        uniforms = ndtr(rank_scores(np.array(residuals)))
+        return Table(uniforms, table.assets, table.dates, UNIFORM, missing="skip")
 
 
 def _is_auto(margins: Any) -> bool:

@@ -73,17 +73,18 @@ def _rank_effects(
     objective: Objective, stages: list[Stage] | None, point: np.ndarray, own: np.ndarray
 ) -> np.ndarray:
     """Return how each date moves the total score, by raising the ranks of the values above its."""
-    scores, program = objective.likelihood.data, objective.data_gradient(stages)
-    order = scores.argsort(axis=1)
+    likelihood, program = objective.likelihood, objective.data_gradient(stages)
+    scores, scored, order = likelihood.filled, likelihood.scored, likelihood.data.argsort(axis=1)
+    counts = scored.sum(axis=1, keepdims=True)
     ranks = order.argsort(axis=1)
-    per_rank = np.exp(0.5 * scores**2 + LOG_SQRT_2PI) / (scores.shape[1] + 1)
+    per_rank = scored * np.exp(0.5 * scores**2 + LOG_SQRT_2PI) / (counts + 1)
 
     def effects(at: np.ndarray) -> np.ndarray:
         gradient = program.value_and_gradient(np.r_[at, scores.ravel()])[1][len(at) :]
         ordered = np.take_along_axis(gradient.reshape(scores.shape) * per_rank, order, axis=1)
         above = ordered.sum(axis=1, keepdims=True) - ordered.cumsum(axis=1) + ordered / 2
-        by_date = np.take_along_axis(above, ranks, axis=1).sum(axis=0)
-        return by_date - by_date.mean()
+        each = scored * np.take_along_axis(above, ranks, axis=1)
+        return (each - scored * each.sum(axis=1, keepdims=True) / counts).sum(axis=0)
 
     return derivatives(objective, effects, point, own)
 
@@ -94,7 +95,7 @@ def _ranked(likelihood: Likelihood) -> Likelihood:
 
 def _on_residual_ranks(likelihood: Likelihood, margins: list[Estimate]) -> Likelihood:
     residuals = [
-        margin.likelihood.program(lambda law, data: law.residuals(data))(margin.values)[0]
+        margin.likelihood.where_scored(lambda law, data: law.residuals(data), margin.values)
         for margin in margins
     ]
     return submodels.dependence_likelihood(likelihood, rank_scores(np.vstack(residuals)))

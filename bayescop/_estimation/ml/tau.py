@@ -18,16 +18,18 @@ from bayescop._model.dependence.rotation import reflect, signs_of
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import DataError, SpecError
 
 _SIGNS_AT_ONCE = 2**22
 _STEP = 1e-6
+_FEWEST_SHARED = 10
 
 
 def fit_by_tau(likelihood: Likelihood, options: Options) -> Estimate:
     """Give a static copula the sample's τ: pair by pair, or on average if it has one parameter."""
     copula = _static_copula(likelihood)
     copula.family.matching(np.eye(len(likelihood.assets)), likelihood.assets)  # refuse early
+    _check_overlaps(likelihood)
     objective = Objective(likelihood, bayesian=False)
     point, optima = objective.starts[0], []
     last = (DEPENDENCE,) if likelihood.process.of_returns else ()
@@ -92,11 +94,20 @@ def _static_copula(likelihood: Likelihood) -> CopulaProcess:
     return copula
 
 
+def _check_overlaps(likelihood: Likelihood) -> None:
+    scored = 1.0 * likelihood.scored
+    for i, j in np.argwhere(np.triu(scored @ scored.T < _FEWEST_SHARED, 1))[:1]:
+        raise DataError(
+            f"{likelihood.assets[i]!r} and {likelihood.assets[j]!r} share fewer than "
+            f'{_FEWEST_SHARED} dates, too few for method="tau": use "ml" or "nuts".'
+        )
+
+
 def _scores(objective: Objective, point: np.ndarray) -> np.ndarray:
     """Return the assets' scores at a point, as the unrotated copula sees them."""
     likelihood = objective.likelihood
-    scores = likelihood.program(lambda law, data: law.scores(data))(objective.values(point))[0]
-    return reflect(scores.copy(), signs_of(_static_copula(likelihood).rotation, len(scores)))
+    scores = likelihood.where_scored(lambda law, data: law.scores(data), objective.values(point))
+    return reflect(scores, signs_of(_static_copula(likelihood).rotation, len(scores)))
 
 
 def _influence(scores: np.ndarray) -> np.ndarray:
@@ -104,7 +115,9 @@ def _influence(scores: np.ndarray) -> np.ndarray:
     (order, length), agreement = scores.shape, []
     first, second = np.triu_indices(order, 1)
     for block in np.array_split(scores.T, order * length**2 // _SIGNS_AT_ONCE + 1):
-        signs = np.sign(block[:, :, None] - scores)
-        agreement.append((signs @ signs.transpose(0, 2, 1))[:, first, second] / (length - 1))
-    each = np.vstack(agreement).T
-    return 2 * (each - each.mean(axis=1, keepdims=True)) / length
+        signs = np.nan_to_num(np.sign(block[:, :, None] - scores), copy=False)
+        agreement.append((signs @ signs.transpose(0, 2, 1))[:, first, second])
+    shared = ~np.isnan(scores[first] + scores[second])
+    counts = shared.sum(axis=1, keepdims=True)
+    each = np.vstack(agreement).T / (counts - 1)
+    return 2 * (each - shared * each.sum(axis=1, keepdims=True) / counts) / counts

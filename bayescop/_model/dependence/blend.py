@@ -28,7 +28,10 @@ class Blend(CopulaLaw):
     shares: Array
 
     def log_density(self, data: Array) -> Array:
-        top, densities = scaled_densities(self.components, data)
+        return self.marginal_log_density(data, None)
+
+    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+        top, densities = scaled_densities(self.components, data, observed)
         return top + np.log(ops.sum_rows(self.shares * densities))
 
     def sample(self, noise: Noise) -> Array:
@@ -101,9 +104,11 @@ class Blend(CopulaLaw):
         return ops.add_all(share * law.dependence(measure) for share, law in parts)
 
 
-def scaled_densities(components: Sequence[CopulaLaw], data: Array) -> tuple[Array, Array]:
+def scaled_densities(
+    components: Sequence[CopulaLaw], data: Array, observed: Array | None = None
+) -> tuple[Array, Array]:
     """Return the largest log-density on each date, and the densities as fractions of that one."""
-    terms = ops.stack(component.log_density(data) for component in components)
+    terms = ops.stack(component.marginal_log_density(data, observed) for component in components)
     top = logs.largest(terms)
     # The floor matters only if the likeliest component has no weight at all.
     return top, np.exp(np.maximum(terms - top, -700.0))

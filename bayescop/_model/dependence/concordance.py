@@ -79,10 +79,11 @@ def _grid() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def sample_tau(data: np.ndarray) -> np.ndarray:
-    """Return the square matrix of Kendall's τ between the rows of a sample."""
+    """Return the square matrix of Kendall's τ between rows, each pair on its own dates."""
     from scipy.stats import kendalltau
 
     tau = np.eye(len(data))
     for i, j in zip(*np.triu_indices(len(data), 1), strict=True):
-        tau[i, j] = tau[j, i] = kendalltau(data[i], data[j]).statistic
+        shared = ~np.isnan(data[i] + data[j])
+        tau[i, j] = tau[j, i] = kendalltau(data[i, shared], data[j, shared]).statistic
     return tau

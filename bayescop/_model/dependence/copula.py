@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.dynamics.base import Dynamics
 from bayescop._model.dependence.families.base import Family
 from bayescop._model.dependence.law import CopulaFilter, DependenceProcess
 from bayescop._model.dependence.rotation import RotatedLaw, reflect, signs_of
+from bayescop._model.process import cannot_skip
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
 
@@ -25,6 +27,7 @@ class CopulaProcess(DependenceProcess):
     rotation: int = 0
 
     def declare(self, space: Space) -> CopulaFilter:
+        space = gaps.without_gaps(space)
         if wrong_sign := self.wrong_sign(space):
             space.warn_if(lambda: True, wrong_sign)
         return self.declare_component(space)
@@ -56,6 +59,10 @@ class CopulaProcess(DependenceProcess):
             f"{type(self.family).__name__} copula can only express {able} dependence. "
             f'Use {remedy} "gaussian" or "t".'
         )
+
+    def check_gaps(self) -> None:
+        if self.dynamics is not None and not self.dynamics.takes_gaps:
+            raise cannot_skip(f"The dynamics {type(self.dynamics).__name__}", 'dynamics="dcc"')
 
     def _declare_upright(self, space: Space, signs: tuple[float, ...]) -> CopulaFilter:
         if self.dynamics is not None:

@@ -2,6 +2,8 @@
 
 The three coefficients lie on a narrow ridge. So the response is sampled as the size of the swings
 that it causes, and ω as the long-run level, both given the coefficients before them.
+
+On a date with fewer than two assets, a forcing term takes its mean over the other dates.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ from scipy.special import expit, logit, ndtr
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
+from bayescop._model.dependence import gaps
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
@@ -40,16 +43,35 @@ class Names(NamedTuple):
     label: str | None = None
 
 
-def spread(scores: Array) -> Array:
-    """Return Σ |u_i − median(u)| on each date: the upper half of the u's less the lower half."""
+def informative(time: Timeline) -> Timeline:
+    """Return the timeline whose gaps are the dates that say nothing about dependence."""
+    return time if time.observed is None else time.seeing(gaps.two_or_more(time.observed))
+
+
+def spread(scores: Array, observed: Array | None = None) -> Array:
+    """Return Σ |u_i − median(u)| on each date: the upper half of the u's less the lower half.
+
+    That of some assets is scaled up to all, by the ratio that independent uniforms would have.
+    """
     u = ndtr(scores)
     if len(u) == 2:
         return np.abs(u[0] - u[1])
+    if observed is None:
+        return ops.sum_rows(np.sign(_ranks(u) - (len(u) - 1) / 2) * u)
+    count = np.maximum(ops.sum_rows(observed), 2.0)
+    sides = observed * np.sign(_ranks(ops.where(observed, u, 2.0)) - (count - 1) / 2)
+    return ops.sum_rows(sides * u) * (_mean_spread(len(u)) / _mean_spread(count))
+
+
+def _mean_spread(count: Array) -> Array:
+    return np.floor(count * count / 4) / (count + 1)
+
+
+def _ranks(u: Array) -> Array:
     # Ties are broken by position, so that the two halves have the same size.
     earlier = (ops.sum_rows(u[:i] <= u[i]) if i else 0.0 for i in range(len(u)))
     later = (ops.sum_rows(u[i + 1 :] < u[i]) if i + 1 < len(u) else 0.0 for i in range(len(u)))
-    ranks = ops.stack(a + b for a, b in zip(earlier, later, strict=True))
-    return ops.sum_rows(np.sign(ranks - (len(u) - 1) / 2) * u)
+    return ops.stack(a + b for a, b in zip(earlier, later, strict=True))
 
 
 def declare_linear(space: Space, forcing: np.ndarray, level: float, step: float) -> Path:
@@ -62,8 +84,9 @@ def declare_linear(space: Space, forcing: np.ndarray, level: float, step: float)
     omega = _declare_omega(space, names, centre, (1 - memory) * step)
 
     def path(term: Array, time: Timeline) -> Array:
+        time = informative(time)
         start = (omega + response * time.mean(term)) / (1 - memory)
-        drive = omega + response * time.trailing_mean(term, WINDOW)
+        drive = omega + response * time.trailing_mean(time.mean_in_gaps(term), WINDOW)
         return time.recur(lambda state, drive: drive + memory * state, start, drive)
 
     return path
@@ -102,8 +125,9 @@ class Squashed:
         intercept, slope = omega + memory * lowest, memory * width
 
         def path(term: Array, time: Timeline) -> Array:
+            time = informative(time)
             start = fixed_point(intercept + response * time.mean(term), slope, guess)
-            drive = intercept + response * time.trailing_mean(term, WINDOW)
+            drive = intercept + response * time.trailing_mean(time.mean_in_gaps(term), WINDOW)
             p = time.recur(lambda p, drive: expit(drive + slope * p), start, drive)
             return lowest + width * p
 

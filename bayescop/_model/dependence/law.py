@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from bayescop._engine.graph import Array
-from bayescop._model.process import Law, Process
+from bayescop._model.dependence import gaps
+from bayescop._model.process import Law, Noise, Process
 from bayescop._model.timeline import Timeline
+from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
 
@@ -56,6 +59,25 @@ class CopulaLaw(Law):
         """Return the tail-dependence coefficient of one asset's lows with the other's highs."""
         return 0.0
 
+    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+        """Return the log-density of the scores that are observed. The others are any number."""
+        if observed is None:
+            return self.log_density(data)
+        if len(data) == 2:
+            return gaps.all_of(observed) * self.log_density(data)
+        return self.subset_log_density(data * observed, observed)
+
+    def subset_log_density(self, data: Array, observed: Array) -> Array:
+        """Do that for three or more assets. Without a closed form, only complete dates count."""
+        return gaps.all_of(observed) * self.log_density(data)
+
+    def marginal_stage_terms(self, data: Array, observed: Array) -> Mapping[Stage, Array]:
+        """Split `marginal_log_density` as `stage_terms` splits the whole."""
+        return {(): self.marginal_log_density(data, observed)}
+
+    def restricted(self, observed: Array) -> Law:
+        return MarginalCopula(self, observed)
+
     def leading(self, count: int) -> CopulaLaw:
         """Return the copula of the first `count` assets: at least two, and fewer than all."""
         raise SpecError(f"{type(self).__name__} needs a method `leading` for this.")
@@ -81,6 +103,32 @@ class CopulaLaw(Law):
 
     def dependence(self, measure: str) -> Array:
         return getattr(self, measure)()
+
+
+@dataclass(frozen=True)
+class MarginalCopula(Law):
+    """A copula that scores the observed assets only. Its Rosenblatt transform needs them all."""
+
+    copula: CopulaLaw
+    observed: Array
+
+    def log_density(self, data: Array) -> Array:
+        return self.copula.marginal_log_density(data, self.observed)
+
+    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+        return self.copula.marginal_stage_terms(data, self.observed)
+
+    def sample(self, noise: Noise) -> Array:
+        return self.copula.sample(noise)
+
+    def rosenblatt(self, data: Array) -> Array:
+        return self.copula.rosenblatt(data)
+
+    def dependence(self, measure: str) -> Array:
+        return self.copula.dependence(measure)
+
+    def observed_entries(self) -> Array | None:
+        return self.observed
 
 
 CopulaFilter = Callable[[Array, Timeline], CopulaLaw]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from bayescop._engine.graph import Array
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.blend import Blend
 from bayescop._model.dependence.copula import CopulaProcess
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess
@@ -33,7 +34,7 @@ class MixtureProcess(DependenceProcess):
     priors: Settings = ()
 
     def declare(self, space: Space) -> CopulaFilter:
-        space = space.with_priors(self.priors)
+        space = gaps.without_gaps(space.with_priors(self.priors))
         wrong_signs = [component.wrong_sign(space) for component in self.components]
         if all(wrong_signs) and len({c.rotation % 180 for c in self.components}) == 1:
             space.warn_if(lambda: True, f"No component of the mixture fits. {wrong_signs[0]}")
@@ -47,6 +48,10 @@ class MixtureProcess(DependenceProcess):
             return MixtureLaw(components, weights(components, scores, time))
 
         return law
+
+    def check_gaps(self) -> None:
+        for component in self.components:
+            component.check_gaps()
 
     def _spaces(self, space: Space, labels: Sequence[str]) -> Iterator[Space]:
         """Yield each component's space. Those that nothing tells apart are estimated in order."""

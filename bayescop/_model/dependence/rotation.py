@@ -35,6 +35,9 @@ class RotatedLaw(CopulaLaw):
     def log_density(self, data: Array) -> Array:
         return self.law.log_density(reflect(data, self.signs))
 
+    def subset_log_density(self, data: Array, observed: Array) -> Array:
+        return self.law.subset_log_density(reflect(data, self.signs), observed)
+
     def sample(self, noise: Noise) -> Array:
         return reflect(self.law.sample(noise), self.signs)
 

@@ -46,8 +46,9 @@ def likelihood(space: Space, labels: Sequence[str]) -> WeightFilter:
     level = _declare_simplex(space, labels)
 
     def weights(components: Sequence[CopulaLaw], scores: Array, time: Timeline) -> Array:
-        densities = scaled_densities(components, scores)[1]
-        recent = time.trailing_mean(densities / ops.sum_rows(densities), forcing.WINDOW)
+        densities = scaled_densities(components, scores, time.observed)[1]
+        shares = forcing.informative(time).mean_in_gaps(densities / ops.sum_rows(densities))
+        recent = time.trailing_mean(shares, forcing.WINDOW)
         drive = (left - response) * level + response * recent
         return time.recur(lambda state, drive: drive + persistence * state, level, drive)
 
@@ -60,7 +61,7 @@ def logistic(space: Space, labels: Sequence[str]) -> WeightFilter:
     path = forcing.Squashed(0.5, leeway=0.5).declare(space, names, forcing.spread(space.sample))
 
     def weights(components: Sequence[CopulaLaw], scores: Array, time: Timeline) -> Array:
-        first = path(forcing.spread(scores), time)
+        first = path(forcing.spread(scores, time.observed), time)
         return ops.stack([first, 1 - first])
 
     return weights

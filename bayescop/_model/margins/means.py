@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._model.margins.wording import of_asset
-from bayescop._model.timeline import Timeline
+from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.bijections import StableLags
 from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
@@ -25,6 +26,9 @@ _LIKELIHOOD_RATIO_OF_NOISE = 16.0
 class Mean(ABC):
     """A model of the conditional mean."""
 
+    takes_gaps: ClassVar[bool] = False
+    """Whether its filter heeds `time.observed`."""
+
     @abstractmethod
     def declare(self, space: Space) -> MeanFilter:
         """Declare the parameters, and return the map from returns to their conditional means."""
@@ -33,6 +37,8 @@ class Mean(ABC):
 @dataclass(frozen=True)
 class ZeroMean(Mean):
     """m_t = 0."""
+
+    takes_gaps: ClassVar[bool] = True
 
     def declare(self, space: Space) -> MeanFilter:
         return lambda returns, time: 0.0
@@ -50,6 +56,7 @@ class ARMA(Mean):
 
     p: int = 1
     q: int = 1
+    takes_gaps: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("The order p", self.p, least=0)
@@ -72,7 +79,18 @@ class ARMA(Mean):
             *residuals, surprise = residuals_then_surprise
             return surprise - _dot(ma, residuals), *residuals[:-1]
 
+        def through_gaps(expected: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
+            # A missing return is taken at its mean, so its residual is 0.
+            *pending, excess, observed = pending_then_inputs
+            residual = observed * (excess - expected)
+            return advance(
+                pending, [a * (expected + residual) for a in ar], [m * residual for m in ma]
+            )
+
         def conditional_mean(returns: Array, time: Timeline) -> Array:
+            if time.observed is not None and (ar or ma):
+                start = (0.0,) * max(self.p, self.q)
+                return mu + time.recur(through_gaps, start, returns - mu, time.observed)[0]
             mean = mu + _dot(ar, time.lags(returns - mu, self.p, 0.0)) if ar else mu
             if ma:
                 residuals = time.recur(shift_in_residual, (0.0,) * self.q, returns - mean)

@@ -141,6 +141,7 @@ class CopulaErrors(Errors):
     family: Archimedean
     rotation: int = 0
     priors: Settings = ()
+    takes_gaps = False
 
     def declare(self, space: Space) -> tuple[Standardised, Callable[[Moments], MGARCHLaw]]:
         signs = signs_of(self.rotation, len(space.assets))

@@ -52,6 +52,10 @@ class ConditionalCorrelation(Kind):
             means, deviations = zip(
                 *((own.mean, own.deviation) for own in law.margins), strict=True
             )
-            return Moments([*means], [*deviations], law.copula.q, not innovation.ties_margins)
+            separable = not innovation.ties_margins
+            return Moments([*means], [*deviations], law.copula.q, separable, time.presence)
 
         return moments
+
+    def check_gaps(self) -> None:
+        JointProcess(self.margins, self.correlation).check_gaps()

@@ -52,6 +52,8 @@ class MultivariateT(EllipticalMGARCHLaw):
     nu: Array
 
     def log_density(self, data: Array) -> Array:
+        if any(row is not None for row in self.moments.presence):
+            return self.joint.log_density(data)
         nu, d = self.nu, len(self.moments.means)
         log_determinant, distance = matrices.quadratic_form(
             self.moments.q, self.residuals(data), as_correlation=True

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import ClassVar
 
 from bayescop._engine import ops
@@ -14,9 +15,9 @@ from bayescop._model.dependence.families.gaussian import GaussianLaw
 from bayescop._model.joint import DEPENDENCE, JointLaw, margin_stage
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.innovations.normal import StandardNormal
-from bayescop._model.margins.margin import MarginLaw
-from bayescop._model.process import Filter, Law, Process
-from bayescop._model.timeline import Timeline
+from bayescop._model.margins.law import MarginLaw
+from bayescop._model.process import Filter, Law, Process, cannot_skip
+from bayescop._model.timeline import Presence, Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
@@ -34,6 +35,7 @@ class Moments:
     deviations: list[Array]
     q: Array
     separable: bool
+    presence: Presence = ()
 
     def covariance(self) -> Array:
         """Return H, packed."""
@@ -41,7 +43,8 @@ class Moments:
 
     def margins(self, shocks: Standardised) -> list[MarginLaw]:
         """Return each asset's law, if its standardised residual has this distribution."""
-        return [MarginLaw(*own, shocks) for own in zip(self.means, self.deviations, strict=True)]
+        assets = zip_longest(self.means, self.deviations, self.presence)
+        return [MarginLaw(mean, deviation, shocks, seen) for mean, deviation, seen in assets]
 
     def normal(self) -> JointLaw:
         """Return N(m, H), as normal margins and a Gaussian copula."""
@@ -60,6 +63,10 @@ class Kind(ABC):
     @abstractmethod
     def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
         """Declare the parameters. `shocks` is the law that stationarity is judged under."""
+
+    def check_gaps(self) -> None:
+        """Raise `SpecError` unless its filter heeds `time.observed`."""
+        raise cannot_skip("A VEC or BEKK", 'MGARCH("dcc")')
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,7 @@ class Errors(ABC):
     """A family of distributions for z."""
 
     is_normal: ClassVar[bool] = False
+    takes_gaps: ClassVar[bool] = True
 
     @abstractmethod
     def declare(self, space: Space) -> tuple[Standardised, Callable[[Moments], MGARCHLaw]]:
@@ -108,6 +116,11 @@ class MGARCHProcess(Process):
         shocks, law = self.errors.declare(space.within(stage="errors"))
         moments = self.kind.declare(space, shocks)
         return lambda returns, time: law(moments(returns, time))
+
+    def check_gaps(self) -> None:
+        self.kind.check_gaps()
+        if not self.errors.takes_gaps:
+            raise cannot_skip("Copula errors mix all the assets, so they", 'errors="t", or a Model')
 
     def check_method(self, method: str) -> None:
         if method in ("cml", "tau"):

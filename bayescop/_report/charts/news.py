@@ -12,7 +12,6 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
-from bayescop._model.timeline import OneStep
 from bayescop._posterior.summary import equal_tails
 from bayescop._report.canvas import Panel
 from bayescop._report.charts import common
@@ -32,7 +31,7 @@ def news_impact(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Pan
     """Return a panel for each asset. All else, other assets included, is at its sample mean."""
     table, interval = fit._table, probability("interval", interval)
     rows = common.chosen("asset", assets, table.assets)
-    centres, spreads = table.values.mean(axis=1), table.values.std(axis=1)
+    centres, spreads = np.nanmean(table.values, axis=1), np.nanstd(table.values, axis=1)
     returns = np.tile(centres[:, None, None], (1, len(rows), len(_SHOCKS)))
     for place, row in enumerate(rows):
         returns[row, place] += spreads[row] * _SHOCKS
@@ -58,10 +57,10 @@ def _responses(estimate: Estimate, returns: np.ndarray, rows: Sequence[int]) -> 
     history = likelihood.states_program()
     values, data = Traced(len(likelihood.names)), Traced(*shocks.shape)
     states = [Traced(len(state)) for state in history.outputs]
-    model, today = likelihood.declare_values(values), OneStep(states)
+    model, today = likelihood.declare_values(values), likelihood.one_step(states)
     model(data, today)
     # Adding zeros gives a column for each shock, even where the volatility is constant.
-    law = model(data, OneStep(today.next_states))  # type: ignore[arg-type]
+    law = model(data, likelihood.one_step(today.next_states))  # type: ignore[arg-type]
     volatility = law.volatility() + np.zeros(shocks.shape)
     step = Program([values, *states], [ops.stack(volatility[row] for row in rows)], {data: shocks})
     results = []

@@ -16,6 +16,9 @@ class Dynamics(ABC):
     can_target = False
     """Whether its intercept can be taken from the sample."""
 
+    takes_gaps = False
+    """Whether its filter heeds `time.observed`."""
+
     @abstractmethod
     def suits(self, family: Family) -> bool:
         """Tell whether the recursion can drive this family."""

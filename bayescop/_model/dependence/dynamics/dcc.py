@@ -12,7 +12,10 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._linalg import matrices
 from bayescop._linalg.definite import shortfall
+from bayescop._linalg.missing import regress_missing
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
+from bayescop._model.dependence.dynamics.dcc_gaps import recur_through_gaps
 from bayescop._model.dependence.dynamics.dcc_priors import Pool
 from bayescop._model.dependence.families.base import CorrelationDriven, Family
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
@@ -60,7 +63,7 @@ class DCC(Dynamics):
     asymmetric: bool = False
     by_asset: bool = False
     signs: Signs = ()
-    can_target = True
+    can_target = takes_gaps = True
 
     def suits(self, family: Family) -> bool:
         if not isinstance(family, CorrelationDriven):
@@ -86,7 +89,7 @@ class DCC(Dynamics):
 
         def law(scores: Array, time: Timeline) -> CopulaLaw:
             x = link.shocks(scores)
-            start = given if plain and not targeting else sample_correlation(x, time)
+            start = given if plain and not targeting else sample_correlation(x, space, time)
             shocks, of_losses = [(weights.a, x)], 0.0
             if self.asymmetric:
                 shocks.append((weights.g, self._losses(x)))
@@ -94,12 +97,27 @@ class DCC(Dynamics):
                 intercept = weights.rest * (start if plain else given)
             else:
                 if self.asymmetric:
-                    of_losses = time.estimate(lambda n: matrices.mean_outer(self._losses(x), n))
+                    of_losses = time.estimate(lambda n: self._mean_losses(x, space, time, n))
                 intercept = weights.targeted(start, of_losses)
                 intercept = intercept + shortfall(intercept) * matrices.identity(len(x))
-            return link.law(time.recur_outer(start, intercept, weights.b, *shocks))
+            if time.observed is None:
+                return link.law(time.recur_outer(start, intercept, weights.b, *shocks))
+            signs = reflect(np.ones((len(x), 1)), self.signs)
+            recursion = start, intercept, weights.b, [weight for weight, _ in shocks]
+            return link.law(recur_through_gaps(time, *recursion, x, link.heaviness, signs))
 
         return law
+
+    def _mean_losses(self, x: Array, space: Space, time: Timeline, count: int) -> Array:
+        """Return N, the mean of n n'. A pair's missing dates count as under a normal law."""
+        if space.observed is None:
+            return matrices.mean_outer(self._losses(x), count)
+        signs = reflect(reflect(np.ones((len(x),) * 2), self.signs).T, self.signs)
+        rho = np.clip(signs * gaps.normal_model(space.sample, space.observed).correlation, -1, 1)
+        normal = signs * (rho * np.arccos(-rho) + np.sqrt(1 - rho**2)) / (2 * np.pi)
+        missing = 1 - (1.0 * space.observed) @ space.observed.T / count
+        seen = matrices.mean_outer(self._losses(x) * time.observed, count)
+        return seen + matrices.pack(missing * normal)
 
     def _losses(self, x: Array) -> Array:
         """Return x where the asset's own score is negative, even if a rotation reflected it."""
@@ -155,6 +173,18 @@ class DCC(Dynamics):
         return bool(np.linalg.eigvalsh(intercept[matrices.positions(len(sample)), 0])[0] < -1e-8)
 
 
-def sample_correlation(x: Array, time: Timeline) -> Array:
-    """Return the estimation sample's mean of x x', scaled to a unit diagonal."""
-    return matrices.correlation(time.estimate(lambda count: matrices.mean_outer(x, count)))
+def sample_correlation(x: Array, space: Space, time: Timeline) -> Array:
+    """Return the estimation sample's mean of x x', scaled to a unit diagonal.
+
+    With gaps it is one more step of the EM algorithm, from its solution for the sample's ranks.
+    Unlike pairwise means that is positive definite, and unlike zeros it is not biased down.
+    """
+
+    def mean(count: int) -> Array:
+        if space.observed is None:
+            return matrices.mean_outer(x, count)
+        square, unexplained = gaps.normal_model(space.sample, space.observed)
+        filled, _ = regress_missing(np.linalg.inv(square), x * time.observed, time.observed)
+        return matrices.mean_outer(filled, count) + matrices.pack(unexplained)
+
+    return matrices.correlation(time.estimate(mean))

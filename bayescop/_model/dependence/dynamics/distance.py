@@ -16,10 +16,14 @@ from bayescop._parameters.space import Space
 class Distance(Dynamics):
     """f_t = dyn_omega + dyn_beta f_{t−1} + dyn_alpha mean₁₀(Σ |u_i − median(u)|) gives θ_t."""
 
+    takes_gaps = True
+
     def suits(self, family: Family) -> bool:
         return isinstance(family, Archimedean)
 
     def declare(self, space: Space, family: Archimedean, targeting: bool) -> CopulaFilter:
         path = forcing.declare_linear(space, forcing.spread(space.sample), *family.line(space))
         order = len(space.assets)
-        return lambda scores, time: family.from_line(path(forcing.spread(scores), time), order)
+        return lambda scores, time: family.from_line(
+            path(forcing.spread(scores, time.observed), time), order
+        )

@@ -28,6 +28,8 @@ class Patton(Dynamics):
     logistic link and |u₁ − u₂|.
     """
 
+    takes_gaps = True
+
     def suits(self, family: Family) -> bool:
         return isinstance(family, (Elliptical, SJC))
 

@@ -40,11 +40,13 @@ class CorrelationLink(NamedTuple):
     """How a recursion for a correlation matrix drives a family.
 
     `shocks` maps normal scores to the unit-variance values that enter the recursion, and `law`
-    maps a packed positive definite matrix, whatever its diagonal, to the copula.
+    maps a packed positive definite matrix, whatever its diagonal, to the copula. `heaviness` is
+    1 / (ν − 2) if those values are t, and 0 if they are normal.
     """
 
     shocks: Callable[[Array], Array]
     law: Callable[[Array], CopulaLaw]
+    heaviness: Array = 0.0
 
 
 class CorrelationDriven(Family):

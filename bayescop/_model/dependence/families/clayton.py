@@ -22,9 +22,16 @@ class ClaytonLaw(ArchimedeanLaw):
         return 2 * tau / (1 - tau)
 
     def log_density(self, data: Array) -> Array:
-        theta, x = self.theta, logs.minus_log(data)
-        constant = ops.sum_rows(np.log1p(np.arange(1.0, self.order)[:, None] * theta))
-        return constant + (1 + theta) * ops.sum_rows(x) - self._power(self.order) * self._total(x)
+        return self.subset_log_density(data, None)
+
+    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
+        theta, x, steps = self.theta, logs.minus_log(data), np.arange(1.0, self.order)[:, None]
+        factors, count = np.log1p(steps * theta), self.order
+        if observed is not None:  # a missing asset is one at u = 1
+            x, count = x * observed, ops.sum_rows(observed)
+            factors = factors * (steps < count)
+        constant = ops.sum_rows(factors)
+        return constant + (1 + theta) * ops.sum_rows(x) - self._power(count) * self._total(x)
 
     def conditional(self, given: Sequence[Array], score: Array) -> Array:
         log_t = logs.log_expm1(self.theta * logs.minus_log(score))
@@ -45,7 +52,7 @@ class ClaytonLaw(ArchimedeanLaw):
     def lower_tail(self) -> Array:
         return np.exp(-np.log(2) / self.theta)
 
-    def _power(self, count: int) -> Array:
+    def _power(self, count: Array) -> Array:
         return count + 1 / self.theta
 
     def _total(self, x: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._linalg import matrices
+from bayescop._linalg.missing import correlation_form
 from bayescop._model.dependence.families.base import CorrelationDriven
 from bayescop._model.dependence.law import CopulaLaw
 from bayescop._parameters.names import full_name, pair_labels
@@ -32,8 +33,12 @@ class EllipticalLaw(CopulaLaw):
     def leading(self, count: int) -> CopulaLaw:
         return replace(self, q=self.q[: count * (count + 1) // 2])
 
-    def _log_determinant_and_distance(self, x: Array) -> tuple[Array, Array]:
-        """Return log|R| and x' R⁻¹ x, without forming R."""
+    def _log_determinant_and_distance(
+        self, x: Array, observed: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return log|R| and x' R⁻¹ x without forming R, or those of the observed assets."""
+        if observed is not None:
+            return correlation_form(self.q, x, observed)
         return matrices.quadratic_form(self.q, x, as_correlation=True)
 
     def _root(self) -> Array:

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
-from bayescop._model.dependence import logs
+from bayescop._model.dependence import gaps, logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.dependence.law import CopulaLaw, Position
 from bayescop._model.process import Noise
@@ -49,6 +49,19 @@ class FrankLaw(ArchimedeanLaw):
         constant = (d - 1) * (np.log(size) - logs.log1mexp(size))
         eulerian = logs.log_sum_exp(_eulerian_terms(log_z, d - 1)) if d > 2 else 0.0
         return constant + eulerian - ops.sum_rows(scaled) - d * logs.log1mexp(-log_z)
+
+    def subset_log_density(self, data: Array, observed: Array) -> Array:
+        size, d = np.minimum(self._size, _LARGEST), self.order
+        informative = gaps.two_or_more(observed)
+        observed = np.maximum(observed, 1 - informative)  # so that every date's sums are finite
+        count, scaled = ops.sum_rows(observed), size * ops.where(observed, _uniform(data), 1.0)
+        log_z, table = _log_z(scaled, size), np.full((d - 1, d + 1), -1e6)
+        for degree in range(1, d):
+            table[:degree, degree + 1] = _log_eulerian_numbers(degree)
+        terms = gaps.by_count(table, observed) + np.arange(d - 1.0)[:, None] * log_z
+        constant = (count - 1) * (np.log(size) - logs.log1mexp(size))
+        others = ops.sum_rows(observed * scaled) + count * logs.log1mexp(-log_z)
+        return informative * (constant + logs.log_sum_exp(terms) - others)
 
     def conditional(self, given: Sequence[Array], score: Array) -> Array:
         size, count = self._size, len(given)
@@ -120,11 +133,15 @@ def _log_z(scaled: Array, size: Array) -> Array:
 
 def _eulerian_terms(log_z: Array, degree: int) -> Array:
     """Return the logs of the terms of A_degree(z), a row for each power."""
+    return _log_eulerian_numbers(degree)[:, None] + np.arange(float(degree))[:, None] * log_z
+
+
+def _log_eulerian_numbers(degree: int) -> np.ndarray:
     logged = np.zeros(1)
     for n in range(2, degree + 1):
         rising = np.log(np.arange(1, n)) + logged
         logged = np.logaddexp([*rising, -np.inf], [-np.inf, *rising[::-1]])
-    return logged[:, None] + np.arange(float(degree))[:, None] * log_z
+    return logged
 
 
 def _exact_tau(theta: np.ndarray) -> np.ndarray:

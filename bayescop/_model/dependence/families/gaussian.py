@@ -20,7 +20,10 @@ class GaussianLaw(EllipticalLaw):
     """The scores are N(0, R)."""
 
     def log_density(self, data: Array) -> Array:
-        log_determinant, distance = self._log_determinant_and_distance(data)
+        return self.subset_log_density(data, None)
+
+    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
+        log_determinant, distance = self._log_determinant_and_distance(data, observed)
         return 0.5 * (ops.sum_rows(np.square(data)) - distance - log_determinant)
 
     def sample(self, noise: Noise) -> Array:

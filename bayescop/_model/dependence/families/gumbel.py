@@ -15,11 +15,12 @@ from scipy.special import ndtr
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
-from bayescop._model.dependence import logs
+from bayescop._model.dependence import gaps, logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.process import Noise
 
 _NEWTON_STEPS = 10
+_NEGLIGIBLE = 1e6
 
 
 class GumbelLaw(ArchimedeanLaw):
@@ -35,6 +36,15 @@ class GumbelLaw(ArchimedeanLaw):
         margins = ops.sum_rows(x) + (theta - 1) * ops.sum_rows(np.log(x))
         derivative = self._polynomial(log_t, self.order)[0] - np.exp(log_t / theta)
         return derivative + margins + self.order * (np.log(theta) - log_t)
+
+    def subset_log_density(self, data: Array, observed: Array) -> Array:
+        theta, x, informative = self.theta, logs.minus_log(data), gaps.two_or_more(observed)
+        observed = np.maximum(observed, 1 - informative)  # so that every date's sums are finite
+        count, log_x = ops.sum_rows(observed), np.log(x)
+        log_t = logs.log_sum_exp(theta * log_x - _NEGLIGIBLE * (1 - observed))
+        margins = ops.sum_rows(observed * (x + (theta - 1) * log_x))
+        derivative = self._polynomial(log_t, self.order, count)[0] - np.exp(log_t / theta)
+        return informative * (derivative + margins + count * (np.log(theta) - log_t))
 
     def conditional(self, given: Sequence[Array], score: Array) -> Array:
         theta, count = self.theta, len(given)
@@ -69,8 +79,13 @@ class GumbelLaw(ArchimedeanLaw):
     def upper_tail(self) -> Array:
         return 2 - np.exp(np.log(2) / self.theta)
 
-    def _polynomial(self, log_t: Array, degree: int) -> tuple[Array, Array]:
-        """Return log P_k(z), and each power's share of it. Rescaling each step avoids overflow."""
+    def _polynomial(
+        self, log_t: Array, degree: int, stop: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return log P_k(z), and each power's share of it. Rescaling each step avoids overflow.
+
+        With `stop`, the logarithm is for that degree on each date.
+        """
         log_total = log_t / self.theta - np.log(self.theta)
         rise, shares = np.exp(log_total), 1.0
         for k in range(1, degree):
@@ -78,7 +93,8 @@ class GumbelLaw(ArchimedeanLaw):
             kept = (k - j + j * ((self.theta - 1) / self.theta)) * shares
             terms = ops.stack([kept, 0.0]) + ops.stack([0.0, rise * shares])
             total = ops.sum_rows(terms)
-            log_total, shares = log_total + np.log(total), terms / total
+            growth = np.log(total) if stop is None else np.log(total) * (stop > k)
+            log_total, shares = log_total + growth, terms / total
         return log_total, shares
 
 

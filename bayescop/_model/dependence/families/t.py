@@ -10,6 +10,7 @@ from scipy.special import gammaln, ndtr
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._linalg import matrices
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.concordance import tabulated_spearman
 from bayescop._model.dependence.families.base import CorrelationLink
 from bayescop._model.dependence.families.elliptical import Elliptical, EllipticalLaw, pair_matrix
@@ -27,10 +28,17 @@ class TLaw(EllipticalLaw):
     nu: Array
 
     def log_density(self, data: Array) -> Array:
+        return self.subset_log_density(data, None)
+
+    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
         nu, d = self.nu, matrices.order_of(self.q)
         x = student.from_score(data, nu)
-        log_determinant, distance = self._log_determinant_and_distance(x)
-        constant = gammaln((nu + d) / 2) + (d - 1) * gammaln(nu / 2) - d * gammaln((nu + 1) / 2)
+        log_determinant, distance = self._log_determinant_and_distance(x, observed)
+        if observed is None:
+            constant = _log_constant(nu, d)
+        else:
+            constant = gaps.by_count(_log_constant(nu, np.arange(d + 1.0)), observed)
+            d = ops.sum_rows(observed)
         joint = log_determinant + (nu + d) * np.log1p(distance / nu)
         return constant + 0.5 * ((nu + 1) * ops.sum_rows(student.log_kernel(x, nu)) - joint)
 
@@ -78,6 +86,10 @@ class TLaw(EllipticalLaw):
         return Position(_pair, (self.tau(), 4 / self.nu - 1), (32, 6))
 
 
+def _log_constant(nu: Array, d: Array) -> Array:
+    return gammaln((nu + d) / 2) + (d - 1) * gammaln(nu / 2) - d * gammaln((nu + 1) / 2)
+
+
 def _pair(tau: Array, heaviness: Array) -> TLaw:
     return TLaw(pair_matrix(tau), 4 / (heaviness + 1))
 
@@ -105,4 +117,5 @@ class T(Elliptical):
         return CorrelationLink(
             shocks=lambda scores: student.from_score(scores, nu) * np.sqrt((nu - 2) / nu),
             law=lambda q: TLaw(q, nu),
+            heaviness=1 / (nu - 2),
         )

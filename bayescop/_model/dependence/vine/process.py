@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess
 from bayescop._model.dependence.vine.measures import unconditional
 from bayescop._model.dependence.vine.pairs import Pairs, from_independent
@@ -19,6 +20,9 @@ from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
+from bayescop._support.errors import DataError
+
+_FEWEST_COMPLETE = 10
 
 
 def _stage(edge: Edge) -> str:
@@ -48,6 +52,16 @@ class VineLaw(CopulaLaw):
 
         climb(self._ordered(data), _depth(self.pairs), h)
         return terms
+
+    def marginal_stage_terms(self, data: Array, observed: Array) -> Mapping[Stage, Array]:
+        complete = gaps.all_of(observed)
+        terms = self.stage_terms(data * complete).items()
+        return {stage: complete * each for stage, each in terms}
+
+    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+        if observed is None:
+            return self.log_density(data)
+        return ops.add_all(self.marginal_stage_terms(data, observed).values())
 
     def sample(self, noise: Noise) -> Array:
         return self._by_column(from_independent(self.pairs, list(noise.normal(len(self.order)))))
@@ -95,7 +109,7 @@ class VineProcess(DependenceProcess):
     priors: Settings = ()
 
     def declare(self, space: Space) -> CopulaFilter:
-        space = space.with_priors(self.priors)
+        space = _on_complete_dates(space.with_priors(self.priors))
         assets = [space.assets[column] for column in self.order]
         filters: dict[Edge, CopulaFilter] = {}
 
@@ -113,6 +127,9 @@ class VineProcess(DependenceProcess):
 
         def law(scores: Array, time: Timeline) -> VineLaw:
             laws: dict[Edge, CopulaLaw] = {}
+            if time.observed is not None:
+                complete = gaps.all_of(time.observed)
+                scores, time = scores * complete, time.seeing(complete, complete)
 
             def h(edge: Edge, first: Array, second: Array) -> Scores:
                 laws[edge] = filters[edge](ops.stack([first, second]), time)
@@ -123,12 +140,38 @@ class VineProcess(DependenceProcess):
 
         return law
 
+    def check_gaps(self) -> None:
+        for pair in self.pairs.values():
+            pair.check_gaps()
+
     def check_method(self, method: str) -> None:
         for pair in self.pairs.values():
             pair.check_method(method)
 
 
+def complete_dates(sample: np.ndarray) -> np.ndarray:
+    """Mark the dates that have every asset: a vine's density of some has no closed form."""
+    complete = ~np.isnan(sample).any(axis=0)
+    if complete.sum() < min(_FEWEST_COMPLETE, len(complete)):
+        raise DataError(_few_complete(complete))
+    return complete
+
+
+def _on_complete_dates(space: Space) -> Space:
+    complete = complete_dates(space.sample)
+    space.warn_if(lambda: complete.mean() < 0.5, _few_complete(complete))
+    return space.within(sample=np.where(complete, space.sample, np.nan))
+
+
+def _few_complete(complete: np.ndarray) -> str:
+    return (
+        f"A vine learns only from the dates that have every asset: {complete.sum():,} of "
+        f'{len(complete):,}. Copula("t") uses every pair\'s common dates.'
+    )
+
+
 def _residual(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Return the score of y given x under a Gaussian copula, which is close enough for a start."""
-    rho = np.clip(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-300), -0.999, 0.999)
+    a, b = np.nan_to_num(x), np.nan_to_num(y)
+    rho = np.clip(a @ b / np.sqrt((a @ a) * (b @ b) + 1e-300), -0.999, 0.999)
     return (y - rho * x) / np.sqrt(1 - rho**2)

@@ -106,10 +106,10 @@ class GPD(SemiParametric):
 
         def build(resample: Array, z: Array, time: Timeline) -> Spliced:
             thresholds = time.estimate(
-                lambda count: _thresholds(order_statistics.ordered(z, count))
+                lambda count: _thresholds(order_statistics.ordered(z, count, time.observed))
             )
             knots = thresholds[0] + (thresholds[1] - thresholds[0]) * _GRID
-            smoothed = time.estimate(lambda count: _kernel_cdf(knots, z, count, resample))
+            smoothed = time.estimate(lambda count: _kernel_cdf(knots, z, count, resample, time))
             return Spliced(thresholds, Polygon(knots, smoothed), lower, upper)
 
         return build
@@ -159,12 +159,12 @@ def _thresholds(residuals: Array) -> Array:
     return ops.frozen(_deciles(residuals)) + (nearby - ops.frozen(nearby))
 
 
-def _kernel_cdf(knots: Array, z: Array, count: int, resample: Array) -> Array:
+def _kernel_cdf(knots: Array, z: Array, count: int, resample: Array, time: Timeline) -> Array:
     """Return the kernel CDF at the knots, stretched to meet the empirical one at both ends."""
-    below, shares = order_statistics.positions(z, count, resample)
+    below, shares = order_statistics.positions(z, count, resample, time.observed)
     # Silverman's rule, with the spread measured between the thresholds.
-    bandwidth = 0.9 * count**-0.2 * (knots[-1] - knots[0]) / (-2 * ndtri(_TAIL_SHARE))
-    residuals = ops.reshape(order_statistics.ordered(z, count), 1, count)
+    bandwidth = 0.9 * len(shares) ** -0.2 * (knots[-1] - knots[0]) / (-2 * ndtri(_TAIL_SHARE))
+    residuals = ops.reshape(order_statistics.ordered(z, count, time.observed), 1, len(shares))
     cdf = ops.matmul(ndtr(knots / bandwidth - residuals / bandwidth), shares)
     least, most = _deciles(below)
     return least + (most - least) * (cdf - cdf[0]) / (cdf[-1] - cdf[0])

@@ -78,8 +78,10 @@ class Empirical(SemiParametric):
     def builder(self, space: Space) -> Builder:
         def build(resample: Array, z: Array, time: Timeline) -> Polygon:
             return Polygon(
-                time.estimate(lambda count: order_statistics.ordered(z, count)),
-                time.estimate(lambda count: order_statistics.positions(z, count, resample)[0]),
+                time.estimate(lambda count: order_statistics.ordered(z, count, time.observed)),
+                time.estimate(
+                    lambda count: order_statistics.positions(z, count, resample, time.observed)[0]
+                ),
             )
 
         return build

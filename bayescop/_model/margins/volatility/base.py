@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ VolatilityFilter = Callable[[Array, Timeline], Array]
 class Volatility(ABC):
     """A model of the conditional variance."""
 
+    takes_gaps: ClassVar[bool] = False
+    """Whether its filter heeds `time.observed`."""
+
     @abstractmethod
     def declare(
         self, space: Space, shocks: Standardised, initial_variance: float | None
@@ -34,6 +38,7 @@ class LaggedVolatility(Volatility):
 
     p: int = 1
     q: int = 1
+    takes_gaps: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("The order p", self.p)

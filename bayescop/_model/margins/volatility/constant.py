@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from bayescop._support.errors import SpecError
 @dataclass(frozen=True)
 class ConstantVolatility(Volatility):
     """h = omega."""
+
+    takes_gaps: ClassVar[bool] = True
 
     def declare(
         self, space: Space, shocks: Standardised, initial_variance: float | None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from bayescop._engine.graph import Array
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter
 from bayescop._model.margins.wording import of_asset
-from bayescop._model.timeline import Timeline
+from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.bijections import StableLags
 from bayescop._parameters.names import lagged
 from bayescop._parameters.priors import Prior, Relative
@@ -59,21 +58,23 @@ class EGARCH(LaggedVolatility):
         drift = ops.add_all(alphas) * (shocks.absolute_mean() - _NORMAL_SIZE)
         omega = _intercept(space, typical, reversion, drift)
 
-        def step(log_h: Array, *pending_then_residual: Array) -> tuple[Array, ...]:
-            # `pending` holds what earlier dates add to each of the coming ones.
-            *pending, residual = pending_then_residual
+        def step(log_h: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
+            *pending, residual, offset = pending_then_inputs
             z = residual * np.exp(-0.5 * log_h)
-            size = np.abs(z) - _NORMAL_SIZE
+            size = np.abs(z) - offset
             news = [a * size + g * z for a, g in zip(alphas, gammas, strict=True)]
-            terms = zip_longest(pending, [b * log_h for b in betas], news)
-            following, *later = (ops.add_all(x for x in row if x is not None) for row in terms)
+            following, *later = advance(pending, [b * log_h for b in betas], news)
             return ops.clip(omega + following, typical - _REACH, typical + _REACH), *later
 
         def volatility(residuals: Array, time: Timeline) -> Array:
             level = np.log(time.mean(np.square(residuals)))
             first, *pending = (level * ops.add_all(betas[j:]) for j in range(max(self.p, self.q)))
             first = omega + first if initial_variance is None else math.log(initial_variance)
-            return np.exp(0.5 * time.recur(step, (first, *pending), residuals)[0])
+            offset: Array = _NORMAL_SIZE
+            if (observed := time.observed) is not None:  # in a gap, z is 0 and |z| is E|z|
+                residuals = residuals * observed
+                offset = offset - (1 - observed) * shocks.absolute_mean()
+            return np.exp(0.5 * time.recur(step, (first, *pending), residuals, offset)[0])
 
         return volatility
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayescop._engine.graph import Array
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter, intercept
 from bayescop._model.margins.volatility.persistence import Persistence, declare_coefficients
-from bayescop._model.timeline import Timeline
+from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.space import Space
 
 
@@ -48,11 +49,8 @@ class LinearVolatility(LaggedVolatility):
             carried = (b * x for b, x in zip(betas, states, strict=False))
             return ops.add_all([omega + news, *carried]), *states[:-1]
 
-        def volatility(residuals: Array, time: Timeline) -> Array:
+        def complete(residuals: Array, first: Array, level: Array, time: Timeline) -> Array:
             sizes = _size(residuals, power)
-            level = _from_variance(time.mean(np.square(residuals)), power)
-            # Before the sample every shock and state is that level, half of it on the downside.
-            first = omega + level * (total.memory + (total.rise + total.fall) / 2)
             news = signed_news(residuals, alphas[0], gammas[0]) if gammas else alphas[0] * sizes
             if self.p > 1:
                 lags = time.lags(sizes, self.p - 1, level)
@@ -60,12 +58,39 @@ class LinearVolatility(LaggedVolatility):
             if self.p > 1 and gammas:
                 lags = time.lags(signed_news(residuals, 0.0, 1.0), self.p - 1, level / 2)
                 news += ops.add_all(g * x for g, x in zip(gammas[1:], lags, strict=True))
+            return time.recur(step, (first, *[level] * (self.q - 1)), news)[0]
+
+        def with_gaps(residuals: Array, first: Array, level: Array, time: Timeline) -> Array:
+            # A missing shock counts at its expectation, which is a multiple of that date's state.
+            size = 1.0 if power == 2 else shocks.absolute_mean()
+            fall = downside if power == 2 else size / 2
+            by_lag = list(zip_longest(alphas, gammas, betas, fillvalue=0.0))
+            seen, gap = residuals * time.observed, 1 - time.observed
+            news = [signed_news(seen, a, g) for a, g, _ in by_lag]
+            memory = [b + gap * (a * size + g * fall) for a, g, b in by_lag]
+            before = [level * (a + g / 2 + b) for a, g, b in by_lag]
+            pending = (ops.add_all(before[lag:]) for lag in range(1, len(by_lag)))
+            inputs = omega + news[0], *news[1:], *memory
+            return time.recur(_linear_step, (first, *pending), *inputs)[0]
+
+        def volatility(residuals: Array, time: Timeline) -> Array:
+            level = _from_variance(time.mean(np.square(residuals)), power)
+            # Before the sample every shock and state is that level, half of it on the downside.
+            first = omega + level * (total.memory + (total.rise + total.fall) / 2)
             if initial_variance is not None:
                 first = _from_variance(initial_variance, power)
-            path = time.recur(step, (first, *[level] * (self.q - 1)), news)[0]
+            path = (complete if time.observed is None else with_gaps)(residuals, first, level, time)
             return np.sqrt(path) if power == 2 else path
 
         return volatility
+
+
+def _linear_step(*states_news_and_memory: Array) -> tuple[Array, ...]:
+    lags = len(states_news_and_memory) // 3
+    (state, *pending), news, memory = (
+        states_news_and_memory[i : i + lags] for i in (0, lags, 2 * lags)
+    )
+    return advance(pending, news, [weight * state for weight in memory])
 
 
 def _size(residual: Array, power: int) -> Array:
