@@ -24,12 +24,13 @@ _HOMES = {
     "_api.specifications.mgarch": ("MGARCH",),
     "_api.specifications.mixture": ("Mixture",),
     "_api.specifications.model": ("Model",),
-    "_api.moving_window": ("MovingWindow", "moving_window"),
+    "_api.moving_window": ("moving_window",),
     "_api.stacking": ("Stack", "stack"),
     "_api.specifications.vine": ("Vine",),
     "_data.reading": ("read_returns",),
     "_support.errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
     "_evaluation.diagnostics.margins": ("Diagnostics",),
+    "_evaluation.moving_window": ("MovingWindow",),
     "_evaluation.statistics": (
         "breaches_by_period",
         "coverage_score",
@@ -106,7 +107,7 @@ if _TYPE_CHECKING:
     from bayescop._api.fit import Fit
     from bayescop._api.loading import load
     from bayescop._api.margin_selection import MarginSelection, select_margins
-    from bayescop._api.moving_window import MovingWindow, moving_window
+    from bayescop._api.moving_window import moving_window
     from bayescop._api.specifications.copula import Copula
     from bayescop._api.specifications.copula_pair import Bivariate
     from bayescop._api.specifications.margin import Margin
@@ -117,6 +118,7 @@ if _TYPE_CHECKING:
     from bayescop._api.stacking import Stack, stack
     from bayescop._data.reading import read_returns
     from bayescop._evaluation.diagnostics.margins import Diagnostics
+    from bayescop._evaluation.moving_window import MovingWindow
     from bayescop._evaluation.statistics import (
         breaches_by_period,
         coverage_score,

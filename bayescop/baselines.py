@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._api.specifications.base import process_of
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting import filtered_history, holdings
@@ -146,7 +147,7 @@ class FilteredHistoricalSimulation(Forecaster):
         self._process()
 
     def _process(self) -> MarginProcess:
-        return Margin(self.mean, self.volatility, "normal")._process(("",))
+        return process_of(Margin(self.mean, self.volatility, "normal"))
 
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None

@@ -20,7 +20,12 @@ from pytensor.graph.basic import Variable
 from scipy.special import ndtri
 
 from bayescop._api.specifications import copula, margin
-from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.base import (
+    Dependence,
+    Specification,
+    needs_data,
+    process_of,
+)
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters
 from bayescop._pymc.observations import Observations
@@ -202,11 +207,11 @@ def _variable(
 
 def _bound(specification: Specification, assets: tuple[str, ...], data: Any) -> Likelihood:
     """Bind the model to the data, or to a stand-in that is calmer than any real returns."""
-    if isinstance(specification, Dependence) and specification._needs_data():
+    if needs_data(specification):
         raise SpecError(
             "That specification leaves choices to the data: state them, or pass fit.model."
         )
-    process = specification._process(assets)
+    process = process_of(specification, assets)
     process.check_method("pymc")
     if data is None:
         sample = np.random.default_rng(0).standard_normal((len(assets), 100 + len(assets)))

@@ -10,8 +10,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from bayescop._api.backtest_result import Backtest
+from bayescop._api.backtest_result import backtest_record as _backtest_record
 from bayescop._api.fit import Fit
-from bayescop._report import assessment as _assessment
+from bayescop._api.fit import record_of as _record_of
+from bayescop._api.forecasting import simulated_risk as _simulated_risk
 from bayescop._report.canvas import figure as _figure
 from bayescop._report.charts import backtests as _backtests
 from bayescop._report.charts import comparisons as _comparisons
@@ -69,7 +71,7 @@ def volatility(
     -------
     matplotlib.figure.Figure
     """
-    panels = _paths.volatility(_checked(fit), assets, interval)
+    panels = _paths.volatility(_record_of(fit), assets, interval)
     return _figure(panels, wide=len(panels) <= _MOST_ROWS)
 
 
@@ -93,7 +95,7 @@ def dependence(
     -------
     matplotlib.figure.Figure
     """
-    panels = _paths.dependence(_checked(fit), measure, pairs, interval)
+    panels = _paths.dependence(_record_of(fit), measure, pairs, interval)
     return _figure(panels, wide=len(panels) <= _MOST_ROWS)
 
 
@@ -111,7 +113,7 @@ def mixture_weights(fit: Fit, *, interval: float = 0.9) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_paths.mixture_weights(_checked(fit), interval), wide=True)
+    return _figure(_paths.mixture_weights(_record_of(fit), interval), wide=True)
 
 
 def loss_distribution(fit: Fit, **risk: Any) -> Figure:
@@ -128,7 +130,8 @@ def loss_distribution(fit: Fit, **risk: Any) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_losses.loss_distribution(_assessment.assess(_checked(fit), **risk)))
+    _record_of(fit)  # refuses anything but a fit
+    return _figure(_losses.loss_distribution(_simulated_risk(fit, **risk)))
 
 
 def prior_posterior(
@@ -150,7 +153,7 @@ def prior_posterior(
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_parameters.prior_posterior(_checked(fit), parameters, _resolve_seed(seed)))
+    return _figure(_parameters.prior_posterior(_record_of(fit), parameters, _resolve_seed(seed)))
 
 
 def copula_contours(
@@ -173,7 +176,7 @@ def copula_contours(
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_contours.contours(_checked(fit), [pair], _resolve_seed(seed)))
+    return _figure(_contours.contours(_record_of(fit), [pair], _resolve_seed(seed)))
 
 
 def qq(fit: Fit, assets: str | Sequence[str] | None = None, *, interval: float = 0.9) -> Figure:
@@ -192,7 +195,7 @@ def qq(fit: Fit, assets: str | Sequence[str] | None = None, *, interval: float =
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_quantiles.qq(_checked(fit), assets, interval))
+    return _figure(_quantiles.qq(_record_of(fit), assets, interval))
 
 
 def chi_square(fit: Fit, *, interval: float = 0.9) -> Figure:
@@ -211,7 +214,7 @@ def chi_square(fit: Fit, *, interval: float = 0.9) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_quantiles.chi_square(_checked(fit), interval))
+    return _figure(_quantiles.chi_square(_record_of(fit), interval))
 
 
 def news_impact(
@@ -234,7 +237,7 @@ def news_impact(
     -------
     matplotlib.figure.Figure
     """
-    return _figure(_news.news_impact(_checked(fit), assets, interval))
+    return _figure(_news.news_impact(_record_of(fit), assets, interval))
 
 
 def backtest(
@@ -255,9 +258,7 @@ def backtest(
     -------
     matplotlib.figure.Figure
     """
-    if not isinstance(test, Backtest):
-        raise _SpecError(f"Expected the result of bayescop.backtest, not a {type(test).__name__}.")
-    return _figure(_backtests.breaches(test, models, level), wide=True)
+    return _figure(_backtests.breaches(_backtest_record(test), models, level), wide=True)
 
 
 def comparison(table: pd.DataFrame) -> Figure:
@@ -275,9 +276,3 @@ def comparison(table: pd.DataFrame) -> Figure:
     if not {"elpd_diff", "diff_se", "converged", "warning"} <= set(getattr(table, "columns", ())):
         raise _SpecError("Expected the table that bayescop.compare returns.")
     return _figure(_comparisons.ranking(table), wide=True)
-
-
-def _checked(fit: object) -> Fit:
-    if not isinstance(fit, Fit):
-        raise _SpecError(f"Expected a fit, not a {type(fit).__name__}: call a model's fit method.")
-    return fit

@@ -4,30 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
+from typing import Any
 
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.forecasters import forecasters
-from bayescop._data.checks import FEWEST_DATES, show_date
-from bayescop._data.table import Table, returns_table
-from bayescop._data.units import SCALES
+from bayescop._data.checks import FEWEST_DATES
+from bayescop._data.table import returns_table
 from bayescop._estimation.options import TIME_LIMIT, checked_options
-from bayescop._evaluation.backtesting import files, notices, tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
-from bayescop._evaluation.backtesting.engine import Engine
-from bayescop._evaluation.backtesting.protocol import Design, Forecaster
-from bayescop._evaluation.refits import check_time
+from bayescop._evaluation.backtesting.protocol import Design
+from bayescop._evaluation.backtesting.run import first_origin, run_backtest
 from bayescop._posterior.forecasts import risk_request
 from bayescop._posterior.storage import PathLike
 from bayescop._support.arguments import resolve_seed, whole_number
-from bayescop._support.errors import DataError, SpecError
 from bayescop._support.executors import check_executor
-from bayescop._support.progress import progress_bar
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _FEWEST_PATHS = 64
 
@@ -147,7 +137,7 @@ def backtest(
     table = returns_table(returns, units, kind)
     table.warn_of_holidays()
     window = whole_number("window", window, least=FEWEST_DATES)
-    first = _first_origin(table, window, start, whole_number("horizon", horizon))
+    first = first_origin(table, window, start, whole_number("horizon", horizon))
     # Even the units are read from the past alone.
     request = risk_request(table.window(0, first), weights, levels, horizon, value, positions)
     table = replace(table, units=request.units)
@@ -163,83 +153,6 @@ def backtest(
         paths=None if paths is None else whole_number("paths", paths, _FEWEST_PATHS),
         seed=resolve_seed(folder.seed if seed is None and folder else seed),
     )
-    sample, windows = table.window(design.window_start(first), first), design.windows(len(table))
-    for forecaster in entries.values():
-        forecaster._check(sample, design)
-    if folder is None and executor is None:
-        check_time(
-            f"A backtest of {len(windows):,} windows",
-            sum(forecaster._seconds(sample, design, windows) for forecaster in entries.values()),
-            time_limit,
-            'Use a larger refit_every or method="ifm", or run it with a checkpoint or an executor',
-        )
-    settings = _settings(entries, table, design)
-    if folder:
-        folder.claim(table, settings)
-
-    with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
-        engine = Engine(list(entries.values()), table, design, executor, folder, report)
-        outcomes = dict(zip(entries, engine.run(), strict=True))
-    results = {
-        "forecasts": tables.forecast_table(outcomes, windows, table, design),
-        "windows": tables.window_table(outcomes, windows, table.dates),
-        "parameters": tables.parameter_table(outcomes),
-    }
-    notices.tell(results["windows"])
-    return Backtest(results, {**settings, "units_inferred": units is None})
-
-
-def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest:
-    """Rebuild a backtest from a file's contents."""
-    return Backtest(files.unpack_tables(arrays, metadata["tables"]), metadata["settings"])
-
-
-def _first_origin(table: Table, window: int, start: Any, horizon: int) -> int:
-    """Return the row of the first forecast."""
-    first = window if start is None else _row_from(table.dates, start)
-    if first < window:
-        raise DataError(
-            f"Only {first} dates come before start={start!r}, and window={window} needs more: "
-            "start later, or shorten the window."
-        )
-    if first + horizon > len(table):
-        cause = f"window={window}" if start is None else f"start={start!r}"
-        raise DataError(
-            f"{cause} leaves nothing to forecast at horizon={horizon}: the data has {len(table)} "
-            f"dates, to {show_date(table.dates[-1])}."
-        )
-    return first
-
-
-def _row_from(dates: pd.Index, start: Any) -> int:
-    """Return the first row on or after a date."""
-    if not isinstance(dates, pd.DatetimeIndex):
-        return int(dates.searchsorted(whole_number("start", start, least=int(dates[0]))))
-    try:
-        date = pd.NaT if pd.api.types.is_number(start) else pd.Timestamp(start)
-    except (TypeError, ValueError):
-        date = pd.NaT
-    if date is pd.NaT:
-        raise SpecError(f'start must be a date, such as "2020-01-31", not {start!r}.')
-    return int((dates < date.tz_localize(None)).sum())
-
-
-def _settings(entries: Mapping[str, Forecaster], table: Table, design: Design) -> dict[str, Any]:
-    """Return all that decides the numbers, apart from the data, as plain numbers and text."""
-    in_money = design.portfolio.in_money
-    held = design.portfolio.exposures / (1.0 if in_money else SCALES[table.resolved_units()])
-    return {
-        "models": {name: forecaster._describe() for name, forecaster in entries.items()},
-        "holdings": dict(zip(table.assets, held.tolist(), strict=True)),
-        "units": "money" if in_money else table.units,
-        "data_units": table.units,
-        "kind": table.kind,
-        "levels": list(design.levels),
-        "horizon": design.horizon,
-        "window": design.window,
-        "expanding": design.expanding,
-        "refit_every": design.refit_every,
-        "start": show_date(table.dates[design.first_origin]),
-        "paths": design.paths,
-        "seed": design.seed,
-    }
+    limit = time_limit if folder is None and executor is None else None
+    record = run_backtest(entries, table, design, executor, folder, limit, progress)
+    return Backtest(replace(record, settings={**record.settings, "units_inferred": units is None}))

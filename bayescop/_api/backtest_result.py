@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from bayescop._evaluation.backtesting import files, scoring
+from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._evaluation.statistics.coverage import errors_by_period
-from bayescop._evaluation.statistics.forecasts import tail_level
 from bayescop._posterior import storage
 from bayescop._support.arguments import probability
-from bayescop._support.errors import SpecError, choose, unknown
+from bayescop._support.errors import SpecError
+
+_TABLES = ("forecasts", "windows", "parameters")
 
 
 class Backtest:
@@ -23,19 +25,18 @@ class Backtest:
     It comes from `backtest` or `load`. Every table that it returns is a copy.
     """
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any]) -> None:
-        self._tables, self._settings = tables, settings
-        self._summaries: dict[float, pd.DataFrame] = {}
+    def __init__(self, record: BacktestRecord) -> None:
+        self._record = record
 
     def __repr__(self) -> str:
         from bayescop._report.display import backtest_text
 
-        return backtest_text(self)
+        return backtest_text(self._record)
 
     def _repr_html_(self) -> str:
         from bayescop._report.display import backtest_html
 
-        return backtest_html(self)
+        return backtest_html(self._record)
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -44,7 +45,7 @@ class Backtest:
         ``date`` is the day forecast, or the first day of a longer period. ``VaR`` and ``ES`` are
         positive losses, and ``realised`` is the portfolio's return, negative for a loss.
         """
-        return self._tables["forecasts"].copy()
+        return self._record.forecasts.copy()
 
     @property
     def windows(self) -> pd.DataFrame:
@@ -55,22 +56,22 @@ class Backtest:
         whose fit made the forecasts, or −1; how many forecasts are ``missing``; how many are
         ``limited``, with over 1% of an ES from scenarios held to the limits; and a ``message``.
         """
-        return self._tables["windows"].copy()
+        return self._record.windows.copy()
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Each window's posterior means or estimates: ``model window parameter estimate``."""
-        return self._tables["parameters"].copy()
+        return self._record.parameters.copy()
 
     @property
     def settings(self) -> dict[str, Any]:
         """What was run: the models with their methods, the holdings, the units and the seed."""
-        return copy.deepcopy(dict(self._settings))
+        return copy.deepcopy(dict(self._record.settings))
 
     @property
     def converged(self) -> bool:
         """Whether every model's fit converged in every window."""
-        return bool((self._tables["windows"]["status"] == "ok").all())
+        return bool((self._record.windows["status"] == "ok").all())
 
     def summary(self, significance: float = 0.05) -> pd.DataFrame:
         """Test and score every model at every level.
@@ -86,13 +87,7 @@ class Backtest:
             By model and level: the entries of `var_tests`; ``score`` and ``score_p``, from
             `scores`; and ``dm_p`` and ``mcs_p``, from `ranking` at that level.
         """
-        significance = probability("significance", significance)
-        if significance not in self._summaries:
-            models, levels = list(self._settings["models"]), self._settings["levels"]
-            self._summaries[significance] = scoring.summary(
-                self._series, models, levels, significance
-            )
-        return self._summaries[significance].copy()
+        return self._record.summary(probability("significance", significance))
 
     def scores(self) -> pd.DataFrame:
         """Sum each model's squared relative errors of the breach rate, Σ ((α − α̂) / α)².
@@ -103,7 +98,7 @@ class Backtest:
             By model, the entries of `coverage_score`: ``score``, ``perfect_mean``,
             ``perfect_95`` and ``p_value``.
         """
-        return scoring.coverage_scores(self._series)
+        return scoring.coverage_scores(self._record.series)
 
     def losses(self, loss: str = "fz0", level: float | None = None) -> pd.DataFrame:
         """Score each forecast. Lower is better.
@@ -120,12 +115,7 @@ class Backtest:
         pandas.DataFrame
             A column for each model, on the dates that all of them have forecast.
         """
-        choose("loss", loss, scoring.LOSSES)
-        levels = self._settings["levels"]
-        if level is not None and tail_level(level) not in levels:
-            raise SpecError(unknown("level", level, levels))
-        chosen = levels if level is None else [tail_level(level)]
-        return scoring.daily_losses(self._series, loss, chosen)
+        return self._record.losses(loss, level)
 
     def ranking(
         self, loss: str = "fz0", level: float | None = None, confidence: float = 0.9
@@ -160,7 +150,7 @@ class Backtest:
         pandas.DataFrame
             By model, level and period, the columns of `breaches_by_period`.
         """
-        tables = {key: errors_by_period(each, periods) for key, each in self._series.items()}
+        tables = {key: errors_by_period(each, periods) for key, each in self._record.series.items()}
         return pd.concat(tables, names=["model", "level"])
 
     def save(self, path: storage.PathLike) -> None:
@@ -171,8 +161,9 @@ class Backtest:
         path : str or path
             If saving fails, a file that is there already stays whole.
         """
-        arrays, layout = files.pack_tables(self._tables)
-        storage.write_file(path, "backtest", arrays, {"tables": layout, "settings": self._settings})
+        tables = {name: getattr(self._record, name) for name in _TABLES}
+        arrays, layout = files.pack_tables(tables)
+        storage.write_file(path, "backtest", arrays, {"tables": layout, "settings": self.settings})
 
     def report(self, path: storage.PathLike) -> None:
         """Write a report as one HTML file that works offline.
@@ -184,8 +175,18 @@ class Backtest:
         """
         from bayescop._report.backtest_report import write_backtest_report
 
-        write_backtest_report(self, path)
+        write_backtest_report(self._record, path)
 
-    @cached_property
-    def _series(self) -> scoring.Series:
-        return scoring.split(self._tables["forecasts"])
+
+def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest:
+    """Rebuild a backtest from a file's contents."""
+    tables = files.unpack_tables(arrays, metadata["tables"])
+    forecasts, windows, parameters = (tables[name] for name in _TABLES)
+    return Backtest(BacktestRecord(forecasts, windows, parameters, metadata["settings"]))
+
+
+def backtest_record(test: Backtest) -> BacktestRecord:
+    """Return the plain record behind a backtest, for the packages that build on this one."""
+    if not isinstance(test, Backtest):
+        raise SpecError(f"Expected the result of bayescop.backtest, not a {type(test).__name__}.")
+    return test._record

@@ -2,36 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayescop._api.fit import Fit
-from bayescop._data.checks import show_date
-from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
-from bayescop._evaluation.comparison import criteria
-from bayescop._evaluation.comparison.criteria import Score
-from bayescop._evaluation.comparison.future_out import expected_seconds, leave_future_out
-from bayescop._evaluation.comparison.ranking import ranking
-from bayescop._evaluation.refits import check_time
+from bayescop._api.fit import Fit, record_of
+from bayescop._estimation.options import TIME_LIMIT, checked_options
+from bayescop._evaluation.comparison.compare import CRITERIA, ComparisonRecord, compare_fits
 from bayescop._posterior.importance import GREATEST_PARETO_K
+from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
-from bayescop._support.arguments import is_number
-from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, choose, warn
-from bayescop._support.progress import progress_bar
-
-_CRITERIA: dict[str, Any] = {
-    "loo": criteria.loo,
-    "waic": criteria.waic,
-    "lfo": leave_future_out,
-    "aic": criteria.aic,
-    "bic": criteria.bic,
-}
-_AT_A_POINT = ("aic", "bic")
+from bayescop._support.errors import ConvergenceWarning, SpecError, choose, warn
 
 
 class Comparison(pd.DataFrame):
@@ -59,7 +41,7 @@ class Comparison(pd.DataFrame):
         """
         from bayescop._report.comparison_report import write_comparison_report
 
-        write_comparison_report(self, path)
+        write_comparison_report(comparison_record(self), path)
 
 
 def compare(
@@ -116,25 +98,26 @@ def compare(
     --------
     >>> compare({"dynamic": fit, "static": other}, criterion="loo")  # doctest: +SKIP
     """
-    scorer = choose("criterion", criterion, _CRITERIA)
+    choose("criterion", criterion, CRITERIA)
     named = named_fits(fits)
-    check_same_data(named)
-    for name, fit in named.items():
-        _check_scorable(name, fit, criterion)
-    first = next(iter(named.values()))
-    dates = first._table.dates[: first._estimate.likelihood.estimation_length]
-    if criterion == "lfo":
-        known = _dates_before(start, dates)
-        options = checked_options(seed=seed, progress=progress, time_limit=time_limit)
-        dates, scores = dates[known:], _future_scores(named, known, refit_above, options)
-    elif start is not None or refit_above != GREATEST_PARETO_K:
-        raise SpecError(f'start and refit_above are for criterion="lfo", not {criterion!r}.')
-    else:
-        scores = {name: scorer(fit._estimate.as_sampled()) for name, fit in named.items()}
-    result = _tabulate(named, scores, criterion, dates)
+    options = checked_options(seed=seed, progress=progress, time_limit=time_limit)
+    record = compare_fits(records_of(named), criterion, start, refit_above, options)
+    result = Comparison(record.table)
+    result.attrs.update(record.table.attrs)
+    result.pointwise, result.fits = record.pointwise, {name: named[name] for name in result.index}
     for note in result.attrs["notes"]:
         warn(note, ConvergenceWarning)
     return result
+
+
+def comparison_record(comparison: Comparison) -> ComparisonRecord:
+    """Return the plain record behind a comparison, for the packages that build on this one."""
+    return ComparisonRecord(comparison, comparison.pointwise, records_of(comparison.fits))
+
+
+def records_of(fits: Mapping[str, Fit]) -> dict[str, FitRecord]:
+    """Return the fits' plain records, by name."""
+    return {name: record_of(fit) for name, fit in fits.items()}
 
 
 def named_fits(fits: Any) -> dict[str, Fit]:
@@ -150,108 +133,3 @@ def named_fits(fits: Any) -> dict[str, Fit]:
         if not isinstance(fit, Fit):
             raise SpecError(f"{name!r} is a {type(fit).__name__}, not a fit: call its fit method.")
     return named
-
-
-def check_same_data(fits: Mapping[str, Fit]) -> None:
-    """Raise `DataError` unless all the fits hold the same table."""
-    (first_name, first), *others = fits.items()
-    for name, fit in others:
-        if not fit._table.same_as(first._table):
-            raise DataError(
-                f"{first_name!r} and {name!r} are fits of different data "
-                f"({_difference(first, fit)}): fit both to the same table."
-            )
-    lengths = {name: fit._estimate.likelihood.estimation_length for name, fit in fits.items()}
-    for name, length in lengths.items():
-        if length != lengths[first_name]:
-            raise DataError(
-                f"{first_name!r} and {name!r} were estimated on different data (the first "
-                f"{lengths[first_name]} and {length} dates): fit both to the same table."
-            )
-
-
-def _difference(first: Fit, second: Fit) -> str:
-    tables = a, b = first._table, second._table
-    if a.kind != b.kind:
-        return f"their kinds are {a.kind} and {b.kind}"
-    if not a.dates.equals(b.dates):
-        spans = (
-            f"{len(t)} from {show_date(t.dates[0])} to {show_date(t.dates[-1])}" for t in tables
-        )
-        return "their dates are " + ", and ".join(spans)
-    if set(a.assets) != set(b.assets):
-        return f"their columns are {list(a.assets)} and {list(b.assets)}"
-    return "their values or units differ"
-
-
-def _check_scorable(name: str, fit: Fit, criterion: str) -> None:
-    if reason := fit._estimate.likelihood.process.incomparable():
-        raise SpecError(f"{name!r} cannot be compared: {reason.rstrip('.')}.")
-    if criterion not in _AT_A_POINT and not fit._estimate.bayesian:
-        raise SpecError(
-            f"{criterion.upper()} needs a posterior, but {name!r} is a point estimate "
-            f'({fit.method}): use criterion="aic" or "bic", or fit with method="nuts".'
-        )
-
-
-def _dates_before(start: Any, dates: pd.Index) -> int:
-    """Read LFO's `start` as a number of dates."""
-    if start is None:
-        return len(dates) // 2
-    if isinstance(start, Integral) and not isinstance(start, bool):
-        count = int(start)
-    elif isinstance(dates, pd.DatetimeIndex) and not is_number(start):
-        try:
-            count = int(dates.searchsorted(pd.Timestamp(start)))
-        except (TypeError, ValueError) as error:
-            raise SpecError(f"start must be a date or a number of dates, not {start!r}.") from error
-    else:
-        raise SpecError(f"start must be a whole number of dates, not {start!r}.")
-    if not 0 < count < len(dates):
-        raise SpecError(f"start={start!r} must leave some of the {len(dates)} dates on each side.")
-    return count
-
-
-def _future_scores(
-    fits: Mapping[str, Fit], start: int, refit_above: float, options: Options
-) -> dict[str, Score]:
-    if not is_number(refit_above) or math.isnan(refit_above) or refit_above > 1:
-        raise SpecError(f"refit_above must be a Pareto k of at most 1, not {refit_above!r}.")
-    check_time(
-        "Leave-future-out",
-        sum(expected_seconds(fit._estimate, start, refit_above) for fit in fits.values()),
-        options.time_limit,
-        'Use a later start, refit_above=0.7 or criterion="loo"',
-    )
-    scores = {}
-    for number, (name, fit) in enumerate(fits.items(), start=1):
-        estimate, title = fit._estimate.as_sampled(), f"Refitting model {number} of {len(fits)}"
-        count = estimate.likelihood.estimation_length - start
-        with progress_bar(title, count, options.progress) as report:
-            scores[name] = leave_future_out(
-                estimate, fit._table, start, refit_above, options.seed, report
-            )
-    return scores
-
-
-def _tabulate(
-    fits: Mapping[str, Fit], scores: Mapping[str, Score], criterion: str, dates: pd.Index
-) -> Comparison:
-    notes = []
-    for name, score in scores.items():
-        if not np.isfinite(score.elpd).all():
-            date = show_date(dates[np.isfinite(score.elpd).argmin()])
-            raise DataError(f"{name!r} has no finite log-density on {date}: leave that model out.")
-        if problems := fits[name]._estimate.problems:
-            notes.append(f"{name!r} has not converged, so its rank is in doubt: {problems[0]}.")
-        notes += [f"{name!r} {warning}." for warning in score.warnings]
-    stacked = criterion not in _AT_A_POINT
-    result = Comparison(ranking(scores, stacked))
-    if not stacked:
-        result.insert(1, criterion, -2 * result["elpd"])
-    result["converged"] = [fits[name].converged for name in result.index]
-    result["warning"] = [bool(scores[name].warnings) for name in result.index]
-    result.fits = {name: fits[name] for name in result.index}
-    result.pointwise = pd.DataFrame({name: scores[name].elpd for name in result.index}, dates)
-    result.attrs.update(criterion=criterion, dates=len(dates), notes=notes)
-    return result

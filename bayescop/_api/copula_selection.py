@@ -3,28 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescop._api.specifications.base import Dependence
+from bayescop._api.specifications.base import Dependence, fit_table
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
 from bayescop._data.checks import unpack
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
-from bayescop._evaluation.comparison import criteria
-from bayescop._evaluation.diagnostics.goodness_of_fit import DISTANCES, goodness_of_fit
-from bayescop._support.errors import ConvergenceWarning, DataError, SpecError, choose, warn
-from bayescop._support.executors import check_executor, map_with_progress
-
-_PREDICTIVE = {"loo": criteria.loo, "waic": criteria.waic}
-_CRITERIA = dict.fromkeys(
-    ["aic", "bic", *_PREDICTIVE, *DISTANCES, *(f"empirical_{name}" for name in DISTANCES)]
-)
+from bayescop._evaluation.selection.copulas import CRITERIA, rank_copulas
+from bayescop._support.errors import DataError, SpecError, choose
+from bayescop._support.executors import check_executor
 
 
 def select_copula(
@@ -82,7 +75,7 @@ def select_copula(
     >>> ranking = select_copula(returns, ["gaussian", "t", "clayton"])  # doctest: +SKIP
     >>> model = Model(dependence=ranking["copula"].iloc[0])  # doctest: +SKIP
     """
-    choose("criterion", criterion, _CRITERIA)
+    choose("criterion", criterion, CRITERIA)
     check_executor(executor)
     options = checked_options(
         seed=seed, cores=None if executor is None else 1, time_limit=time_limit
@@ -97,13 +90,7 @@ def select_copula(
     given_uniforms = margins is None and not np.any((values < 0) | (values > 1))
     table = uniforms_table(data) if given_uniforms else _transformed(data, margins, options)
 
-    assess = partial(_assess, table, criterion, options)
-    rows = map_with_progress(assess, list(named.values()), executor, "Fitting copulas", progress)
-    ranking = pd.DataFrame(rows, pd.Index(named, name="candidate"))
-    if failed := [name for name, converged in ranking["converged"].items() if not converged]:
-        warn(f"These have not converged, so their rank is in doubt: {failed}.", ConvergenceWarning)
-    ranking.attrs.update(criterion=criterion, seed=options.seed)
-    return ranking.sort_values(criterion, kind="stable")
+    return rank_copulas(named, fit_table, table, criterion, options, executor, progress)
 
 
 def _usual(order: int) -> list[Copula]:
@@ -143,27 +130,3 @@ def _transformed(returns: Any, margins: Any, options: Options) -> Table:
     fit = model._fit(returns_table(returns), "ifm", options)
     fit._warn()
     return uniforms_table(fit.uniforms())
-
-
-def _assess(table: Table, criterion: str, options: Options, copula: Dependence) -> dict[str, Any]:
-    fit = copula._fit(table, "ml", options)
-    estimate, converged = fit._estimate, fit.converged
-    row: dict[str, Any] = {}
-    if criterion in _PREDICTIVE:
-        elpd = estimate.terms()
-        if estimate.likelihood.outline.free:
-            posterior = fit.model._fit(table, "nuts", options)
-            elpd = _PREDICTIVE[criterion](posterior._estimate).elpd
-            converged = converged and posterior.converged
-        row[criterion] = -2 * float(elpd.sum())
-    distances = goodness_of_fit(estimate, table, options.seed)
-    return row | {
-        "log_likelihood": float(estimate.terms().sum()),
-        "parameters": estimate.parameter_count,
-        "aic": fit.aic,
-        "bic": fit.bic,
-        **distances.loc["rosenblatt"],
-        **distances.loc["empirical_copula"].add_prefix("empirical_"),
-        "converged": converged,
-        "copula": fit.model,
-    }

@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
 from bayescop._api import codec
-from bayescop._api.forecasting import Forecasting
-from bayescop._data.table import Table
-from bayescop._estimation import methods
+from bayescop._api.forecasting import Forecasting, simulated_risk
+from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate, check_representable
-from bayescop._estimation.nuts import convergence
-from bayescop._posterior import forecasts, paths, storage, summary
+from bayescop._posterior import forecasts, paths, storage
 from bayescop._posterior.containers import inference_data
 from bayescop._posterior.importance import reweighted
-from bayescop._posterior.plausibility.review import fit_warnings
-from bayescop._support.arguments import probability
+from bayescop._posterior.records import FitRecord
+from bayescop._support.arguments import probability, resolve_seed
 from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
-    import numpy as np
     import xarray as xr
 
-    from bayescop._api.specifications.base import Specification
     from bayescop._evaluation.diagnostics.margins import Diagnostics
 
+Spec = TypeVar("Spec", bound=codec.Encodable)
 
-class Fit(Forecasting):
+
+class Fit(Forecasting, Generic[Spec]):
     """A model with its data and estimated parameters. It never changes.
 
     It comes from `fit`, `fix`, `update` or `load`, and has the same methods however it was
@@ -37,32 +36,33 @@ class Fit(Forecasting):
     gives NaN there.
     """
 
-    _specification: Specification
+    _record: FitRecord
     _estimate: Estimate
 
-    def __init__(self, specification: Specification, table: Table, estimate: Estimate) -> None:
-        vars(self).update(_specification=specification, _table=table, _estimate=estimate)
+    def __init__(self, specification: Spec, table: Table, estimate: Estimate) -> None:
+        record = FitRecord(specification, table, estimate)
+        vars(self).update(_record=record, _table=table, _estimate=estimate)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A fit cannot be changed: update returns a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Fit, (self._specification, self._table, self._estimate)
+        return Fit, (self.model, self._table, self._estimate)
 
     def __repr__(self) -> str:
         from bayescop._report.display import fit_text
 
-        return fit_text(self)
+        return fit_text(self._record)
 
     def _repr_html_(self) -> str:
         from bayescop._report.display import fit_html
 
-        return fit_html(self)
+        return fit_html(self._record)
 
     @property
-    def model(self) -> Specification:
+    def model(self) -> Spec:
         """The specification, with any automatic choices made."""
-        return self._specification
+        return self._record.model
 
     @property
     def method(self) -> str:
@@ -77,20 +77,17 @@ class Fit(Forecasting):
     @property
     def params(self) -> pd.Series:
         """The posterior mean or the estimate, by parameter name."""
-        return self._shown(pd.Series(self._estimate.named_values, dtype=float))
+        return self._record.params
 
     @property
     def draws(self) -> pd.DataFrame:
         """The posterior draws, a column for each parameter. A point estimate has one row."""
-        chains, draws = self._estimate.draws.shape[:2]
-        index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        table = pd.DataFrame(self._estimate.pooled.copy(), index, self._estimate.likelihood.names)
-        return table[self._estimate.shown_names]
+        return self._record.draws
 
     @property
     def priors(self) -> pd.Series:
         """Each parameter's prior in words, before truncation to the valid region."""
-        return self._shown(summary.priors_in_words(self._estimate.likelihood))
+        return self._record.priors
 
     @property
     def log_likelihood(self) -> pd.Series:
@@ -100,13 +97,12 @@ class Fit(Forecasting):
     @property
     def aic(self) -> float:
         """−2ℓ + 2k on the estimation sample, at `params`."""
-        return self._deviance + 2 * self._estimate.parameter_count
+        return self._record.aic
 
     @property
     def bic(self) -> float:
         """−2ℓ + k ln T on the estimation sample, at `params`."""
-        dates = self._estimate.likelihood.estimation_length
-        return self._deviance + math.log(dates) * self._estimate.parameter_count
+        return self._record.bic
 
     @property
     def converged(self) -> bool:
@@ -144,12 +140,7 @@ class Fit(Forecasting):
             By name: ``mean sd lower upper ess_bulk ess_tail r_hat`` for a posterior, or
             ``estimate std_error lower upper`` with sandwich or Godambe standard errors.
         """
-        interval = probability("interval", interval)
-        if self._estimate.bayesian:
-            table = summary.posterior_summary(self._estimate, self._chain_diagnostics, interval)
-        else:
-            table = summary.point_summary(self._estimate, self._parameter_covariance, interval)
-        return self._shown(table)
+        return self._record.summary(probability("interval", interval))
 
     def residuals(self) -> pd.DataFrame:
         """Return the standardised residuals at `params`, by date and asset."""
@@ -280,7 +271,7 @@ class Fit(Forecasting):
 
         return goodness_of_fit(self._estimate, self._table, seed)
 
-    def update(self, new_returns: Any, *, reweight: bool = False) -> Fit:
+    def update(self, new_returns: Any, *, reweight: bool = False) -> Fit[Spec]:
         """Filter on through later dates, without sampling again.
 
         Parameters
@@ -311,7 +302,7 @@ class Fit(Forecasting):
         table = self._table.extended(new_returns)
         estimate = self._estimate.continued(table)
         check_representable(estimate, table)
-        updated = Fit(self._specification, table, reweighted(estimate) if reweight else estimate)
+        updated = Fit(self.model, table, reweighted(estimate) if reweight else estimate)
         updated._warn(known=self.warnings)
         return updated
 
@@ -325,46 +316,47 @@ class Fit(Forecasting):
         """
         storage.write_file(path, "fit", *self._packed())
 
-    def report(self, path: storage.PathLike, **risk: Any) -> None:
+    def report(
+        self, path: storage.PathLike, *, ml_risk: pd.DataFrame | None = None, **risk: Any
+    ) -> None:
         """Write a report as one HTML file that works offline.
 
         Parameters
         ----------
         path : str or path
             The file to write.
+        ml_risk : pandas.DataFrame, optional
+            The same portfolio's `risk` under a maximum-likelihood fit, to show beside this one's.
         **risk
             The arguments of `risk`, such as `weights`, `value`, `levels` and `horizon`.
         """
-        from bayescop._report.fit_report import write_fit_report
+        from bayescop._report.fit_report import write_dependence_report, write_risk_report
 
-        write_fit_report(self, path, **risk)
-
-    @cached_property
-    def _deviance(self) -> float:
-        if reason := self._estimate.likelihood.process.incomparable():
-            raise SpecError(f"This fit has no AIC or BIC: {reason.rstrip('.')}.")
-        terms = self._estimate.as_sampled().terms()
-        return -2 * float(terms[: self._estimate.likelihood.estimation_length].sum())
-
-    @cached_property
-    def _chain_diagnostics(self) -> pd.DataFrame:
-        table = convergence.diagnose(self._estimate.draws, self._estimate.likelihood.names)
-        table[["ess_bulk", "ess_tail"]] *= self._estimate.reweighting.get("efficiency", 1.0)
-        return table
-
-    @cached_property
-    def _parameter_covariance(self) -> np.ndarray:
-        return methods.covariance(self._estimate)
+        if self._table.kind == UNIFORM and ml_risk is None and risk.keys() <= {"seed"}:
+            self._warn()
+            write_dependence_report(self._record, path, resolve_seed(risk.get("seed")))
+        else:
+            write_risk_report(self._record, simulated_risk(self, **risk), path, ml_risk)
 
     def _packed(self) -> tuple[xr.Dataset, dict[str, Any]]:
-        return storage.pack_fit(codec.encode(self._specification), self._table, self._estimate)
+        return storage.pack_fit(codec.encode(self.model), self._table, self._estimate)
 
-    @cached_property
+    @property
     def _warnings(self) -> list[Warning]:
-        return fit_warnings(self._estimate, self._table)
+        return self._record.warnings
 
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
         return [self._estimate], [1.0]
 
-    def _shown(self, by_name: Any) -> Any:
-        return by_name.loc[self._estimate.shown_names].rename_axis("parameter")
+
+def record_of(fit: Fit) -> FitRecord:
+    """Return the plain record behind a fit, for the packages that build on this one."""
+    if not isinstance(fit, Fit):
+        raise SpecError(f"Expected a fit, not a {type(fit).__name__}: call a model's fit method.")
+    return fit._record
+
+
+def unpack_fit(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Fit:
+    """Rebuild a fit from a file's contents."""
+    specification = codec.decode(metadata["specification"])
+    return Fit(specification, *storage.unpack_fit(arrays, metadata, specification._process))

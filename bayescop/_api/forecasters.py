@@ -11,20 +11,20 @@ import numpy as np
 
 from bayescop._api import codec
 from bayescop._api.specifications.base import Dependence, Specification
-from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
 from bayescop._estimation import methods
-from bayescop._estimation.estimate import Estimate, bind
+from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
-from bayescop._evaluation.backtesting import holdings, simulation, thinning
+from bayescop._evaluation.backtesting import holdings, simulation
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
+from bayescop._evaluation.backtesting.refitting import (
+    as_fitted,
+    margins_alone,
+    margins_of,
+    refit_margins,
+)
 from bayescop._evaluation.refits import fit_seconds
-from bayescop._model.joint import JointProcess
-from bayescop._model.likelihood import Likelihood
-from bayescop._model.margins.margin import MarginProcess
-from bayescop._model.process import Process
-from bayescop._parameters.names import split_name
 from bayescop._risk.portfolio import Portfolio
 from bayescop._support.errors import SpecError, choose, unknown
 
@@ -100,7 +100,7 @@ class ModelForecaster(Forecaster):
             return
         process = self.specification._process(sample.assets)
         process.check_method(self.method)
-        if self.margins_only and len(sample.assets) > 1 and not _margins_of(process):
+        if self.margins_only and len(sample.assets) > 1 and not margins_of(process):
             raise SpecError(
                 f'refit="margins" needs a model that has margins, unlike {self.specification!r}: '
                 "give refit as a mapping by model name."
@@ -109,6 +109,10 @@ class ModelForecaster(Forecaster):
             _ = bind(process, sample).outline  # checks the names in `priors`
 
     def _seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
+        return self.seconds(sample, design, windows)
+
+    def seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
+        """Estimate the time that all the windows take, given the first."""
         sample = self._modelled(sample, design)[0]
         seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
         if self._chooses_from_data() or not np.ptp(sample.values, axis=1).all():
@@ -116,7 +120,7 @@ class ModelForecaster(Forecaster):
         likelihood = bind(self.specification._process(sample.assets), sample)
         first = later = fit_seconds(likelihood, self.method, self.options)
         if self.margins_only and len(sample.assets) > 1:
-            later = fit_seconds(_margins_alone(likelihood), self.method, self.options)
+            later = fit_seconds(margins_alone(likelihood), self.method, self.options)
         return seconds + first + later * sum(w.stop - w.start for w in windows[1:]) / len(sample)
 
     def _chooses_from_data(self) -> bool:
@@ -130,7 +134,9 @@ class ModelForecaster(Forecaster):
     ) -> Fitted:
         sample, options = self._modelled(sample, design)[0], replace(self.options, seed=seed)
         if first is not None and len(sample.assets) > 1:
-            return self._refit_margins(sample, options, first)
+            sample.check_estimable()
+            likelihood = bind(self._chosen(first)._process(sample.assets), sample)
+            return refit_margins(likelihood, self.method, options, first)
         fit = self.specification._fit(sample, self.method, options)
         chosen = {} if fit.model == self.specification else {"chosen": codec.encode(fit.model)}
         return as_fitted(fit._estimate, chosen)
@@ -154,37 +160,3 @@ class ModelForecaster(Forecaster):
         """Return the specification with the choices that were made for this fit."""
         chosen = fitted.facts.get("chosen")
         return self.specification if chosen is None else codec.decode(chosen)
-
-    def _refit_margins(self, sample: Table, options: Options, first: Fitted) -> Fitted:
-        """Fit the margins on their own, and pair their draws with the first fit's dependence."""
-        sample.check_estimable()
-        likelihood = bind(self._chosen(first)._process(sample.assets), sample)
-        margins = as_fitted(methods.estimate(_margins_alone(likelihood), self.method, options), {})
-        renewed = [likelihood.names.index(name) for name in margins.estimates]
-        draws = first.arrays["draws"].copy()
-        draws[:, renewed] = np.resize(margins.arrays["draws"], (len(draws), len(renewed)))
-        inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
-        estimates = {**first.estimates, **margins.estimates}
-        problems = margins.problems + inherited
-        return Fitted({"draws": draws}, first.facts, estimates, problems, margins.warnings)
-
-
-def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
-    """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
-    arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
-    return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
-
-
-def _margins_of(process: Process) -> tuple[MarginProcess, ...]:
-    """Return the margins of a copula model or of a conditional-correlation MGARCH, or none."""
-    return getattr(getattr(process, "kind", process), "margins", ())
-
-
-def _margins_alone(likelihood: Likelihood) -> Likelihood:
-    """Return the likelihood with independence for a copula, and only the margins' priors."""
-    whole: Any = likelihood.process
-    alone = JointProcess(_margins_of(whole), Copula("independence")._process(likelihood.assets))
-    names = set(replace(likelihood, process=alone).names)
-    names |= {split_name(name)[0] for name in names}
-    priors = tuple((name, setting) for name, setting in whole.priors if name in names)
-    return replace(likelihood, process=replace(alone, priors=priors))

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts
+from bayescop._posterior.records import SimulatedRisk
 from bayescop._risk.predictive import Predictive, mixture
 from bayescop._support.arguments import probability
-from bayescop._support.errors import warn
+from bayescop._support.errors import SpecError, unknown, warn
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ARGUMENTS = ("weights", "levels", "horizon", "value", "positions", "seed", "interval", "paths")
 
 
 class Forecasting(ABC):
@@ -75,9 +78,17 @@ class Forecasting(ABC):
         SpecError
             If the simulation would take over an hour, or need over 4 GB.
         """
-        interval = probability("interval", interval)
-        request, _, losses = self._predict(weights, levels, horizon, value, positions, paths, seed)
-        return self._with_warnings(forecasts.risk_table(losses, self._table, request, interval))
+        return simulated_risk(
+            self,
+            weights=weights,
+            levels=levels,
+            horizon=horizon,
+            value=value,
+            positions=positions,
+            seed=seed,
+            interval=interval,
+            paths=paths,
+        ).table
 
     def contributions(
         self,
@@ -115,8 +126,10 @@ class Forecasting(ABC):
         table = forecasts.contributions_table(used, self._table, request, interval, losses)
         return self._with_warnings(table)
 
-    def _predict(self, *arguments: Any) -> tuple[forecasts.Request, list[Estimate], Predictive]:
-        request = forecasts.risk_request(self._table, *arguments)
+    def _predict(
+        self, *arguments: Any, **named: Any
+    ) -> tuple[forecasts.Request, list[Estimate], Predictive]:
+        request = forecasts.risk_request(self._table, *arguments, **named)
         estimates, weights = self._forecasters(request.units)
         self._warn()
         parts = [forecasts.predict(estimate, self._table, request) for estimate in estimates]
@@ -139,3 +152,13 @@ class Forecasting(ABC):
     @abstractmethod
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
         """Return the estimates and their weights."""
+
+
+def simulated_risk(source: Forecasting, /, **arguments: Any) -> SimulatedRisk:
+    """Answer `Forecasting.risk`, and keep the scenarios, which plots and reports also show."""
+    for name in arguments.keys() - set(_ARGUMENTS):
+        raise SpecError(unknown("argument of risk", name, _ARGUMENTS))
+    interval = probability("interval", arguments.pop("interval", 0.9))
+    request, _, losses = source._predict(**arguments)
+    table = source._with_warnings(forecasts.risk_table(losses, source._table, request, interval))
+    return SimulatedRisk(source._table, table, arguments, interval, losses=losses)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -12,16 +11,14 @@ import pandas as pd
 
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table, returns_table
-from bayescop._evaluation.selection.margin_grid import CRITERIA, score_candidates
+from bayescop._evaluation.selection.margin_grid import CRITERIA, rank_margins
 from bayescop._support.arguments import whole_number
-from bayescop._support.errors import DataError, SpecError, choose
-from bayescop._support.executors import map_with_progress
+from bayescop._support.errors import SpecError, choose
 
 _MEANS = ("ar1", "ar2", "ar3", "ar4", "ar5")
 _VOLATILITIES = ("garch", "gjr", "avgarch", "zarch", "egarch")
 _INNOVATIONS = ("normal", "t", "ged", "skewt")
 _PARTS = ["mean", "volatility", "innovation"]
-_CANDIDATES_PER_JOB = 20
 
 
 class MarginSelection(Mapping[str, Margin]):
@@ -163,28 +160,6 @@ def _select(
     progress: bool = False,
 ) -> MarginSelection:
     processes = [margin._process(("",)) for margin in candidates]
-    firsts = range(0, len(processes), _CANDIDATES_PER_JOB)
-    jobs = []
-    for i, asset in enumerate(table.assets):
-        series = replace(table, values=table.values[i : i + 1], assets=(asset,))
-        series.check_estimable()
-        jobs += [(processes[first : first + _CANDIDATES_PER_JOB], series, lags) for first in firsts]
-    done = map_with_progress(score_candidates, jobs, executor, "Fitting margins", progress)
-    in_order = itertools.chain.from_iterable(done)
     labels = [{part: str(getattr(margin, part)) for part in _PARTS} for margin in candidates]
-    best, rankings = {}, {}
-    for asset in table.assets:
-        ranking = _ranked([{**label, **next(in_order)} for label in labels], criterion, asset)
-        best[asset] = candidates[ranking.index[0]]
-        rankings[asset] = ranking.set_axis(range(1, len(ranking) + 1))
-    return MarginSelection(best, pd.concat(rankings, names=["asset", "rank"]), criterion)
-
-
-def _ranked(rows: list[dict[str, Any]], criterion: str, asset: str) -> pd.DataFrame:
-    sound = next((row for row in rows if not row["failure"]), None)
-    if sound is None:
-        reason = rows[0]["failure"].rstrip(".")
-        raise DataError(f"No margin could be fitted to {asset or 'the series'}: {reason}.")
-    frame = pd.DataFrame(rows, columns=list(sound)).fillna({"doubt": ""})
-    order = frame.assign(failed=frame["failure"] != "").sort_values(["failed", criterion])
-    return frame.loc[order.index]
+    best, ranking = rank_margins(table, processes, labels, criterion, lags, executor, progress)
+    return MarginSelection({asset: candidates[i] for asset, i in best.items()}, ranking, criterion)

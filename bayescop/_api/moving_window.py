@@ -3,64 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from bayescop._api.specifications.base import Specification
-from bayescop._data.checks import FEWEST_DATES, show_date
-from bayescop._data.table import UNIFORM, Table
+from bayescop._api.specifications.base import Specification, fit_table
+from bayescop._data.checks import FEWEST_DATES
+from bayescop._data.table import UNIFORM
 from bayescop._estimation import methods
-from bayescop._estimation.estimate import bind
-from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
-from bayescop._evaluation.refits import check_time, fit_seconds
-from bayescop._parameters.names import pair_labels
+from bayescop._estimation.options import TIME_LIMIT, checked_options
+from bayescop._evaluation.moving_window import MovingWindow, check_feasible, fit_windows, windows_of
 from bayescop._posterior import forecasts
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import (
-    ConvergenceWarning,
     DataError,
-    DataWarning,
     SpecError,
     choose,
-    warn,
 )
-from bayescop._support.executors import check_executor, map_with_progress
-
-
-@dataclass(frozen=True, eq=False)
-class MovingWindow:
-    """What `moving_window` returns. A date is the last of its window, and nothing later is used.
-
-    Attributes
-    ----------
-    params : pandas.DataFrame
-        The estimates, by date and parameter.
-    tau : pandas.DataFrame
-        Kendall's τ at the estimates, by date and pair, which compares across families.
-    risk : pandas.DataFrame or None
-        The table of `Fit.risk` for the steps after each date, indexed by date and level. It is
-        None for uniforms.
-    converged : pandas.Series
-        Whether each window's fit converged.
-    """
-
-    params: pd.DataFrame
-    tau: pd.DataFrame
-    risk: pd.DataFrame | None
-    converged: pd.Series
-
-
-class _Outcome(NamedTuple):
-    params: pd.Series
-    tau: np.ndarray
-    risk: pd.DataFrame | None
-    converged: bool
-    doubt: str
-    limits: str
+from bayescop._support.executors import check_executor
 
 
 def moving_window(
@@ -144,67 +104,9 @@ def moving_window(
         )
         table = replace(table, units=request.units)
 
-    ends = range(len(table), window - 1, -step)[::-1]
-    windows = [table.window(end - window, end) for end in ends]
-    windows[0].check_estimable()
+    windows = windows_of(table, window, step)
     model = model._resolved(windows[0])
     if executor is None:
-        likelihood = bind(model._process(table.assets), windows[0])
-        likelihood.process.check_method(method)
-        seconds = len(windows) * fit_seconds(likelihood, method, options)
-        remedy = 'Use a larger step, method="ifm" or an executor'
-        check_time(f"Fitting {len(windows):,} windows", seconds, time_limit, remedy)
-    refit = partial(_refit, model, method, options, request)
-    outcomes = map_with_progress(refit, windows, executor, "Fitting windows", progress)
-    dates = table.dates[np.array(ends) - 1]
-    _warn(outcomes, dates)
-    return MovingWindow(
-        params=pd.DataFrame([each.params for each in outcomes], dates),
-        tau=pd.DataFrame([each.tau for each in outcomes], dates, pair_labels(table.assets)),
-        risk=None if request is None else _joined([each.risk for each in outcomes], dates, request),
-        converged=pd.Series([each.converged for each in outcomes], dates, name="converged"),
-    )
-
-
-def _refit(
-    model: Specification,
-    method: str,
-    options: Options,
-    request: forecasts.Request | None,
-    table: Table,
-) -> _Outcome:
-    try:
-        fit = model._fit(table, method, options)
-    except DataError as error:
-        raise DataError(f"In the window up to {show_date(table.dates[-1])}: {error}") from None
-    estimate, tau = fit._estimate, np.empty(len(pair_labels(table.assets)))
-    if len(tau):
-        program = estimate.likelihood.program(lambda law, data: law.dependence("tau"))
-        tau[:] = program(estimate.values)[0][:, -1]
-    risk, limits = None, ""
-    if request is not None:
-        losses = forecasts.predict(estimate, table, request)
-        risk, limits = losses.table(0.9), forecasts.limits_notice(losses.limited_share(), request)
-    return _Outcome(fit.params, tau, risk, fit.converged, next(iter(estimate.doubts()), ""), limits)
-
-
-def _joined(tables: list[Any], dates: pd.Index, request: forecasts.Request) -> pd.DataFrame:
-    risk = pd.concat(tables, keys=dates)
-    risk.attrs = {"units": request.loss_units, "horizon": request.horizon, "seed": request.seed}
-    return risk
-
-
-def _warn(outcomes: list[_Outcome], dates: pd.Index) -> None:
-    """Give each kind of warning once, in the words of the first window that it concerns."""
-    unconverged = "the fit has not converged: see converged."
-    for messages, category in (
-        ([each.doubt for each in outcomes], DataWarning),
-        ([each.limits for each in outcomes], DataWarning),
-        (["" if each.converged else unconverged for each in outcomes], ConvergenceWarning),
-    ):
-        if concerned := [number for number, message in enumerate(messages) if message]:
-            warn(
-                f"In {len(concerned)} of {len(outcomes)} windows, the first ending "
-                f"{show_date(dates[concerned[0]])}: {messages[concerned[0]]}",
-                category,
-            )
+        check_feasible(model._process(table.assets), windows, method, options)
+    fit = partial(fit_table, model, method=method, options=options)
+    return fit_windows(fit, windows, request, executor, progress)

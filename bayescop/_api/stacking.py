@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop._api.comparison import check_same_data, compare, named_fits
-from bayescop._api.fit import Fit
+from bayescop._api.comparison import compare, named_fits, records_of
+from bayescop._api.fit import Fit, unpack_fit
 from bayescop._api.forecasting import Forecasting
-from bayescop._api.loading import unpack_fit
 from bayescop._estimation.estimate import Estimate
+from bayescop._evaluation.comparison.compare import check_same_data
+from bayescop._evaluation.comparison.stacking import checked_weights, mixed_paths
 from bayescop._posterior import storage
-from bayescop._support.arguments import is_number, resolve_seed, whole_number
-from bayescop._support.errors import DataError, SpecError, unknown
+from bayescop._posterior.records import warnings_by_name
+from bayescop._support.errors import DataError, SpecError
 
 
 class Stack(Forecasting):
@@ -66,17 +65,7 @@ class Stack(Forecasting):
         xarray.DataArray
             Dims (path, step, asset). The coordinate ``model`` names each path's fit.
         """
-        paths, assets = whole_number("paths", paths), list(self._table.assets)
-        random = np.random.default_rng(resolve_seed(seed))
-        counts = random.multinomial(paths, list(self._weights.values()))
-        parts = []
-        for (name, fit), count in zip(self._fits.items(), counts, strict=True):
-            if count:
-                part = fit.simulate(horizon, int(count), int(random.integers(2**31)))
-                part = part.sel(asset=assets) if len(assets) > 1 else part
-                parts.append(part.assign_coords(asset=assets, model=("path", [name] * count)))
-        shuffled = xr.concat(parts, "path").isel(path=random.permutation(paths))
-        return shuffled.assign_coords(path=np.arange(paths))
+        return mixed_paths(records_of(self._fits), self._weights, horizon, paths, seed)
 
     def update(self, new_returns: Any, *, reweight: bool = False) -> Stack:
         """Filter every fit on through later dates. The fits keep their weights.
@@ -113,12 +102,7 @@ class Stack(Forecasting):
 
     @property
     def _warnings(self) -> list[Warning]:
-        # The fits share their data, so a warning about it is given once.
-        names: dict[tuple[type[Warning], str], list[str]] = {}
-        for name, fit in self._active().items():
-            for warning in fit._warnings:
-                names.setdefault((type(warning), str(warning)), []).append(repr(name))
-        return [kind(f"{', '.join(each)}: {text}") for (kind, text), each in names.items()]
+        return warnings_by_name(records_of(self._active()))
 
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
         active = self._active()
@@ -164,8 +148,8 @@ def stack(
         weights = compare(named, criterion, **options)["weight"]
     elif options or criterion != "loo":
         raise SpecError("Give weights, or a criterion and its options to find them: not both.")
-    check_same_data(named)
-    return Stack(named, _checked_weights(weights, list(named)))
+    check_same_data(records_of(named))
+    return Stack(named, checked_weights(weights, list(named)))
 
 
 def unpack_stack(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Stack:
@@ -177,17 +161,3 @@ def unpack_stack(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Stack:
         plain = {key: str(key).removeprefix(prefix) for key in {*own, *own.dims}}
         fits[name] = unpack_fit(own.rename(plain), facts)
     return Stack(fits, metadata["weights"])
-
-
-def _checked_weights(given: Any, names: list[str]) -> dict[str, float]:
-    if hasattr(given, "items"):
-        by_name = {str(name): weight for name, weight in given.items()}
-        for name in by_name.keys() - set(names):
-            raise SpecError(unknown("fit in weights", name, names))
-        given = [by_name.get(name, 0.0) for name in names]
-    listed = list(np.ravel(np.array(given, dtype=object)))
-    if len(listed) != len(names) or not all(is_number(each) and each >= 0 for each in listed):
-        raise SpecError(f"weights must give each of the {len(names)} fits a number of at least 0.")
-    if not math.isclose(total := sum(listed), 1, abs_tol=1e-6):
-        raise SpecError(f"The fits' weights must add up to 1, not {total:g}.")
-    return {name: float(weight / total) for name, weight in zip(names, listed, strict=True)}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,9 +45,12 @@ def fund(
     """Find a fund's exposures to market factors, and its VaR and ES."""
     output.check([*(source.files or []), model])
 
+    from bayescop._data.table import returns_table
     from bayescop._posterior.forecasts import risk_request
+    from bayescop._posterior.records import RiskRecord
+    from bayescop._report.blocks import Code, Heading
+    from bayescop._report.risk_tables import risk_table, risk_title
     from bayescop.applications import Fund
-    from bayescop.applications._fund import report
 
     entry, columns = estimation.entry(model), dict(source.read().items())
     name = name or ("NASDAQ" if not source.files and "NASDAQ" in columns else next(iter(columns)))
@@ -60,12 +62,14 @@ def fund(
     arguments: dict[str, Any] = {"value": value, "horizon": horizon, "seed": estimation.seed}
     if level:
         arguments["levels"] = parsing.numbers("--level", level)
-    risk_request(held._table, **arguments)  # a slip should not cost a fit
+    data = returns_table(held.returns, "decimal")
+    risk_request(data, **arguments)  # a slip should not cost a fit
     sampler: dict[str, Any] = {"seed": estimation.seed, **estimation.sampling}
     result = held.fit(*entry, significance=significance, residual=residual, **sampler)
-    risk = result._assess(**arguments)
+    risk = RiskRecord(data, result.risk(**arguments), arguments)
     payload = {
         "converged": result.converged,
+        "warnings": risk.table.attrs["warnings"],
         "fund": name,
         "factors": result.factors,
         "components": result.components,
@@ -77,10 +81,10 @@ def fund(
         "risk": risk.table,
     }
     output.deliver(
-        report.terminal_blocks(result, risk),
+        [Code(repr(result)), Heading(risk_title(risk)), *risk_table(risk)],
         payload,
         risk.table,
-        lambda path: report.write_report(result, path, risk),
+        lambda path: result.report(path, **arguments),
     )
 
 
@@ -133,12 +137,11 @@ def alm(
     if scenarios:
         export_format(scenarios)
     say(study.returns.attrs["note"] if file else "No study was given: running the --example.")
-    review = study.run(estimation.method or "two-stage", estimation.seed, **estimation.sampling)
-    if override is not None:
-        review = replace(review, limit=override)
-    projection, advice, normal = review.projection, review.advice(), review.advice(normal=True)
-    write(scenarios, projection.scenarios.export)
-    chances = projection.underfunding(review.threshold).unstack().rename("underfunded")
+    method = estimation.method or "two-stage"
+    review = study.run(method, estimation.seed, override, **estimation.sampling)
+    advice, normal = review.advice, review.normal_advice
+    write(scenarios, review.scenarios.export)
+    chances = review.underfunding.unstack().rename("underfunded")
     by_year = review.risk.join(chances).reorder_levels(review.risk.index.names)
     payload = {
         "converged": review.converged,

@@ -95,6 +95,7 @@ def backtest(
     """Test forecasts of VaR and ES against the returns that followed."""
     output.check([*(source.files or []), *(model or [])], save=save)
 
+    from bayescop._api.backtest_result import backtest_record
     from bayescop._report.backtest_report import overview, verdicts
 
     baselines = {name: getattr(bc.baselines, each.kind)() for name, each in BASELINES.items()}
@@ -115,11 +116,11 @@ def backtest(
             **arguments,
         )
     write(save, test.save)
-    summary, windows = test.summary(), test.windows
+    record, summary, windows = backtest_record(test), test.summary(), test.windows
     payload = {
         "converged": test.converged,
         "settings": test.settings,
         "summary": summary,
         "bad_windows": windows[windows["status"] != "ok"],
     }
-    output.deliver([*overview(test), *verdicts(test)], payload, summary, test.report)
+    output.deliver([*overview(record), *verdicts(record)], payload, summary, test.report)

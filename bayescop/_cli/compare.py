@@ -51,6 +51,8 @@ def compare(
     if criterion is not None:
         choose("criterion", criterion, _NEEDS_POSTERIOR)
 
+    from bayescop._api.comparison import comparison_record
+    from bayescop._estimation.estimate import BAYESIAN_METHODS
     from bayescop._report.blocks import Facts
     from bayescop._report.comparison_report import overview
     from bayescop._report.descriptions import data_in_words
@@ -59,9 +61,11 @@ def compare(
         fits = _load(saved, estimation, source, model)
     else:
         fits = _fit(model or _USUAL_MODELS, estimation, source, criterion)
-    criterion = criterion or ("loo" if all(f._estimate.bayesian for f in fits.values()) else "bic")
+    bayesian = all(fit.method in BAYESIAN_METHODS for fit in fits.values())
+    criterion = criterion or ("loo" if bayesian else "bic")
     result = bc.compare(fits, criterion, seed=estimation.seed)
-    data = data_in_words(next(iter(fits.values()))._table)
+    record = comparison_record(result)
+    data = data_in_words(record.fits[next(iter(fits))].table)
     payload = {
         "converged": all(fit.converged for fit in fits.values()),
         "criterion": criterion,
@@ -71,7 +75,7 @@ def compare(
         "fits": {name: fit_payload(fit) for name, fit in fits.items()},
     }
     facts = Facts({"Data": data, "Seed": str(estimation.seed)})
-    output.deliver([facts, *overview(result)], payload, result, result.report)
+    output.deliver([facts, *overview(record)], payload, result, result.report)
 
 
 def _load(
@@ -108,10 +112,13 @@ def _fit(
 
 def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
     """Make a model's automatic choices, and refuse it now if it would be refused later."""
-    table = entry.model._table(returns, "decimal", "log")
+    from bayescop._api.specifications.base import process_of, resolved
+    from bayescop._data.table import returns_table
+
+    table = returns_table(returns, "decimal")
     table.check_estimable()
-    model = entry.model._resolved(table)
-    process = model._process(table.assets)
+    model = resolved(entry.model, table)
+    process = process_of(model, table.assets)
     if reason := process.incomparable():
         raise SpecError(f"{name!r} cannot be compared: {reason}")
     process.check_method(entry.method)

@@ -124,6 +124,6 @@ def _find(name: str, baselines: Mapping[str, Any]) -> Any:
     if not (name.lower().endswith(".toml") or Path(name).is_file()):
         raise SpecError(unknown("model", name, [*baselines, *catalogue.entries()]))
     model = catalogue.read_toml(Path(name))
-    if not getattr(model, "_of_returns", False):
+    if not isinstance(model, (bc.Model, bc.MGARCH, bc.Margin)):
         raise SpecError(f"{name} describes no model of returns: put it in a Model.")
     return model

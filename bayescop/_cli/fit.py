@@ -25,6 +25,7 @@ def fit(
     """
     output.check([*(source.files or []), model], save=save)
 
+    from bayescop._api.fit import record_of
     from bayescop._data.table import returns_table
     from bayescop._report.blocks import Facts
     from bayescop._report.display import alarms, fit_facts, likelihood_scores, parameter_blocks
@@ -33,11 +34,11 @@ def fit(
     arguments = holdings.checked(returns_table(returns, "decimal"))
     result = estimation.fit(entry, returns)
     write(save, result.save)
-    summary, seed = result.summary(), estimation.seed
-    facts = {**fit_facts(result).facts, "Seed": str(seed)}
+    record, summary, seed = record_of(result), result.summary(), estimation.seed
+    facts = {**fit_facts(record).facts, "Seed": str(seed)}
     output.deliver(
-        [*alarms(result), Facts(facts), *parameter_blocks(result, summary)],
-        {**fit_payload(result), "seed": seed, **likelihood_scores(result), "parameters": summary},
+        [*alarms(result.warnings), Facts(facts), *parameter_blocks(record, summary)],
+        {**fit_payload(result), "seed": seed, **likelihood_scores(record), "parameters": summary},
         summary,
         lambda path: result.report(path, **arguments, seed=seed),
     )
@@ -45,12 +46,14 @@ def fit(
 
 def fit_payload(result: bc.Fit) -> dict[str, Any]:
     """Return what every JSON result says about the fit behind it."""
+    from bayescop._api.fit import record_of
     from bayescop._report.descriptions import fitted_model_in_words
 
-    table = result._table
+    table = record_of(result).table
     return {
         "converged": result.converged,
-        "problems": result._estimate.problems,
+        "problems": record_of(result).estimate.problems,
+        "warnings": result.warnings,
         "model": fitted_model_in_words(result.model, table),
         "method": result.method,
         "assets": table.assets,

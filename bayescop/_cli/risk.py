@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Annotated, Any
 
 import bayescop as bc
@@ -17,13 +16,13 @@ from bayescop._support.errors import DataError, SpecError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayescop._report.assessment import Assessment
+    from bayescop._posterior.records import RiskRecord
 
 SavedFit = Annotated[
     str | None,
     option(PANEL, "FILE.nc", "Update a saved fit with FILES, without fitting again.", "--fit"),
 ]
-_PLUG_IN_METHODS = {"nuts": "ml", "two-stage": "ifm"}
+_ML_METHODS = {"nuts": "ml", "two-stage": "ifm"}
 
 
 def risk(
@@ -39,10 +38,10 @@ def risk(
     output.check([*(source.files or []), model], save=save)
     output.check([saved])  # --save may replace the saved fit, but nothing else may
 
+    from bayescop._api.fit import record_of
     from bayescop._data.table import returns_table
-    from bayescop._report.assessment import assess
+    from bayescop._posterior.records import RiskRecord
     from bayescop._report.display import risk_blocks
-    from bayescop._report.fit_report import write_risk_report
 
     if saved is None:
         entry, returns = estimation.entry(model), source.read()
@@ -51,22 +50,23 @@ def risk(
     else:
         estimation.refuse_options(model)
         fit = _brought_up_to_date(load_fit(saved), source)
-        arguments = holdings.checked(fit._table)
+        arguments = holdings.checked(record_of(fit).table)
     write(save, fit.save)
-    result = assess(fit, **arguments, seed=estimation.seed)
-    plug_in = _plug_in_risk(result) if saved is None else None
+    arguments["seed"] = estimation.seed
+    result = RiskRecord(record_of(fit).table, fit.risk(**arguments), arguments)
+    ml_risk = _ml_risk(fit, arguments) if saved is None else None
     output.deliver(
-        risk_blocks(result, plug_in),
-        _payload(result, plug_in),
+        risk_blocks(record_of(fit), result, ml_risk),
+        _payload(fit, result, ml_risk),
         result.table,
-        lambda path: write_risk_report(result, path, plug_in),
+        lambda path: fit.report(path, ml_risk=ml_risk, **arguments),
     )
 
 
 def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
     from bayescop._cli.updating import updated
 
-    if not fit.model._of_returns:
+    if not isinstance(fit.model, (bc.Model, bc.MGARCH, bc.Margin)):
         raise SpecError("The saved fit is of a dependence model on its own, which has no risk.")
     if source.files:
         return updated(fit, source.read())
@@ -74,20 +74,21 @@ def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
     return fit
 
 
-def _plug_in_risk(posterior: Assessment) -> pd.DataFrame | None:
+def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
     """Return the same risk under maximum likelihood, if the fit is Bayesian and ML succeeds."""
-    fit = posterior.fit
-    if fit.method not in _PLUG_IN_METHODS:
+    from bayescop._api.fit import record_of
+    from bayescop._support.process_state import ignoring
+
+    if fit.method not in _ML_METHODS:
         return None
-    semi_parametric = fit._estimate.likelihood.process.incomparable()
-    method = "cml" if semi_parametric else _PLUG_IN_METHODS[fit.method]
-    # Doubts about this side-line would be read as doubts about the posterior.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    semi_parametric = record_of(fit).estimate.likelihood.process.incomparable()
+    method = "cml" if semi_parametric else _ML_METHODS[fit.method]
+    # Warnings about this side-line would be read as warnings about the posterior.
+    with ignoring(Warning):
         try:
             point = fit.model.fit(fit.data, method, units="decimal")
             if point.converged:
-                return point.risk(**posterior.arguments)
+                return point.risk(**arguments)
             reason = "the optimiser did not converge."
         except (DataError, SpecError) as error:
             reason = str(error)
@@ -95,14 +96,15 @@ def _plug_in_risk(posterior: Assessment) -> pd.DataFrame | None:
     return None
 
 
-def _payload(result: Assessment, plug_in: pd.DataFrame | None) -> dict[str, Any]:
+def _payload(fit: bc.Fit, result: RiskRecord, ml_risk: pd.DataFrame | None) -> dict[str, Any]:
     return {
-        **fit_payload(result.fit),
+        **fit_payload(fit),
+        "warnings": result.table.attrs["warnings"],
         "positions" if result.units == "money" else "weights": result.holdings,
         "units": result.units,
         "horizon": result.request.horizon,
         "interval": result.interval,
         "seed": result.request.seed,
         "risk": result.table,
-        "ml_risk": None if plug_in is None else plug_in[["VaR", "ES", "VaR_mcse"]],
+        "ml_risk": None if ml_risk is None else ml_risk[["VaR", "ES", "VaR_mcse"]],
     }

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayescop as bc
+from bayescop._api.fit import record_of
 from bayescop._cli.output import say
 from bayescop._data.checks import show_date
 from bayescop._data.table import Table
@@ -16,7 +17,7 @@ from bayescop._support.errors import DataError, DataWarning, warn
 
 def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:
     """Filter a fit through decimal log returns, whatever its own units and kind."""
-    table = fit._table
+    table = record_of(fit).table
     new = (np.expm1(returns) if table.kind == "simple" else returns) * SCALES[
         table.resolved_units()
     ]
@@ -26,14 +27,16 @@ def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:
     if not isinstance(new.index, pd.DatetimeIndex):
         new = _numbered_from_the_start(new, table)
     result = fit.update(new)
-    added = len(result._table) - len(table)
+    added = len(record_of(result).table) - len(table)
     if not added:
         warn(
             f"The file has no date after {show_date(table.dates[-1])}, the fit's last.", DataWarning
         )
     else:
         _check_join(table.dates, new.index[0])
-        say(f"Added {counted(added, 'date')}, up to {show_date(result._table.dates[-1])}.")
+        say(
+            f"Added {counted(added, 'date')}, up to {show_date(record_of(result).table.dates[-1])}."
+        )
     return result
 
 

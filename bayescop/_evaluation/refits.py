@@ -1,12 +1,20 @@
-"""Refusing, before it starts, a run of so many fits that it would take too long."""
+"""Runs of many fits: how to ask for one, and refusing a run that would take too long."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
+from bayescop._data.table import Table
 from bayescop._estimation.feasibility import fit_cost
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
+from bayescop._posterior.records import FitRecord
 from bayescop._support.errors import SpecError
+
+Fitter = Callable[[Any, Table, str, Options], FitRecord]
+"""Fits a specification, which this package cannot look into, to a table by a method."""
 
 _SECONDS_TO_SET_UP = 0.02
 

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bayescop._evaluation.backtesting import scoring
+from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
-from bayescop._report.assessment import portfolio_in_words, weight_cautions
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts.backtests import breaches
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
+from bayescop._report.risk_tables import portfolio_in_words, weight_cautions
 from bayescop._support.errors import DataError
-
-if TYPE_CHECKING:
-    from bayescop._api.backtest_result import Backtest
 
 _HEADLINE = {
     "days": "Days",
@@ -49,23 +47,23 @@ _FORMATS = {
 _MOST_BAD_WINDOWS = 40
 
 
-def overview(test: Backtest) -> list[Block]:
+def overview(test: BacktestRecord) -> list[Block]:
     """Say what was tested, and tabulate the main results."""
     return [*_alarms(test), Facts(_facts(test)), *_headline(test)]
 
 
-def verdicts(test: Backtest) -> list[Block]:
+def verdicts(test: BacktestRecord) -> list[Block]:
     """Give the verdict on each model at each level, in plain words."""
     return [Text(f"{name}. {text}") for name, text in _verdicts(test).items()]
 
 
-def write_backtest_report(test: Backtest, path: PathLike) -> None:
+def write_backtest_report(test: BacktestRecord, path: PathLike) -> None:
     """Write a backtest as one HTML file."""
     span = descriptions.span_in_words(_dates(test))
     write_page(path, "Backtest report", f"Out-of-sample forecasts, {span}", _report(test))
 
 
-def _report(test: Backtest) -> Iterator[Block]:
+def _report(test: BacktestRecord) -> Iterator[Block]:
     summary, settings = test.summary(), test.settings
     yield from _alarms(test)
     yield from _conclusions(test)
@@ -103,7 +101,7 @@ def _report(test: Backtest) -> Iterator[Block]:
     )
 
 
-def _verdicts(test: Backtest) -> dict[str, str]:
+def _verdicts(test: BacktestRecord) -> dict[str, str]:
     found = test.summary()["verdict"].fillna("There is no forecast.")
     return {f"{name} at {share(level)}": text for (name, level), text in found.items()}
 
@@ -113,11 +111,11 @@ def _recipe(model: dict[str, object]) -> str:
     return f"{model['model']}; " + ", ".join(f"{k}={v}" for k, v in options.items())
 
 
-def _dates(test: Backtest) -> pd.Index:
+def _dates(test: BacktestRecord) -> pd.Index:
     return pd.Index(test.forecasts["date"].unique()).sort_values()
 
 
-def _facts(test: Backtest) -> dict[str, str]:
+def _facts(test: BacktestRecord) -> dict[str, str]:
     settings, dates = test.settings, _dates(test)
     every, horizon = settings["refit_every"], settings["horizon"]
     ahead = formats.step_name(dates) if horizon == 1 else "date"
@@ -132,11 +130,11 @@ def _facts(test: Backtest) -> dict[str, str]:
     }
 
 
-def _in_money(test: Backtest) -> bool:
+def _in_money(test: BacktestRecord) -> bool:
     return test.settings["units"] == "money"
 
 
-def _alarms(test: Backtest) -> Iterator[Block]:
+def _alarms(test: BacktestRecord) -> Iterator[Block]:
     for name, own in test.windows.groupby("model", sort=False):
         if bad := int((own["status"] != "ok").sum()):
             missing = int(own["missing"].sum())
@@ -154,7 +152,7 @@ def _grid(table: pd.DataFrame, titles: dict[str, str]) -> Block:
     return grid(named.rename_axis([name.capitalize() for name in named.index.names]), _FORMATS)
 
 
-def _headline(test: Backtest) -> list[Block]:
+def _headline(test: BacktestRecord) -> list[Block]:
     note = (
         "A breach is a loss beyond the VaR. Zone is the Basel traffic light. A p under 0.05 fails "
         "Kupiec's test of the count of breaches, or Christoffersen's of their independence. "
@@ -163,7 +161,7 @@ def _headline(test: Backtest) -> list[Block]:
     return [_grid(test.summary(), _HEADLINE), Text(note, "note")]
 
 
-def _conclusions(test: Backtest) -> Iterator[Block]:
+def _conclusions(test: BacktestRecord) -> Iterator[Block]:
     summary = test.summary()
     miscounted, too_many = summary["kupiec_p"] < 0.05, summary["breaches"] > summary["expected"]
     faults = {
@@ -182,12 +180,12 @@ def _conclusions(test: Backtest) -> Iterator[Block]:
             yield Text(f"{fault}: {formats.listed(where)}.", "lead")
 
 
-def _ranking(test: Backtest) -> Iterator[Block]:
+def _ranking(test: BacktestRecord) -> Iterator[Block]:
     if len(test.settings["models"]) < 2:
         return
     yield Heading("Ranking")
     try:
-        ranking = test.ranking()
+        ranking = scoring.ranking(test.losses(), confidence=0.9)
     except DataError as error:
         yield Text(f"The models cannot be ranked. {error}")
         return
@@ -208,7 +206,7 @@ def _ranking(test: Backtest) -> Iterator[Block]:
         "score": "Coverage score",
         "p_value": "Score p",
     }
-    yield _grid(ranking.join(test.scores()).rename_axis("model"), titles)
+    yield _grid(ranking.join(scoring.coverage_scores(test.series)).rename_axis("model"), titles)
     yield Text(
         "FZ0 is averaged over the levels. Next come the p-values of the Diebold–Mariano test "
         "against the best and of the 90% model confidence set. The coverage score sums the squared "
@@ -218,7 +216,7 @@ def _ranking(test: Backtest) -> Iterator[Block]:
     )
 
 
-def _windows(test: Backtest) -> Iterator[Block]:
+def _windows(test: BacktestRecord) -> Iterator[Block]:
     windows = test.windows
     bad = windows[windows["status"] != "ok"].set_index(["model", "window"])
     yield Heading("Fits")
@@ -233,6 +231,6 @@ def _windows(test: Backtest) -> Iterator[Block]:
         "missing": "Missing",
         "message": "Reason",
     }
-    yield _grid(bad.assign(fit_used=used)[:_MOST_BAD_WINDOWS], titles)
+    yield _grid(bad.assign(fit_used=used).iloc[:_MOST_BAD_WINDOWS], titles)
     if len(bad) > _MOST_BAD_WINDOWS:
         yield Text(f"These are the first of {len(bad):,}: Backtest.windows has all.", "note")

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from bayescop._data.checks import show_date
-from bayescop._report import assessment, backtest_report, descriptions
+from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._posterior.records import FitRecord, RiskRecord
+from bayescop._report import backtest_report, descriptions, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
 from bayescop._report.formats import counted, fixed
 from bayescop._report.page import as_html
@@ -14,53 +17,53 @@ from bayescop._report.terminal import as_text
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayescop._api.backtest_result import Backtest
-    from bayescop._api.fit import Fit
 
 _MOST_PARAMETERS = 60
 _SUMMARY_FORMATS = {"ess_bulk": fixed(0), "ess_tail": fixed(0), "r_hat": fixed(3)}
 
 
-def fit_text(fit: Fit) -> str:
+def fit_text(fit: FitRecord) -> str:
     """Describe a fit as plain text."""
     return as_text(_fit_blocks(fit))
 
 
-def fit_html(fit: Fit) -> str:
+def fit_html(fit: FitRecord) -> str:
     """Describe a fit for a notebook."""
     return as_html(_fit_blocks(fit))
 
 
-def backtest_text(test: Backtest) -> str:
+def backtest_text(test: BacktestRecord) -> str:
     """Describe a backtest as plain text."""
     return as_text(backtest_report.overview(test))
 
 
-def backtest_html(test: Backtest) -> str:
+def backtest_html(test: BacktestRecord) -> str:
     """Describe a backtest for a notebook."""
     return as_html(backtest_report.overview(test))
 
 
-def risk_blocks(risk: assessment.Assessment, plug_in: pd.DataFrame | None = None) -> list[Block]:
+def risk_blocks(
+    fit: FitRecord, risk: RiskRecord, ml_risk: pd.DataFrame | None = None
+) -> list[Block]:
     """Show a portfolio's risk under what it rests on, beside any ML figures."""
     facts = {
-        **fit_facts(risk.fit).facts,
-        "Portfolio": assessment.portfolio_in_words(risk.holdings, risk.units == "money"),
+        **fit_facts(fit).facts,
+        "Portfolio": risk_tables.portfolio_in_words(risk.holdings, risk.units == "money"),
         "Seed": str(risk.request.seed),
     }
     return [
-        *alarms(risk.fit),
+        *alarms(risk.table.attrs["warnings"]),
         Facts(facts),
-        *assessment.risk_cautions(risk),
-        Heading(risk.title),
-        *assessment.risk_table(risk, plug_in),
-        assessment.risk_in_words(risk),
+        *risk_tables.risk_cautions(risk),
+        Heading(risk_tables.risk_title(risk)),
+        *risk_tables.risk_table(risk, ml_risk),
+        risk_tables.risk_in_words(risk),
     ]
 
 
-def fit_facts(fit: Fit) -> Facts:
+def fit_facts(fit: FitRecord) -> Facts:
     """Say what was fitted, to what, and how."""
-    table, estimate = fit._table, fit._estimate
+    table, estimate = fit.table, fit.estimate
     facts = {
         "Model": descriptions.fitted_model_in_words(fit.model, table),
         "Data": descriptions.data_in_words(table),
@@ -70,16 +73,16 @@ def fit_facts(fit: Fit) -> Facts:
         later = counted(len(table) - fitted, "later date")
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
-    if fit.method == "two-stage" and len(table.assets) > 1:
+    if fit.estimate.method == "two-stage" and len(table.assets) > 1:
         facts["Method"] += ". The margins' uncertainty reaches the dependence, but not the reverse"
     if estimate.reweighting:
         facts["Updated"] = facts.get("Updated", "no later date") + "; the draws are reweighted"
     return Facts(facts)
 
 
-def alarms(fit: Fit) -> list[Block]:
-    """Return the notices that head everything about a fit that should not be trusted."""
-    return [Text(caution, "alarm") for caution in fit._estimate.cautions()]
+def alarms(warnings: Iterable[object]) -> list[Block]:
+    """Return a result's warnings, which head everything that is shown of it."""
+    return [Text(str(warning), "alarm") for warning in warnings]
 
 
 def parameter_grid(summary: pd.DataFrame) -> Block:
@@ -87,9 +90,9 @@ def parameter_grid(summary: pd.DataFrame) -> Block:
     return grid(summary, _SUMMARY_FORMATS)
 
 
-def parameter_blocks(fit: Fit, summary: pd.DataFrame) -> list[Block]:
+def parameter_blocks(fit: FitRecord, summary: pd.DataFrame) -> list[Block]:
     """Tabulate a fit's `summary()`, with its likelihood."""
-    if fit.method == "fixed":
+    if fit.estimate.method == "fixed":
         summary = summary[["estimate"]]
     notes = ["lower and upper bound the 90% interval."] * ("lower" in summary)
     if scores := likelihood_scores(fit):
@@ -97,18 +100,18 @@ def parameter_blocks(fit: Fit, summary: pd.DataFrame) -> list[Block]:
     return [parameter_grid(summary), Text(" ".join(notes), "note")]
 
 
-def likelihood_scores(fit: Fit) -> dict[str, float]:
+def likelihood_scores(fit: FitRecord) -> dict[str, float]:
     """Return the log-likelihood, AIC and BIC of the estimation sample, if they mean anything."""
-    likelihood = fit._estimate.likelihood
+    likelihood = fit.estimate.likelihood
     if likelihood.process.incomparable():
         return {}
-    total = fit.log_likelihood.iloc[: likelihood.estimation_length].sum()
+    total = fit.estimate.terms()[: likelihood.estimation_length].sum()
     return {"log_likelihood": total, "aic": fit.aic, "bic": fit.bic}
 
 
-def _fit_blocks(fit: Fit) -> list[Block]:
+def _fit_blocks(fit: FitRecord) -> list[Block]:
     # `summary()` needs ArviZ or a Hessian, which is too much work for a mere display.
-    if fit._estimate.bayesian:
+    if fit.estimate.bayesian:
         draws = fit.draws
         values = fit.params.to_frame("mean").assign(
             sd=draws.std(), lower=draws.quantile(0.05), upper=draws.quantile(0.95)
@@ -116,7 +119,12 @@ def _fit_blocks(fit: Fit) -> list[Block]:
         note = "lower and upper bound the 90% interval. summary() adds ESS and R-hat."
     else:
         values = fit.params.to_frame("estimate")
-        note = "" if fit.method == "fixed" else "summary() adds standard errors."
+        note = "" if fit.estimate.method == "fixed" else "summary() adds standard errors."
     if len(values) > _MOST_PARAMETERS:
         note = f"The first {_MOST_PARAMETERS} of {len(values):,} parameters: summary() has all."
-    return [*alarms(fit), fit_facts(fit), grid(values[:_MOST_PARAMETERS]), Text(note, "note")]
+    return [
+        *alarms(fit.warnings),
+        fit_facts(fit),
+        grid(values[:_MOST_PARAMETERS]),
+        Text(note, "note"),
+    ]

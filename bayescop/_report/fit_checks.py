@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,12 +11,10 @@ from bayescop._data.table import UNIFORM
 from bayescop._estimation.nuts.convergence import GREATEST_R_HAT, LEAST_ESS
 from bayescop._evaluation.diagnostics.margins import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
+from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
 from bayescop._report.charts import contours, parameters, quantiles
-
-if TYPE_CHECKING:
-    from bayescop._api.fit import Fit
 
 _TESTS = {
     "ljung_box_p": "Autocorrelation",
@@ -30,12 +27,12 @@ _MOST_CONTOURS, _MOST_PRIORS, _PRIOR_DRAWS = 3, 6, 1000
 _MOST_PARAMETERS_TO_DRAW = 100
 
 
-def check_blocks(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
+def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block]:
     """Yield the convergence verdict, then checks of the margins, the dependence and the priors."""
     yield Text(_convergence(fit))
-    if fit._table.kind != UNIFORM:
+    if fit.table.kind != UNIFORM:
         yield from _margins(fit, assets)
-    if len(fit._table.assets) > 1:
+    if len(fit.table.assets) > 1:
         pairs = list(itertools.combinations(assets, 2))[:_MOST_CONTOURS]
         panels = contours.contours(fit, pairs, seed)
         together = quantiles.chi_square(fit)[0]._replace(height=panels[0].height)
@@ -45,8 +42,8 @@ def check_blocks(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
             "Each contour should enclose the stated share of the dates. In the last plot, points "
             "above the line are joint moves larger than the model expects.",
         )
-    free = len(fit._estimate.likelihood.outline.free)
-    if fit._estimate.bayesian and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
+    free = len(fit.estimate.likelihood.outline.free)
+    if fit.estimate.bayesian and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
         yield Heading("What the data added to the priors", minor=True)
         yield Pictures(
             parameters.prior_posterior(fit, None, seed, _MOST_PRIORS, _PRIOR_DRAWS),
@@ -54,9 +51,9 @@ def check_blocks(fit: Fit, assets: list[str], seed: int) -> Iterator[Block]:
         )
 
 
-def _convergence(fit: Fit) -> str:
-    estimate = fit._estimate
-    if fit.method == "fixed":
+def _convergence(fit: FitRecord) -> str:
+    estimate = fit.estimate
+    if fit.estimate.method == "fixed":
         return "The parameters were given, and not estimated."
     if not estimate.bayesian or not estimate.likelihood.outline.free:
         return estimate.verdict()
@@ -69,9 +66,9 @@ def _convergence(fit: Fit) -> str:
     )
 
 
-def _margins(fit: Fit, assets: list[str]) -> Iterator[Block]:
+def _margins(fit: FitRecord, assets: list[str]) -> Iterator[Block]:
     # Not `Fit.diagnostics`, whose simulated histories would double the time of a daily report.
-    estimate, names = fit._estimate, fit._table.assets
+    estimate, names = fit.estimate, fit.table.assets
     rows = [
         residual_tests(z, scores, arma_terms=arma_terms(estimate, name))
         for z, scores, name in zip(*filtered(estimate)[1:], names, strict=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,14 @@ import pandas as pd
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
 from bayescop._posterior.forecasts import contributions_table
+from bayescop._posterior.records import FitRecord, SimulatedRisk
 from bayescop._posterior.storage import PathLike, versions
-from bayescop._report import assessment, descriptions, display, formats
-from bayescop._report.assessment import Assessment
+from bayescop._report import descriptions, display, formats, risk_tables
 from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts import losses, news, paths
 from bayescop._report.fit_checks import check_blocks
 from bayescop._report.page import write_page
-from bayescop._support.arguments import resolve_seed
 from bayescop._support.errors import DataError, SpecError
-
-if TYPE_CHECKING:
-    from bayescop._api.fit import Fit
 
 Section = Callable[[], Iterable[Block]]
 
@@ -34,62 +30,56 @@ _MOST_ASSETS, _MOST_ROWS = 6, 15
 _DRAWS_FOR_BANDS = 400
 
 
-def write_fit_report(fit: Fit, path: PathLike, **risk: Any) -> None:
-    """Write a fit as one HTML file, given the arguments of `Fit.risk`."""
-    if fit._table.kind != UNIFORM or risk.keys() - {"seed"}:
-        write_risk_report(assessment.assess(fit, **risk), path)
-        return
-    assessment.warn_of_cautions(fit)
-    seed, assets = resolve_seed(risk.get("seed")), fit._table.assets[:_MOST_ASSETS]
+def write_dependence_report(fit: FitRecord, path: PathLike, seed: int) -> None:
+    """Write a fit to uniforms, which has no risk, as one HTML file."""
     blocks = [
-        *_notices(fit),
+        *display.alarms(fit.warnings),
         display.fit_facts(fit),
-        *model_sections(fit, list(assets), seed, {"seed": seed}),
+        *model_sections(fit, list(fit.table.assets[:_MOST_ASSETS]), seed, {"seed": seed}),
     ]
-    write_page(path, "Dependence report", descriptions.span_in_words(fit._table.dates), blocks)
+    write_page(path, "Dependence report", descriptions.span_in_words(fit.table.dates), blocks)
 
 
 def write_risk_report(
-    risk: Assessment, path: PathLike, plug_in: pd.DataFrame | None = None
+    fit: FitRecord, risk: SimulatedRisk, path: PathLike, ml_risk: pd.DataFrame | None = None
 ) -> None:
-    """Write the report of risk that has been simulated already, beside any ML figures."""
-    fit, holdings = risk.fit, risk.holdings
-    sizes = holdings.abs() * fit._table.values.std(axis=1)
+    """Write a fit and a portfolio's risk as one HTML file, beside any ML figures."""
+    holdings, seed = risk.holdings, risk.request.seed
+    sizes = holdings.abs() * fit.table.values.std(axis=1)
     leading = set(sizes.nlargest(_MOST_ASSETS).index)
-    assets = [asset for asset in fit._table.assets if asset in leading]
-    portfolio = assessment.portfolio_in_words(holdings, risk.units == "money")
+    assets = [asset for asset in fit.table.assets if asset in leading]
+    portfolio = risk_tables.portfolio_in_words(holdings, risk.units == "money")
     blocks = [
-        *_notices(fit),
-        *assessment.risk_cautions(risk),
-        assessment.risk_in_words(risk),
-        assessment.risk_cards(risk),
+        *display.alarms(risk.table.attrs["warnings"]),
+        *risk_tables.risk_cautions(risk),
+        risk_tables.risk_in_words(risk),
+        risk_tables.risk_cards(risk),
         Facts({"Portfolio": portfolio, **display.fit_facts(fit).facts}),
         Heading("Value at risk and expected shortfall"),
-        *assessment.risk_table(risk, plug_in),
-        *_limits(risk),
-        Pictures(losses.loss_distribution(risk), wide=risk.losses.per_draw is None),
+        *risk_tables.risk_table(risk, ml_risk),
+        Pictures(losses.loss_distribution(risk), wide=not risk.bayesian),
     ]
     if np.count_nonzero(holdings) > 1:
-        blocks += _section("Where the risk comes from", partial(_contributions, risk))
-    blocks += model_sections(fit, assets, risk.request.seed, risk.arguments, risk.interval)
-    write_page(path, "Risk report", risk.title, blocks)
+        blocks += _section("Where the risk comes from", partial(_contributions, fit, risk))
+    blocks += model_sections(fit, assets, seed, {**risk.arguments, "seed": seed}, risk.interval)
+    write_page(path, "Risk report", risk_tables.risk_title(risk), blocks)
 
 
 def model_sections(
-    fit: Fit, assets: list[str], seed: int, arguments: dict[str, Any], interval: float = 0.9
+    fit: FitRecord, assets: list[str], seed: int, arguments: dict[str, Any], interval: float = 0.9
 ) -> Iterator[Block]:
     """Describe a fit whatever is held, with plots of `assets`. `arguments` are the report's."""
     thin = _thinned(fit)
-    if fit._table.kind != UNIFORM:
+    if fit.table.kind != UNIFORM:
         yield from _section("Volatility", partial(_volatility, thin, assets, interval))
-    if len(fit._table.assets) > 1:
+    if len(fit.table.assets) > 1:
         yield from _section("Dependence", partial(_dependence, thin, interval))
     yield from _section("Does the model fit?", partial(check_blocks, fit, assets, seed))
     yield from _section("Parameters", lambda: display.parameter_blocks(fit, fit.summary()))
     yield from _section("To reproduce this", partial(_reproduction, fit, arguments))
 
 
-def specification_text(fit: Fit) -> str:
+def specification_text(fit: FitRecord) -> str:
     """Return the specification as TOML or, if a part of the user's own forbids that, as Python."""
     try:
         return fit.model.to_toml()
@@ -108,45 +98,32 @@ def _section(title: str, section: Section) -> list[Block]:
     return blocks
 
 
-def _thinned(fit: Fit) -> Fit:
+def _thinned(fit: FitRecord) -> FitRecord:
     """Keep as many draws as a band needs to look right on a page."""
-    estimate = fit._estimate
+    estimate = fit.estimate
     fewer = replace(estimate, draws=estimate.thinned(_DRAWS_FOR_BANDS)[None], sampler={}, record={})
-    return type(fit)(fit.model, fit._table, fewer)
+    return replace(fit, estimate=fewer)
 
 
-def _notices(fit: Fit) -> list[Block]:
-    return [*display.alarms(fit), *(Text(doubt, "caution") for doubt in fit._estimate.doubts())]
-
-
-def _limits(risk: Assessment) -> Iterator[Block]:
-    if (share := risk.table.attrs["limited_share"]) > 0.01:
-        yield Text(
-            f"{share:.0%} of the furthest ES comes from scenarios that were held to the "
-            "simulation's limits. Without those limits it may be unbounded.",
-            "caution",
-        )
-
-
-def _contributions(risk: Assessment) -> Iterator[Block]:
-    level, holdings = min(risk.request.levels), risk.holdings
-    used, data = [risk.fit._estimate], risk.fit._table
+def _contributions(fit: FitRecord, risk: SimulatedRisk) -> Iterator[Block]:
+    level, holdings, write = min(risk.request.levels), risk.holdings, risk_tables.loss_format(risk)
+    used, data = [fit.estimate], fit.table
     parts = contributions_table(used, data, risk.request, risk.interval, risk.losses).loc[level]
     parts = parts[holdings != 0].sort_values("ES", ascending=False)
     holdings, percent = holdings[parts.index], formats.fixed(1, "%", 100)
     table = pd.DataFrame(
         {"Holding": holdings, "VaR": parts["VaR"], "ES": parts["ES"], "Share": parts["ES_share"]}
     )
-    if risk.losses.per_draw is not None:
-        ends = map(partial(formats.between, write=risk.write), parts["ES_lower"], parts["ES_upper"])
+    if risk.bayesian:
+        ends = map(partial(formats.between, write=write), parts["ES_lower"], parts["ES_upper"])
         table.insert(3, f"Its {formats.share(risk.interval)} interval", list(ends))
-    held = assessment.holding_format(holdings, risk.units == "money")
+    held = risk_tables.holding_format(holdings, risk.units == "money")
     yield Text(
         f"{parts.index[0]} is the largest source of risk, with {percent(table['Share'].iloc[0])} "
         f"of the ES at {formats.share(level)}. An asset's part is its own loss when the portfolio "
         "is at the VaR, or beyond it. The parts add up to the whole, and a hedge's is negative."
     )
-    formatted = {"Holding": held, "VaR": risk.write, "ES": risk.write, "Share": percent}
+    formatted = {"Holding": held, "VaR": write, "ES": write, "Share": percent}
     yield grid(table.rename_axis("Asset"), formatted)
     gross = holdings / holdings.abs().sum()
     caption = f"The {_MOST_ROWS} largest sources of risk." * (len(table) > _MOST_ROWS)
@@ -154,12 +131,12 @@ def _contributions(risk: Assessment) -> Iterator[Block]:
     yield Pictures(panels, caption, wide=True)
 
 
-def _bands_in_words(fit: Fit, interval: float) -> str:
-    return f" The band is the {formats.share(interval)} interval." * fit._estimate.bayesian
+def _bands_in_words(fit: FitRecord, interval: float) -> str:
+    return f" The band is the {formats.share(interval)} interval." * fit.estimate.bayesian
 
 
-def _volatility(fit: Fit, assets: list[str], interval: float) -> Iterator[Block]:
-    table, estimate = fit._table, fit._estimate
+def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[Block]:
+    table, estimate = fit.table, fit.estimate
     program = estimate.likelihood.program(lambda law, data: law.volatility(), forecast=True)
     path = np.broadcast_to(program(estimate.values)[0], (len(table.assets), len(table) + 1))
     names = pd.Index(map(formats.asset_name, table.assets), name="Asset")
@@ -187,8 +164,8 @@ def _volatility(fit: Fit, assets: list[str], interval: float) -> Iterator[Block]
     )
 
 
-def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
-    assets = fit._table.assets
+def _dependence(fit: FitRecord, interval: float) -> Iterator[Block]:
+    assets = fit.table.assets
     pairs = pd.Index(
         [" and ".join(pair) for pair in itertools.combinations(assets, 2)], name="Pair"
     )
@@ -218,8 +195,8 @@ def _dependence(fit: Fit, interval: float) -> Iterator[Block]:
     yield Pictures(panels, caption, wide=len(panels) == 1)
 
 
-def _reproduction(fit: Fit, arguments: dict[str, Any]) -> Iterator[Block]:
-    table, record = fit._table, fit._estimate.record
+def _reproduction(fit: FitRecord, arguments: dict[str, Any]) -> Iterator[Block]:
+    table, record = fit.table, fit.estimate.record
     facts = {
         **display.fit_facts(fit).facts,
         "Columns": ", ".join(map(formats.asset_name, table.assets)),
@@ -236,7 +213,7 @@ def _reproduction(fit: Fit, arguments: dict[str, Any]) -> Iterator[Block]:
     yield Facts(facts)
     yield Heading("Specification", minor=True)
     yield Code(specification_text(fit))
-    if fit._estimate.bayesian:
+    if fit.estimate.bayesian:
         yield Heading("Priors", minor=True)
         yield _priors(fit.priors)
         yield Text("Each prior is cut to the region in which the model is valid.", "note")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from bayescop._api import codec
+from bayescop._api.fit import Fit
 from bayescop._api.specifications import catalogue
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
@@ -14,13 +15,12 @@ from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
 from bayescop._model.process import Process
 from bayescop._parameters.priors import Settings, freeze_priors
+from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._support.errors import DataError, SpecError, choose
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from bayescop._api.fit import Fit
 
 
 class FrozenMapping(Mapping[str, Any]):
@@ -70,7 +70,7 @@ class Specification(codec.Encodable, ABC):
         seed: int | None = None,
         progress: bool = True,
         time_limit: float | None = TIME_LIMIT,
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Estimate the model.
 
         Parameters
@@ -142,7 +142,7 @@ class Specification(codec.Encodable, ABC):
         units: str | None = None,
         kind: str = "log",
         missing: str = "raise",
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Return a fit at given parameter values.
 
         Parameters
@@ -157,8 +157,6 @@ class Specification(codec.Encodable, ABC):
         -------
         Fit
         """
-        from bayescop._api.fit import Fit
-
         table = self._table(data, units, kind, missing)
         if not hasattr(params, "items"):
             raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
@@ -213,10 +211,8 @@ class Specification(codec.Encodable, ABC):
         """Make any choices that are left to the data. A fit keeps the result."""
         return self
 
-    def _fit(self, table: Table, method: str, options: Options) -> Fit:
+    def _fit(self, table: Table, method: str, options: Options) -> Fit[Self]:
         """Estimate on a checked table, without warning about the outcome."""
-        from bayescop._api.fit import Fit
-
         table.check_estimable()
         resolved = self._resolved(table)
         likelihood = bind(resolved._process(table.assets), table)
@@ -234,6 +230,9 @@ class Specification(codec.Encodable, ABC):
         """Normalise fields while the frozen dataclass is being built."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+
+Spec = TypeVar("Spec", bound=Specification)
 
 
 class WholeModel(Specification):
@@ -262,6 +261,31 @@ class Dependence(Specification):
     def _needs_data(self) -> bool:
         """Tell whether `_resolved` has choices to make, for which a Model must fit its margins."""
         return False
+
+
+# The methods above stay out of users' sight. Other packages reach them through these functions.
+
+
+def process_of(specification: Specification, assets: tuple[str, ...] = ("",)) -> Any:
+    """Build a specification's `Process` for these assets, by default one without a name."""
+    return specification._process(assets)
+
+
+def needs_data(specification: Specification) -> bool:
+    """Tell whether a dependence part leaves choices to the data."""
+    return isinstance(specification, Dependence) and specification._needs_data()
+
+
+def resolved(specification: Spec, table: Table) -> Spec:
+    """Make the choices that a specification leaves to the data."""
+    return specification._resolved(table)
+
+
+def fit_table(
+    specification: Specification, table: Table, method: str, options: Options
+) -> FitRecord:
+    """Estimate on a checked table, without warning about the outcome."""
+    return specification._fit(table, method, options)._record
 
 
 def part(what: str, given: Any, table: Mapping[str, Any], base: type) -> Any:

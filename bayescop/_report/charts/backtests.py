@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._report import formats
 from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Panel, label
 from bayescop._report.charts import common
@@ -15,10 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from bayescop._api.backtest_result import Backtest
 
-
-def breaches(test: Backtest, models: Any = None, level: float | None = None) -> list[Panel]:
+def breaches(test: BacktestRecord, models: Any = None, level: float | None = None) -> list[Panel]:
     """Return a panel for each model at one level, by default the furthest in the tail."""
     settings, forecasts = test.settings, test.forecasts
     names, levels = list(settings["models"]), settings["levels"]

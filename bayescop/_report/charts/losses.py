@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayescop._posterior.records import SimulatedRisk
 from bayescop._report import formats
-from bayescop._report.assessment import MEASURES, Assessment
 from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Panel, label
 from bayescop._report.charts import common
+from bayescop._report.risk_tables import MEASURES, risk_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ _COLOURS = {"VaR": AMBER, "ES": RED}
 _DASHES = ("-", "--", ":", "-.")
 
 
-def loss_distribution(risk: Assessment) -> list[Panel]:
+def loss_distribution(risk: SimulatedRisk) -> list[Panel]:
     """Return the loss's density with VaR and ES, and for a posterior their own densities."""
     table, losses = risk.table.sort_index(), risk.losses.losses.ravel()
     left, right = np.quantile(losses, [0.002, 0.998])
@@ -37,13 +38,13 @@ def loss_distribution(risk: Assessment) -> list[Panel]:
         _loss_axes(axes, risk, "Loss (gains are negative)")
         common.legend(axes, columns=min(len(table), 4) if len(table) > 2 else 4)
 
-    panels = [Panel(risk.title, draw)]
+    panels = [Panel(risk_title(risk), draw)]
     if risk.losses.per_draw is not None:
         panels.append(_posteriors(risk, risk.losses.per_draw))
     return panels
 
 
-def _posteriors(risk: Assessment, per_draw: np.ndarray) -> Panel:
+def _posteriors(risk: SimulatedRisk, per_draw: np.ndarray) -> Panel:
     levels = list(risk.losses.levels)
 
     def draw(axes: Axes) -> None:
@@ -75,7 +76,7 @@ def _ridge(axes: Axes, draws: np.ndarray, floor: float, colour: str) -> None:
         axes.fill_between(middles, floor, top, color=colour, alpha=0.3, linewidth=0)
 
 
-def _loss_axes(axes: Axes, risk: Assessment, name: str) -> None:
+def _loss_axes(axes: Axes, risk: SimulatedRisk, name: str) -> None:
     axes.set(xlabel=name, yticks=[])
     axes.spines["left"].set_visible(False)
     common.in_units(axes.xaxis, risk.units)

@@ -12,6 +12,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
+from bayescop._posterior.records import FitRecord
 from bayescop._posterior.summary import equal_tails
 from bayescop._report.canvas import Panel
 from bayescop._report.charts import common
@@ -21,24 +22,23 @@ from bayescop._support.arguments import probability
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescop._api.fit import Fit
 
 _SHOCKS = np.linspace(-4, 4, 81)
 _DRAWS = 200
 
 
-def news_impact(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+def news_impact(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
     """Return a panel for each asset. All else, other assets included, is at its sample mean."""
-    table, interval = fit._table, probability("interval", interval)
+    table, interval = fit.table, probability("interval", interval)
     rows = common.chosen("asset", assets, table.assets)
     centres, spreads = np.nanmean(table.values, axis=1), np.nanstd(table.values, axis=1)
     returns = np.tile(centres[:, None, None], (1, len(rows), len(_SHOCKS)))
     for place, row in enumerate(rows):
         returns[row, place] += spreads[row] * _SHOCKS
-    responses = _responses(fit._estimate, returns, rows)
+    responses = _responses(fit.estimate, returns, rows)
     curves = np.full((3, *responses.shape[1:]), np.nan)
     curves[0] = responses.mean(axis=0)
-    if fit._estimate.bayesian:
+    if fit.estimate.bayesian:
         curves[1:] = equal_tails(responses, interval)
 
     def draw(place: int, axes: Axes) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescop._parameters.names import split_name
+from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import AMBER, BLUE, Panel
 from bayescop._report.charts import common
 from bayescop._support.errors import SpecError
@@ -16,16 +17,14 @@ from bayescop._support.errors import SpecError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescop._api.fit import Fit
-
 
 def prior_posterior(
-    fit: Fit, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 6000
+    fit: FitRecord, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 6000
 ) -> list[Panel]:
     """Return a panel for each parameter. A point estimate is a line across its prior."""
     from bayescop._estimation.nuts.prior import prior_draws
 
-    estimate = fit._estimate
+    estimate = fit.estimate
     names = estimate.likelihood.names
     wanted = (
         _telling(fit)[:most] if parameters is None else _expanded(parameters, estimate.shown_names)
@@ -40,11 +39,11 @@ def prior_posterior(
     ]
 
 
-def _telling(fit: Fit) -> list[str]:
+def _telling(fit: FitRecord) -> list[str]:
     """List the free parameters, taking one of each kind in turn, the dependence's first."""
-    free = set(fit._estimate.likelihood.free_names)
+    free = set(fit.estimate.likelihood.free_names)
     by_stem: dict[str, list[str]] = {}
-    for name in filter(free.__contains__, fit._estimate.shown_names):
+    for name in filter(free.__contains__, fit.estimate.shown_names):
         by_stem.setdefault(split_name(name)[0], []).append(name)
     kinds = sorted(by_stem.values(), key=lambda own: len(own) > 1)
     return [own[turn] for turn in range(len(free)) for own in kinds if turn < len(own)]

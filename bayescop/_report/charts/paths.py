@@ -14,7 +14,8 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, shape_of
 from bayescop._model.dependence.law import MEASURES
 from bayescop._model.process import Law
-from bayescop._posterior.paths import bands
+from bayescop._posterior.paths import bands, dependence_paths
+from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
 from bayescop._report.canvas import COLOURS, INK, Panel, label
 from bayescop._report.charts import common
@@ -23,9 +24,9 @@ from bayescop._support.arguments import probability
 from bayescop._support.errors import SpecError, choose
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
 
-    from bayescop._api.fit import Fit
 
 MEASURE_NAMES = {
     "correlation": "Correlation",
@@ -37,12 +38,12 @@ MEASURE_NAMES = {
 MOST_PAIRS = 6
 
 
-def volatility(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
     """Return a panel for each asset's conditional standard deviation."""
-    table = fit._table
+    table = fit.table
     rows = common.chosen("asset", assets, table.assets)
     values = bands(
-        fit._estimate,
+        fit.estimate,
         lambda law, data: _some_rows(law.volatility(), rows),
         probability("interval", interval),
     )
@@ -59,21 +60,21 @@ def volatility(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Pane
 
 
 def dependence(
-    fit: Fit, measure: str = "correlation", pairs: Any = None, interval: float = 0.9
+    fit: FitRecord, measure: str = "correlation", pairs: Any = None, interval: float = 0.9
 ) -> list[Panel]:
     """Return a panel for each pair or, if there are many and none is named, for their average."""
     choose("measure", measure, dict.fromkeys(MEASURES))
     if measure == "weights":
         return mixture_weights(fit, interval)
-    assets, dates, name = fit._table.assets, fit._table.dates, MEASURE_NAMES[measure]
+    assets, dates, name = fit.table.assets, fit.table.dates, MEASURE_NAMES[measure]
     every = list(itertools.combinations(range(len(assets)), 2))
     if pairs is None and len(every) > MOST_PAIRS:
-        average = fit.dependence(measure, interval, average=True).to_dataarray().to_numpy()
+        average = _over_time(fit, measure, interval, average=True).to_dataarray().to_numpy()
         return [Panel(f"Average over {len(every):,} pairs", partial(_path, dates, average, name))]
     wanted = every if pairs is None else [common.chosen_pair(p, assets) for p in _several(pairs)]
     rows = [every.index((min(pair), max(pair))) for pair in wanted]
     values = bands(
-        fit._estimate,
+        fit.estimate,
         lambda law, data: _some_rows(law.dependence(measure), rows),
         probability("interval", interval),
     )
@@ -88,10 +89,10 @@ def pair_title(first: str, second: str) -> str:
     return f"{label(first, 21)} and {label(second, 21)}"
 
 
-def mixture_weights(fit: Fit, interval: float = 0.9) -> list[Panel]:
+def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
     """Return one panel with every component's weight."""
-    dates = fit._table.dates
-    weights = fit.dependence("weights", interval)
+    dates = fit.table.dates
+    weights = _over_time(fit, "weights", interval)
     names = [str(name) for name in weights["component"].to_numpy()]
     components = getattr(getattr(fit.model, "dependence", fit.model), "components", ())
     for k, component in enumerate(components):
@@ -109,13 +110,13 @@ def mixture_weights(fit: Fit, interval: float = 0.9) -> list[Panel]:
     return [Panel("Mixture weights", draw)]
 
 
-def forecast_by_pair(fit: Fit, measure: str) -> np.ndarray:
+def forecast_by_pair(fit: FitRecord, measure: str) -> np.ndarray:
     """Return a measure for each pair on the date after the last, at the fit's `params`."""
 
     def quantity(law: Law, data: Array) -> Array:
         return law.dependence(measure)
 
-    estimate, count = fit._estimate, len(fit._table.assets)
+    estimate, count = fit.estimate, len(fit.table.assets)
     values = estimate.likelihood.program(quantity, forecast=True)(estimate.values)[0][:, -1]
     return np.broadcast_to(values, count * (count - 1) // 2).copy()
 
@@ -145,6 +146,11 @@ def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Panel
             axes.text(j + 0.5, i - 0.5, text, ha="center", va="center", color=colour)
 
     return [Panel("Correlations for the next date", draw, height=1.0 if count <= 9 else 1.4)]
+
+
+def _over_time(fit: FitRecord, measure: str, interval: float, average: bool = False) -> xr.Dataset:
+    interval = probability("interval", interval)
+    return dependence_paths(fit.estimate, fit.table, measure, average, interval)
 
 
 def _several(pairs: Any) -> Sequence[Any]:

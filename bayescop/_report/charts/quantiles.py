@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from bayescop._posterior.paths import at_estimate
+from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import BLUE, GREY, INK, Panel
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
@@ -18,24 +19,23 @@ from bayescop._support.arguments import probability
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayescop._api.fit import Fit
 
 Quantile = Callable[[np.ndarray], np.ndarray]
 
 
-def qq(fit: Fit, assets: Any = None, interval: float = 0.9) -> list[Panel]:
+def qq(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
     """Return a panel for each asset's normal scores, which are standard normal if all is well."""
-    table, interval = fit._table, probability("interval", interval)
-    scores = at_estimate(fit._estimate, table, lambda law, data: law.scores(data)).to_numpy()
+    table, interval = fit.table, probability("interval", interval)
+    scores = at_estimate(fit.estimate, table, lambda law, data: law.scores(data)).to_numpy()
     draw = partial(_draw, special.ndtri, interval, "Normal quantile", "Normal score of the data")
     rows = common.chosen("asset", assets, table.assets)
     return [Panel(asset_name(table.assets[row]), partial(draw, scores[:, row])) for row in rows]
 
 
-def chi_square(fit: Fit, interval: float = 0.9) -> list[Panel]:
+def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
     """Return one panel of the squared length of each date's Rosenblatt scores."""
-    count, interval = len(fit._table.assets), probability("interval", interval)
-    scores = at_estimate(fit._estimate, fit._table, lambda law, data: law.rosenblatt(data))
+    count, interval = len(fit.table.assets), probability("interval", interval)
+    scores = at_estimate(fit.estimate, fit.table, lambda law, data: law.rosenblatt(data))
     distances = np.square(scores.to_numpy()).sum(axis=1)
 
     def quantile(below: np.ndarray) -> np.ndarray:

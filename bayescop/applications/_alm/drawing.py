@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayescop._api.fit import Fit
 from bayescop._parameters.names import full_name, label_of
+from bayescop._posterior.records import FitRecord
 from bayescop._risk.budget import check_budget
 from bayescop._risk.scenarios import ScenarioGenerator
 from bayescop._support.threads import in_threads
@@ -17,9 +17,9 @@ _MOST_DRAWS, _MOST_DRAWS_WITH_MEMORY = 1000, 200
 _MONTHS_AT_ONCE = 2**14
 
 
-def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> np.ndarray:
+def draw_months(fit: FitRecord, paths: int, months: int, seed: int, normal: bool) -> np.ndarray:
     """Return paths by months by columns. A path keeps one posterior draw throughout."""
-    estimate, table = fit._estimate, fit._table
+    estimate, table = fit.estimate, fit.table
     check_budget(
         f"Simulating {paths:,} paths of {months:,} months",
         "ask for fewer or shorter ones",
@@ -60,21 +60,21 @@ def draw_months(fit: Fit, paths: int, months: int, seed: int, normal: bool) -> n
     return result.reshape(-1, months, len(table.assets))[:paths]
 
 
-def _covariance(fit: Fit, random: np.random.Generator) -> np.ndarray:
+def _covariance(fit: FitRecord, random: np.random.Generator) -> np.ndarray:
     """Return history's covariance matrix or, beside a posterior, a draw from the normal's own."""
     from scipy.stats import invwishart
 
-    columns, months = fit._table.values.shape
-    sample = np.atleast_2d(np.cov(fit._table.values, ddof=0))
-    if not fit._estimate.bayesian:
+    columns, months = fit.table.values.shape
+    sample = np.atleast_2d(np.cov(fit.table.values, ddof=0))
+    if not fit.estimate.bayesian:
         return sample
     # With these degrees of freedom each variance has its usual posterior, however many there are.
     return np.atleast_2d(invwishart.rvs(months + columns - 2, months * sample, random_state=random))
 
 
-def _means(fit: Fit, values: np.ndarray) -> np.ndarray:
-    named = dict(zip(fit._estimate.likelihood.names, values, strict=True))
-    return np.array([named.get(full_name("mu", label_of(a)), 0.0) for a in fit._table.assets])
+def _means(fit: FitRecord, values: np.ndarray) -> np.ndarray:
+    named = dict(zip(fit.estimate.likelihood.names, values, strict=True))
+    return np.array([named.get(full_name("mu", label_of(a)), 0.0) for a in fit.table.assets])
 
 
 def yearly_sums(months: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._api.fit import Fit
+from bayescop._api.fit import Fit, record_of
 from bayescop._support.arguments import resolve_seed, whole_number
 from bayescop._support.errors import DataError, DataWarning, SpecError, warn
 from bayescop.applications._alm import drawing
@@ -165,7 +165,8 @@ class Economy:
         """
         years, paths = whole_number("years", years), whole_number("paths", paths, least=10)
         own = assumptions(self._assets, means, volatilities)
-        self._fit._warn()
+        for warning in record_of(self._fit).warnings:
+            warn(str(warning), type(warning))
         return self._scenarios(years, paths, *own, resolve_seed(seed), normal=False)
 
     def compare_with_normal(
@@ -195,7 +196,7 @@ class Economy:
         samples, months = whole_number("samples", samples, 10), whole_number("months", months, 10)
         seed, count = resolve_seed(seed), len(self._assets)
         copula, normal = (
-            drawing.draw_months(self._fit, samples, months, seed, normal)[..., :count]
+            drawing.draw_months(record_of(self._fit), samples, months, seed, normal)[..., :count]
             for normal in (False, True)
         )
         return against_history(self._fit.data[self._assets], copula, normal, seed)
@@ -214,8 +215,8 @@ class Economy:
             for name, rate in self._rates.items()
             if not isinstance(rate, MeanReverting)
         }
-        data = drawing.draw_months(self._fit, paths, years * MONTHS, seed, normal)
-        columns = dict(zip(self._fit._table.assets, np.moveaxis(data, 2, 0), strict=True))
+        data = drawing.draw_months(record_of(self._fit), paths, years * MONTHS, seed, normal)
+        columns = dict(zip(self._fit.data.columns, np.moveaxis(data, 2, 0), strict=True))
         for stream, (name, rate) in enumerate(self._rates.items(), start=1):
             if isinstance(rate, MeanReverting):
                 random = np.random.default_rng([stream, seed])
@@ -234,7 +235,7 @@ class Economy:
         )
 
     def _in_words(self) -> dict[str, str]:
-        dates = self._fit._table.dates
+        dates = self._fit.data.index
         span = f", {dates[0]:%Y-%m} to {dates[-1]:%Y-%m}" if hasattr(dates, "month") else ""
         return {
             "History": f"{len(dates)} months{span}, fitted by {self._fit.method}",

@@ -10,7 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx
 
-from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.base import (
+    Dependence,
+    Specification,
+    fit_table,
+)
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
@@ -74,7 +78,7 @@ def _margin_for(returns: pd.Series, mean: str, method: str) -> Margin:
     if abs(skewness := returns.skew()) > _MARKED_SKEWNESS:
         return _skewed_margin(table, mean, float(np.sign(skewness)), method)
     margins = [Margin(mean, "constant", family) for family in _FAMILIES]
-    return min(margins, key=lambda margin: margin._fit(table, "ml", Options(seed=0)).aic)
+    return min(margins, key=lambda margin: fit_table(margin, table, "ml", Options(seed=0)).aic)
 
 
 def _skewed_margin(table: Table, mean: str, side: float, method: str) -> Margin:
@@ -87,7 +91,7 @@ def _skewed_margin(table: Table, mean: str, side: float, method: str) -> Margin:
         bound = {"lower" if side > 0 else "upper": 0.0}
         return replace(margin, priors={"skew": Prior("TruncatedNormal", mu=0, sigma=0.25, **bound)})
     # A point estimate ignores priors, and could end on the bound: take the posterior's mean.
-    fit = margin._fit(table, "ml", Options(seed=0))
+    fit = fit_table(margin, table, "ml", Options(seed=0))
     estimate, error = fit.params.filter(regex=r"^skew\b").item(), _SKEW_ERROR / np.sqrt(len(table))
     inverse_mills = np.sqrt(2 / np.pi) / erfcx(-side * estimate / error / np.sqrt(2))
     skew = np.clip(estimate + side * error * inverse_mills, -_MOST_SKEW, _MOST_SKEW)

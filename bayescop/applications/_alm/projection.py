@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +16,11 @@ from bayescop._support.errors import DataWarning, SpecError, choose, warn
 from bayescop.applications._alm import advice
 from bayescop.applications._alm.against_history import paired_tests
 from bayescop.applications._alm.liabilities import Liabilities
-from bayescop.applications._alm.mixes import REBALANCING, read_mixes, yearly_growth
+from bayescop.applications._alm.mixes import REBALANCING, yearly_growth
+from bayescop.applications._alm.policy import Policy, read_policy
+from bayescop.applications._alm.report import Review
 from bayescop.applications._alm.scenarios import Scenarios
-from bayescop.applications._inputs import decimal, finite_array
+from bayescop.applications._inputs import decimal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,41 +28,6 @@ if TYPE_CHECKING:
 
 _RUIN = 1e200
 _FEWEST_IN_TAIL = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Policy:
-    """Everything about a fund that does not depend on the scenarios, checked."""
-
-    liabilities: Liabilities
-    mixes: pd.DataFrame
-    coverage: float
-    rebalance: str
-    contributions: np.ndarray
-
-
-def read_policy(
-    assets: Sequence[str],
-    years: int,
-    liabilities: Any,
-    mixes: Any,
-    coverage: Any,
-    rebalance: Any = "yearly",
-    contributions: Any = 0.0,
-) -> Policy:
-    """Check the arguments of `project_coverage`."""
-    if not isinstance(liabilities, Liabilities):
-        raise SpecError("liabilities must be Liabilities(cash_flows=…) or Liabilities(duration=…).")
-    liabilities._check_horizon(years)
-    choose("rebalance", rebalance, REBALANCING)
-    paid_in = finite_array("contributions", contributions)
-    if paid_in.shape not in ((), (years,)):
-        raise SpecError(f"contributions must be one amount, or one for each of {years} years.")
-    if paid_in.any() and liabilities.cash_flows is None and liabilities.value is None:
-        raise SpecError("Contributions are money, so Liabilities need a value beside the duration.")
-    ratio = decimal("coverage", coverage, 0.01, 10)
-    yearly = np.broadcast_to(paid_in, years)
-    return Policy(liabilities, read_mixes(mixes, assets), ratio, rebalance, yearly)
 
 
 def project_coverage(
@@ -311,9 +277,7 @@ class Projection:
         threshold : float
             The ratio that counts as fully funded.
         """
-        from bayescop.applications._alm.report import Review
-
-        Review(self, *advice.read_terms(limit, measure, level, threshold)).write(path)
+        review(self, *advice.read_terms(limit, measure, level, threshold)).write(path)
 
     def _compared_with(self, other: Projection, levels: Any) -> pd.DataFrame:
         rows, normal = [], other.risk(levels)
@@ -333,6 +297,33 @@ class Projection:
             "year": first_year + np.arange(values.shape[2]),
         }
         return xr.DataArray(values, coords, name=name)
+
+
+def review(
+    projection: Projection, limit: float | None, measure: str, level: float, threshold: float
+) -> Review:
+    """Work out all that a report shows of a projection, under a limit if there is one."""
+    scenarios = projection.scenarios
+    normal = projection.normal() if scenarios._twin else None
+    own, normal_advice = (
+        None if each is None or limit is None else each.advise(limit, measure, level)
+        for each in (projection, normal)
+    )
+    return Review(
+        scenarios=scenarios,
+        policy=projection._policy,
+        ratios=projection._ratios,
+        summary=projection.summary(threshold),
+        risk=projection.risk(level),
+        underfunding=projection.underfunding(threshold),
+        comparison=None if normal is None else projection._compared_with(normal, level),
+        advice=own,
+        normal_advice=normal_advice,
+        limit=limit,
+        measure=measure,
+        level=level,
+        threshold=threshold,
+    )
 
 
 def _in_order(**levels: Any) -> pd.MultiIndex:

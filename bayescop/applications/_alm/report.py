@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from bayescop._posterior.storage import PathLike
@@ -14,9 +13,8 @@ from bayescop._report.blocks import Block, Card, Cards, Facts, Heading, Pictures
 from bayescop._report.formats import fixed, p_value, share
 from bayescop.applications._alm import charts
 from bayescop.applications._alm.advice import Advice
-
-if TYPE_CHECKING:
-    from bayescop.applications._alm.projection import Projection
+from bayescop.applications._alm.policy import Policy
+from bayescop.applications._alm.scenarios import Scenarios
 
 _PERCENT = fixed(1, "%", 100)
 _OTHER_FORMATS = {
@@ -29,45 +27,27 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """A projection under a limit, if there is one. Each part is computed once, on demand."""
+    """A projection's results, under any limit. `ratios` are by mix, path and year."""
 
-    projection: Projection
+    scenarios: Scenarios
+    policy: Policy
+    ratios: np.ndarray
+    summary: pd.DataFrame
+    risk: pd.DataFrame
+    underfunding: pd.DataFrame
+    comparison: pd.DataFrame | None
+    advice: Advice | None
+    normal_advice: Advice | None
     limit: float | None
     measure: str
     level: float
     threshold: float
 
-    @cached_property
-    def normal(self) -> Projection | None:
-        """The multivariate normal's projection, if the scenarios have such a counterpart."""
-        return self.projection.normal() if self.projection.scenarios._twin else None
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """Each mix at the horizon."""
-        return self.projection.summary(self.threshold)
-
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        """VaR and ETL by mix, level and year."""
-        return self.projection.risk(self.level)
-
-    @cached_property
-    def comparison(self) -> pd.DataFrame | None:
-        """The risk beside the normal's."""
-        return self.normal and self.projection._compared_with(self.normal, self.level)
-
     @property
     def converged(self) -> bool:
         """Whether the fit behind the scenarios converged, if there is one."""
-        return not self._alarms()
-
-    def advice(self, normal: bool = False) -> Advice | None:
-        """Return the advice from the scenarios, or from their normal counterpart."""
-        projection = self.normal if normal else self.projection
-        if projection is None or self.limit is None:
-            return None
-        return projection.advise(self.limit, self.measure, self.level)
+        economy = self.scenarios._economy
+        return economy is None or economy.fit.converged
 
     def terminal_blocks(self) -> list[Block]:
         """Return the figures that fit a screen."""
@@ -83,8 +63,8 @@ class Review:
         """Write the page."""
         from bayescop._report.page import write_page
 
-        projection, advice = self.projection, self.advice()
-        ratios = dict(zip(projection.mixes.index, projection._ratios, strict=True))
+        mixes, advice = self.policy.mixes, self.advice
+        ratios = dict(zip(mixes.index, self.ratios, strict=True))
         blocks = [
             *self._alarms(),
             *([self._cards(advice), Text(str(advice), "lead")] if advice else []),
@@ -95,18 +75,18 @@ class Review:
             *self._advice_blocks(),
             *self._against_normal(),
             Heading("Mixes and scenarios"),
-            grid(projection.mixes, dict.fromkeys(projection.mixes, _PERCENT)),
-            _table(projection.scenarios.describe()),
+            grid(mixes, dict.fromkeys(mixes, _PERCENT)),
+            _table(self.scenarios.describe()),
             *self._model(),
         ]
-        write_page(path, "Asset–liability study", repr(projection.scenarios), blocks)
+        write_page(path, "Asset–liability study", repr(self.scenarios), blocks)
 
     def _alarms(self) -> list[Block]:
-        economy = self.projection.scenarios._economy
-        return display.alarms(economy.fit) if economy else []
+        economy = self.scenarios._economy
+        return display.alarms(economy.fit.warnings) if economy else []
 
     def _facts(self) -> Facts:
-        scenarios, policy = self.projection.scenarios, self.projection._policy
+        scenarios, policy = self.scenarios, self.policy
         seed = "" if scenarios._seed is None else f"; seed {scenarios._seed}"
         facts = {
             "Scenarios": f"{scenarios!r}{seed}",
@@ -140,11 +120,11 @@ class Review:
             "return is the assets' compound yearly growth. lower and upper bound 90% of the "
             f"coverage ratios. Underfunded means below {_PERCENT(self.threshold)}."
         )
-        heading = Heading(f"After {self.projection.scenarios._years} years")
+        heading = Heading(f"After {self.scenarios._years} years")
         return [heading, _table(self.summary), Text(note, "note")]
 
     def _by_year(self) -> list[Block]:
-        chances = self.projection.underfunding(self.threshold)
+        chances = self.underfunding
         risk = {
             measure: self.risk[measure].droplevel("level").unstack("mix")[chances.columns]
             for measure in self.risk
@@ -160,10 +140,10 @@ class Review:
         return blocks
 
     def _advice_blocks(self) -> list[Block]:
-        if (advice := self.advice()) is None:
+        if (advice := self.advice) is None:
             return []
         blocks = [Heading("Advice"), _table(advice.table), Text(str(advice))]
-        if normal := self.advice(normal=True):
+        if normal := self.normal_advice:
             choice = "none" if normal.mix is None else repr(normal.mix)
             blocks.append(Text(f"A multivariate normal would advise {choice}.", "note"))
         return blocks
@@ -182,7 +162,7 @@ class Review:
         ]
 
     def _model(self) -> list[Block]:
-        scenarios = self.projection.scenarios
+        scenarios = self.scenarios
         if scenarios._economy is None:
             return []
         fit, history = scenarios._economy.fit, scenarios._economy.compare_with_normal

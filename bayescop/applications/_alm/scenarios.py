@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescop._api.fit import Fit
 from bayescop._posterior.storage import PathLike, netcdf_bytes, replacing
 from bayescop._report.export import write_csv
 from bayescop._support.errors import DataError, SpecError, choose
@@ -18,9 +19,6 @@ from bayescop.applications._alm.drawing import yearly_sums
 from bayescop.applications._alm.history import MONTHS
 from bayescop.applications._alm.rates import rate_or_paths, spread_over
 from bayescop.applications._inputs import finite_array
-
-if TYPE_CHECKING:
-    from bayescop.applications._alm.economy import Economy
 
 _RESERVED = ("rates", "inflation", "path", "year", "month", EQUAL_WEIGHTS)
 _FORMATS = dict.fromkeys((".csv", ".parquet", ".nc"))
@@ -41,6 +39,17 @@ def export_format(path: PathLike) -> str:
     return suffix
 
 
+class Origin(Protocol):
+    """What a report says of the `Economy` that drew a set of scenarios."""
+
+    @property
+    def fit(self) -> Fit: ...
+
+    def compare_with_normal(self, *, seed: int | None) -> pd.DataFrame: ...
+
+    def _in_words(self) -> dict[str, str]: ...
+
+
 class Scenarios:
     """Paths of asset returns, interest rates and inflation.
 
@@ -57,7 +66,7 @@ class Scenarios:
         A constant, or rows that hold each year's inflation.
     """
 
-    _economy: Economy | None = None
+    _economy: Origin | None = None
     _seed: int | None = None
     _twin: Callable[[], Scenarios] | None = None
 

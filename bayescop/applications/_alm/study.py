@@ -19,7 +19,8 @@ from bayescop._support.errors import DataError, SpecError, choose, unknown
 from bayescop.applications._alm.advice import read_terms
 from bayescop.applications._alm.economy import assumptions, fit_economy
 from bayescop.applications._alm.liabilities import Liabilities
-from bayescop.applications._alm.projection import Projection, read_policy
+from bayescop.applications._alm.policy import read_policy
+from bayescop.applications._alm.projection import Projection, review
 from bayescop.applications._alm.rates import MeanReverting, rate_or_paths, spread_over
 from bayescop.applications._alm.report import Review
 
@@ -60,13 +61,16 @@ class Study:
         advice = _keys("[advice]", given.get("advice", {}), _arguments(read_terms))
         self._terms = read_terms(**advice)
 
-    def run(self, method: str, seed: int | None, **sampler: Any) -> Review:
+    def run(
+        self, method: str, seed: int | None, limit: float | None = None, **sampler: Any
+    ) -> Review:
         """Fit, simulate and project."""
         rates, inflation = self._rates
         sampler |= {"model": self._model, "method": method, "units": "decimal", "seed": seed}
         economy = fit_economy(self.returns, rates, inflation, **sampler)
         scenarios = economy.simulate(**self._simulation, seed=seed)
-        return Review(Projection(scenarios, self._policy), *self._terms)
+        terms = self._terms if limit is None else (limit, *self._terms[1:])
+        return review(Projection(scenarios, self._policy), *terms)
 
     def _returns(self, given: Any) -> pd.DataFrame:
         if given is None:

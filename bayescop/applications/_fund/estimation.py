@@ -9,8 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._api.fit import Fit
-from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.base import (
+    Dependence,
+    Specification,
+    fit_table,
+    process_of,
+    resolved,
+)
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
 from bayescop._data.table import Table
@@ -19,6 +24,7 @@ from bayescop._estimation.estimate import BAYESIAN_METHODS, Estimate, bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.holdings import weighted_sum
 from bayescop._parameters.names import full_name, split_name
+from bayescop._posterior.records import FitRecord
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, choose, unknown
 from bayescop.applications._fund.factors import Reduction, Regression, reduce
@@ -31,8 +37,8 @@ class Estimated(NamedTuple):
     """Each stage's outcome. `joined` describes `table`: the components, and then the fund."""
 
     reduction: Reduction
-    components: Fit
-    residual: Fit | None
+    components: FitRecord
+    residual: FitRecord | None
     table: Table
     joined: Estimate
     warnings: tuple[str, ...]
@@ -77,17 +83,17 @@ class Recipe:
         """Run every stage, without warning, on decimal log returns that start with the fund's."""
         reduction, table, own = self.prepare(returns)
         model, warnings = for_survivors(self.model, own, len(self.groups))
-        components, residual = model._fit(own, self.method, options), None
+        components, residual = fit_table(model, own, self.method, options), None
         if self.residual_margin and not reduction.mapping.exact:
             errors = replace(own, values=reduction.mapping.residuals.to_numpy()[None], assets=("",))
             method = "nuts" if self.method in BAYESIAN_METHODS else "ml"
             # Another seed keeps the two sets of draws independent.
-            residual = self.residual_margin._fit(
-                errors, method, replace(options, seed=options.seed + 1)
+            residual = fit_table(
+                self.residual_margin, errors, method, replace(options, seed=options.seed + 1)
             )
-            warnings += tuple(f"In the residual: {each}" for each in residual._estimate.doubts())
+            warnings += tuple(f"In the residual: {each}" for each in residual.estimate.doubts())
         joined = _join(components, residual, reduction.mapping, table, options.seed)
-        warnings += tuple(components._estimate.doubts())
+        warnings += tuple(components.estimate.doubts())
         return Estimated(reduction, components, residual, table, joined, warnings)
 
 
@@ -103,8 +109,8 @@ def fund_process(
     model: Specification, residual: Margin | None, coefficients: Any, table: Table
 ) -> FundProcess:
     """Build the process for a table from `component_table`."""
-    own = residual._process(("",)) if residual else None
-    return FundProcess(model._process(table.assets[:-1]), own, tuple(coefficients))
+    own = process_of(residual) if residual else None
+    return FundProcess(process_of(model, table.assets[:-1]), own, tuple(coefficients))
 
 
 def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str, ...]]:
@@ -121,7 +127,7 @@ def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str
         warnings.append(f"Only {table.assets[0]!r} kept a factor, so its model is univariate.")
     model = replace(model, priors=None)
     if priors:
-        names = bind(model._resolved(table)._process(table.assets), table).names
+        names = bind(process_of(resolved(model, table), table.assets), table).names
         known = {*names, *(split_name(name)[0] for name in names)}
         if unused := sorted(priors.keys() - known):
             warnings.append(f"The groups that kept a factor have no use for the priors {unused}.")
@@ -130,10 +136,10 @@ def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str
 
 
 def _join(
-    components: Fit, residual: Fit | None, mapping: Regression, table: Table, seed: int
+    components: FitRecord, residual: FitRecord | None, mapping: Regression, table: Table, seed: int
 ) -> Estimate:
     """Put the stages' draws side by side. The coefficients get their large-sample posterior."""
-    first, point = components._estimate, np.array([mapping.intercept, *mapping.slopes])
+    first, point = components.estimate, np.array([mapping.intercept, *mapping.slopes])
     count = len(first.pooled)
     columns = dict(zip(first.likelihood.names, first.pooled.T, strict=True))
     coefficients = np.tile(point, (count, 1))
@@ -145,7 +151,7 @@ def _join(
     problems = first.problems
     if residual is not None:
         columns |= {PREFIX + str(name): np.resize(x, count) for name, x in residual.draws.items()}
-        problems += tuple(f"for the residual, {each}" for each in residual._estimate.problems)
+        problems += tuple(f"for the residual, {each}" for each in residual.estimate.problems)
     margin: Any = residual and residual.model
     likelihood = bind(fund_process(components.model, margin, point.tolist(), table), table)
     draws = np.column_stack([columns[name] for name in likelihood.names])

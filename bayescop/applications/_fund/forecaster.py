@@ -51,7 +51,7 @@ class FundForecaster(Forecaster):
             return 0.0
         model = for_survivors(self.recipe.model, components, len(self.recipe.groups))[0]
         alone = ModelForecaster(model, self.recipe.method, self.options)
-        return alone._seconds(components, design, windows)
+        return alone.seconds(components, design, windows)
 
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayescop._posterior.records import SimulatedRisk
 from bayescop._posterior.storage import PathLike
-from bayescop._report import assessment, descriptions, display
+from bayescop._report import descriptions, display, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.canvas import BLUE, GREY, Panel, label
 from bayescop._report.charts import common, losses, paths
 from bayescop._report.formats import fixed, p_value, share
+from bayescop.applications._fund.estimation import Estimated, Recipe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bayescop.applications._fund.result import FundFit
 
 _PERCENT = fixed(1, "%", 100)
 _FORMATS = {
@@ -27,29 +29,43 @@ _FORMATS = {
 }
 
 
-def structure_blocks(result: FundFit) -> list[Block]:
+@dataclass(frozen=True, eq=False)
+class FundRecord:
+    """The fund's returns and its candidates', how it was modelled, and what came of that."""
+
+    returns: pd.DataFrame
+    recipe: Recipe
+    done: Estimated
+    warnings: Sequence[str]
+
+    @property
+    def name(self) -> str:
+        """The fund's column."""
+        return str(self.returns.columns[0])
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Each group that kept a factor."""
+        return self.done.reduction.group_table(self.returns)
+
+
+def structure_blocks(result: FundRecord) -> list[Block]:
     """Say what the fund is made of."""
-    return [*display.alarms(result._joined), _facts(result), *_tables(result)]
+    return [*display.alarms(result.warnings), _facts(result), *_tables(result)]
 
 
-def terminal_blocks(result: FundFit, risk: assessment.Assessment) -> list[Block]:
-    """Say what the fund is made of, and then what it may lose."""
-    return [*structure_blocks(result), Heading(risk.title), *assessment.risk_table(risk)]
-
-
-def write_report(result: FundFit, path: PathLike, risk: assessment.Assessment) -> None:
+def write_report(result: FundRecord, path: PathLike, risk: SimulatedRisk) -> None:
     """Write the page."""
     from bayescop._report.page import write_page
 
-    fit, residual = result.fit, result.residual_fit
+    fit, residual = result.done.components, result.done.residual
     blocks = [
-        *display.alarms(result._joined),
-        *(Text(warning, "caution") for warning in result._done.warnings),
-        assessment.risk_cards(risk),
-        assessment.risk_in_words(risk),
+        *display.alarms(dict.fromkeys([*result.warnings, *risk.table.attrs["warnings"]])),
+        risk_tables.risk_cards(risk),
+        risk_tables.risk_in_words(risk),
         _facts(result),
         Heading("Risk"),
-        *assessment.risk_table(risk),
+        *risk_tables.risk_table(risk),
         Pictures(losses.loss_distribution(risk)),
         Heading("Factors"),
         *_tables(result),
@@ -62,32 +78,35 @@ def write_report(result: FundFit, path: PathLike, risk: assessment.Assessment) -
     blocks.append(display.parameter_grid(fit.summary(risk.interval)))
     if residual is not None:
         blocks += [Heading("Residual"), display.parameter_grid(residual.summary(risk.interval))]
-    span = descriptions.span_in_words(result._returns.index)
-    write_page(path, f"Risk of {result._name}", span, blocks)
+    span = descriptions.span_in_words(result.returns.index)
+    write_page(path, f"Risk of {result.name}", span, blocks)
 
 
-def _facts(result: FundFit) -> Facts:
-    fit, unexplained = result.fit, _PERCENT(1 - result.r_squared)
-    residual = "nil" if result._recipe.residual else f"{unexplained} of the variance, LEFT OUT"
-    if result.residual_fit is not None:
-        model = descriptions.model_in_words(result.residual_fit.model)
+def _facts(result: FundRecord) -> Facts:
+    fit, unexplained = (
+        result.done.components,
+        _PERCENT(1 - result.done.reduction.mapping.r_squared),
+    )
+    residual = "nil" if result.recipe.residual else f"{unexplained} of the variance, LEFT OUT"
+    if result.done.residual is not None:
+        model = descriptions.model_in_words(result.done.residual.model)
         residual = f"{unexplained} of the variance; {model}"
-    dates = result._returns.index
+    dates = result.returns.index
     return Facts(
         {
-            "Fund": f"{result._name}: {len(dates):,} returns, {descriptions.span_in_words(dates)}",
-            "Components": descriptions.fitted_model_in_words(fit.model, fit._table),
+            "Fund": f"{result.name}: {len(dates):,} returns, {descriptions.span_in_words(dates)}",
+            "Components": descriptions.fitted_model_in_words(fit.model, fit.table),
             "Residual": residual,
-            "Method": descriptions.method_in_words(fit._estimate),
+            "Method": descriptions.method_in_words(fit.estimate),
         }
     )
 
 
-def _tables(result: FundFit) -> list[Block]:
+def _tables(result: FundRecord) -> list[Block]:
     return [
-        grid(result.factors, _FORMATS),
+        grid(result.done.reduction.factor_table(), _FORMATS),
         Text(
-            f"Factors were dropped one by one until all passed {share(result._recipe.significance)}"
+            f"Factors were dropped one by one until all passed {share(result.recipe.significance)}"
             ". A dropped factor shows the p-value at which it left.",
             "note",
         ),
@@ -111,9 +130,9 @@ def _exposures(groups: pd.DataFrame) -> Panel:
     return Panel("Exposures", draw)
 
 
-def _tracking(result: FundFit) -> Panel:
-    fund = result._returns.iloc[:, 0]
-    explained = fund - result._done.reduction.mapping.residuals
+def _tracking(result: FundRecord) -> Panel:
+    fund = result.returns.iloc[:, 0]
+    explained = fund - result.done.reduction.mapping.residuals
 
     def draw(axes: Axes) -> None:
         axes.plot(fund.index, np.exp(fund.cumsum()), color=BLUE, label="Fund")

@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayescop._api.fit import Fit
+from bayescop._api.forecasting import simulated_risk
+from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
-from bayescop._report.assessment import Assessment, assess
+from bayescop._report.page import as_html
+from bayescop._report.terminal import as_text
 from bayescop._support.errors import SpecError
 from bayescop.applications._fund.estimation import Estimated, Recipe
+from bayescop.applications._fund.report import FundRecord, structure_blocks, write_report
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,19 +27,15 @@ class FundFit:
     def __init__(self, returns: pd.DataFrame, recipe: Recipe, done: Estimated) -> None:
         self._returns, self._recipe, self._done = returns, recipe, done
         self._name = str(returns.columns[0])
+        self._components = _as_fit(done.components)
+        self._residual = None if done.residual is None else _as_fit(done.residual)
         self._joined = Fit(done.components.model, done.table, done.joined)
 
     def __repr__(self) -> str:
-        from bayescop._report.terminal import as_text
-        from bayescop.applications._fund.report import structure_blocks
-
-        return as_text(structure_blocks(self))
+        return as_text(structure_blocks(self._record()))
 
     def _repr_html_(self) -> str:
-        from bayescop._report.page import as_html
-        from bayescop.applications._fund.report import structure_blocks
-
-        return as_html(structure_blocks(self))
+        return as_html(structure_blocks(self._record()))
 
     @property
     def factors(self) -> pd.DataFrame:
@@ -76,12 +76,12 @@ class FundFit:
     @property
     def fit(self) -> Fit:
         """The fit to the components, for their parameters, volatility and dependence."""
-        return self._done.components
+        return self._components
 
     @property
     def residual_fit(self) -> Fit | None:
         """The fit to the residual, or None if it was left out or is nil."""
-        return self._done.residual
+        return self._residual
 
     @property
     def converged(self) -> bool:
@@ -141,11 +141,15 @@ class FundFit:
         **risk
             The arguments of `risk`, such as `levels`, `horizon` and `value`.
         """
-        from bayescop.applications._fund.report import write_report
-
-        write_report(self, path, self._assess(**risk))
-
-    def _assess(self, **risk: Any) -> Assessment:
         for name in risk.keys() & {"weights", "positions"}:
             raise SpecError(f"A fund has no {name}: give its value.")
-        return assess(self._joined, weights={self._name: 1.0}, **risk)
+        simulated = simulated_risk(self._joined, weights={self._name: 1.0}, **risk)
+        write_report(self._record(), path, simulated)
+
+    def _record(self) -> FundRecord:
+        warnings = dict.fromkeys([*self._joined.warnings, *self._done.warnings])
+        return FundRecord(self._returns, self._recipe, self._done, list(warnings))
+
+
+def _as_fit(record: FitRecord) -> Fit:
+    return Fit(record.model, record.table, record.estimate)

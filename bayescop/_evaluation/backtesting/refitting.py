@@ -1,0 +1,55 @@
+"""What is kept of a window's fit, and refitting only its margins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayescop._estimation import methods
+from bayescop._estimation.estimate import Estimate
+from bayescop._estimation.options import Options
+from bayescop._evaluation.backtesting import thinning
+from bayescop._evaluation.backtesting.protocol import Fitted
+from bayescop._model.dependence.copula import CopulaProcess
+from bayescop._model.dependence.families.independence import Independence
+from bayescop._model.joint import JointProcess
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.margins.margin import MarginProcess
+from bayescop._model.process import Process
+from bayescop._parameters.names import split_name
+
+
+def refit_margins(likelihood: Likelihood, method: str, options: Options, first: Fitted) -> Fitted:
+    """Fit the margins on their own, and pair their draws with the first fit's dependence."""
+    margins = as_fitted(methods.estimate(margins_alone(likelihood), method, options), {})
+    renewed = [likelihood.names.index(name) for name in margins.estimates]
+    draws = first.arrays["draws"].copy()
+    draws[:, renewed] = np.resize(margins.arrays["draws"], (len(draws), len(renewed)))
+    inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
+    estimates = {**first.estimates, **margins.estimates}
+    problems = margins.problems + inherited
+    return Fitted({"draws": draws}, first.facts, estimates, problems, margins.warnings)
+
+
+def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
+    """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
+    arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
+    return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
+
+
+def margins_of(process: Process) -> tuple[MarginProcess, ...]:
+    """Return the margins of a copula model or of a conditional-correlation MGARCH, or none."""
+    return getattr(getattr(process, "kind", process), "margins", ())
+
+
+def margins_alone(likelihood: Likelihood) -> Likelihood:
+    """Return the likelihood with independence for a copula, and only the margins' priors."""
+    whole: Any = likelihood.process
+    alone = JointProcess(margins_of(whole), CopulaProcess(Independence()))
+    names = set(replace(likelihood, process=alone).names)
+    names |= {split_name(name)[0] for name in names}
+    priors = tuple((name, setting) for name, setting in whole.priors if name in names)
+    return replace(likelihood, process=replace(alone, priors=priors))

@@ -1,0 +1,110 @@
+"""A backtest from start to finish: checks, the run, and its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayescop._data.checks import show_date
+from bayescop._data.table import Table
+from bayescop._data.units import SCALES
+from bayescop._evaluation.backtesting import notices, tables
+from bayescop._evaluation.backtesting.checkpoint import Checkpoint
+from bayescop._evaluation.backtesting.engine import Engine
+from bayescop._evaluation.backtesting.protocol import Design, Forecaster
+from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._evaluation.refits import check_time
+from bayescop._support.arguments import whole_number
+from bayescop._support.errors import DataError, SpecError
+from bayescop._support.progress import progress_bar
+
+
+def run_backtest(
+    entries: Mapping[str, Forecaster],
+    table: Table,
+    design: Design,
+    executor: Any,
+    folder: Checkpoint | None,
+    time_limit: float | None,
+    progress: bool,
+) -> BacktestRecord:
+    """Run every forecaster through every window, unless that would exceed `time_limit`."""
+    first = design.first_origin
+    sample, windows = table.window(design.window_start(first), first), design.windows(len(table))
+    for forecaster in entries.values():
+        forecaster._check(sample, design)
+    if time_limit is not None:
+        check_time(
+            f"A backtest of {len(windows):,} windows",
+            sum(forecaster._seconds(sample, design, windows) for forecaster in entries.values()),
+            time_limit,
+            'Use a larger refit_every or method="ifm", or run it with a checkpoint or an executor',
+        )
+    settings = _settings(entries, table, design)
+    if folder:
+        folder.claim(table, settings)
+
+    with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
+        engine = Engine(list(entries.values()), table, design, executor, folder, report)
+        outcomes = dict(zip(entries, engine.run(), strict=True))
+    record = BacktestRecord(
+        tables.forecast_table(outcomes, windows, table, design),
+        tables.window_table(outcomes, windows, table.dates),
+        tables.parameter_table(outcomes),
+        settings,
+    )
+    notices.tell(record.windows)
+    return record
+
+
+def first_origin(table: Table, window: int, start: Any, horizon: int) -> int:
+    """Return the row of the first forecast."""
+    first = window if start is None else _row_from(table.dates, start)
+    if first < window:
+        raise DataError(
+            f"Only {first} dates come before start={start!r}, and window={window} needs more: "
+            "start later, or shorten the window."
+        )
+    if first + horizon > len(table):
+        cause = f"window={window}" if start is None else f"start={start!r}"
+        raise DataError(
+            f"{cause} leaves nothing to forecast at horizon={horizon}: the data has {len(table)} "
+            f"dates, to {show_date(table.dates[-1])}."
+        )
+    return first
+
+
+def _row_from(dates: pd.Index, start: Any) -> int:
+    """Return the first row on or after a date."""
+    if not isinstance(dates, pd.DatetimeIndex):
+        return int(dates.searchsorted(whole_number("start", start, least=int(dates[0]))))
+    try:
+        date = pd.NaT if pd.api.types.is_number(start) else pd.Timestamp(start)
+    except (TypeError, ValueError):
+        date = pd.NaT
+    if date is pd.NaT:
+        raise SpecError(f'start must be a date, such as "2020-01-31", not {start!r}.')
+    return int((dates < date.tz_localize(None)).sum())
+
+
+def _settings(entries: Mapping[str, Forecaster], table: Table, design: Design) -> dict[str, Any]:
+    """Return all that decides the numbers, apart from the data, as plain numbers and text."""
+    in_money = design.portfolio.in_money
+    held = design.portfolio.exposures / (1.0 if in_money else SCALES[table.resolved_units()])
+    return {
+        "models": {name: forecaster._describe() for name, forecaster in entries.items()},
+        "holdings": dict(zip(table.assets, held.tolist(), strict=True)),
+        "units": "money" if in_money else table.units,
+        "data_units": table.units,
+        "kind": table.kind,
+        "levels": list(design.levels),
+        "horizon": design.horizon,
+        "window": design.window,
+        "expanding": design.expanding,
+        "refit_every": design.refit_every,
+        "start": show_date(table.dates[design.first_origin]),
+        "paths": design.paths,
+        "seed": design.seed,
+    }
