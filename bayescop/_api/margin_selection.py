@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from bayescop._api.specifications import margin_grid
 from bayescop._api.specifications.margin import Margin
-from bayescop._data.table import Table, returns_table
-from bayescop._evaluation.selection.margin_grid import CRITERIA, rank_margins
+from bayescop._data.table import returns_table
+from bayescop._evaluation.selection.margins import CRITERIA
 from bayescop._support.arguments import whole_number
-from bayescop._support.errors import SpecError, choose
-
-_MEANS = ("ar1", "ar2", "ar3", "ar4", "ar5")
-_VOLATILITIES = ("garch", "gjr", "avgarch", "zarch", "egarch")
-_INNOVATIONS = ("normal", "t", "ged", "skewt")
-_PARTS = ["mean", "volatility", "innovation"]
+from bayescop._support.errors import choose
 
 
 class MarginSelection(Mapping[str, Margin]):
@@ -63,7 +58,7 @@ class MarginSelection(Mapping[str, Margin]):
     @property
     def failures(self) -> pd.DataFrame:
         """The candidates that could not be fitted, and why."""
-        return self._table.loc[self._table["failure"] != "", [*_PARTS, "failure"]]
+        return self._table.loc[self._table["failure"] != "", [*margin_grid.PARTS, "failure"]]
 
     def _caption(self) -> str:
         count = len(self._table) // len(self)
@@ -71,15 +66,17 @@ class MarginSelection(Mapping[str, Margin]):
 
     def _winners(self) -> pd.DataFrame:
         tests = ["ljung_box_p", "ljung_box_squared_p", "arch_lm_p", "ks_p"]
-        return self._table.xs(1, level="rank")[[*_PARTS, self._criterion, *tests]].round(4)
+        return self._table.xs(1, level="rank")[[*margin_grid.PARTS, self._criterion, *tests]].round(
+            4
+        )
 
 
 def select_margins(
     returns: Any,
     *,
-    means: Any = _MEANS,
-    volatilities: Any = _VOLATILITIES,
-    innovations: Any = _INNOVATIONS,
+    means: Any = margin_grid.MEANS,
+    volatilities: Any = margin_grid.VOLATILITIES,
+    innovations: Any = margin_grid.INNOVATIONS,
     criterion: str = "bic",
     lags: int = 10,
     units: str | None = None,
@@ -126,40 +123,8 @@ def select_margins(
     >>> model = Model(select_margins(returns, means=["constant", "ar1"]))  # doctest: +SKIP
     """
     choose("criterion", criterion, dict.fromkeys(CRITERIA))
-    candidates = _grid(means=means, volatilities=volatilities, innovations=innovations)
+    candidates = margin_grid.grid(means=means, volatilities=volatilities, innovations=innovations)
     table = returns_table(returns, units, kind)
-    return _select(table, candidates, criterion, whole_number("lags", lags), executor, progress)
-
-
-def best_margins(table: Table) -> dict[str, Margin]:
-    """Return each asset's best margin of the default grid, by BIC."""
-    grid = _grid(means=_MEANS, volatilities=_VOLATILITIES, innovations=_INNOVATIONS)
-    return _select(table, grid).margins
-
-
-def _grid(**axes: Any) -> list[Margin]:
-    choices = []
-    for name, given in axes.items():
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        choices.append(list(given) if several else [given])
-        if not choices[-1]:
-            raise SpecError(f"{name} is empty: give at least one.")
-    margins = [Margin(*parts) for parts in itertools.product(*choices)]
-    for margin in margins:
-        if reason := margin._process(("",)).incomparable():
-            raise SpecError(reason)
-    return margins
-
-
-def _select(
-    table: Table,
-    candidates: Sequence[Margin],
-    criterion: str = "bic",
-    lags: int = 10,
-    executor: Any = None,
-    progress: bool = False,
-) -> MarginSelection:
-    processes = [margin._process(("",)) for margin in candidates]
-    labels = [{part: str(getattr(margin, part)) for part in _PARTS} for margin in candidates]
-    best, ranking = rank_margins(table, processes, labels, criterion, lags, executor, progress)
-    return MarginSelection({asset: candidates[i] for asset, i in best.items()}, ranking, criterion)
+    lags = whole_number("lags", lags)
+    best, ranking = margin_grid.select(table, candidates, criterion, lags, executor, progress)
+    return MarginSelection(best, ranking, criterion)

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
 
 from bayescop._support.errors import DataError, DataWarning, warn
-
-if TYPE_CHECKING:
-    from bayescop._data.table import Table
 
 FEWEST_DATES = 30
 
@@ -31,7 +28,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def _column(asset: str) -> str:
+def column_name(asset: str) -> str:
+    """Name a column at the start of a message."""
     return f"Column {asset!r}" if asset else "The series"
 
 
@@ -60,7 +58,9 @@ def _numbers(asset: str, column: pd.Series) -> np.ndarray:
     if len(column) and (
         not is_numeric_dtype(kind) or is_bool_dtype(kind) or is_complex_dtype(kind)
     ):
-        raise DataError(f"{_column(asset)} holds {kind}, not numbers: dates belong in the index.")
+        raise DataError(
+            f"{column_name(asset)} holds {kind}, not numbers: dates belong in the index."
+        )
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
@@ -92,23 +92,12 @@ def check_dates(dates: pd.Index) -> None:
         )
 
 
-def check_cells(table: Table, bad: np.ndarray, fault: str, remedy: str) -> None:
-    """Name the first of the cells marked `bad`, if there is one."""
-    if bad.any():
-        date, row = np.argwhere(bad.T)[0]
-        others = f", as are {bad.sum() - 1} more values" if bad.sum() > 1 else ""
-        raise DataError(
-            f"{_column(table.assets[row])} {fault} ({table.values[row, date]:g}) at "
-            f"{show_date(table.dates[date])}{others}: {remedy}."
-        )
-
-
 def check_observed(values: np.ndarray, assets: Sequence[str], fewest: int) -> None:
     """Require each column to have some values between its gaps."""
     for asset, count in zip(assets, np.isfinite(values).sum(axis=1), strict=True):
         if count < fewest:
             raise DataError(
-                f"{_column(asset)} has too few values: {count}, where at least {fewest} are "
+                f"{column_name(asset)} has too few values: {count}, where at least {fewest} are "
                 "needed. Drop it, or use a longer period."
             )
 
@@ -118,7 +107,9 @@ def check_varying(values: np.ndarray, assets: Sequence[str]) -> None:
     for asset, row in zip(assets, values, strict=True):
         row = row[~np.isnan(row)]
         if np.ptp(row) <= 1e-12 * np.abs(row).max():
-            raise DataError(f"{_column(asset)} is constant, so it has no risk to model: drop it.")
+            raise DataError(
+                f"{column_name(asset)} is constant, so it has no risk to model: drop it."
+            )
 
 
 def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
@@ -129,11 +120,11 @@ def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
         memory = centred[1:] @ centred[:-1] / (centred @ centred)
         if len(row) >= 20 and row.min() > 0 and (memory > 0.7 or row.mean() > 10 * row.std()):
             raise DataError(
-                f"{_column(asset)} looks like prices, not returns: it is always positive and "
+                f"{column_name(asset)} looks like prices, not returns: it is always positive and "
                 "stays near its last value. Use np.log(prices).diff().dropna() or read_returns."
             )
         if memory > 0.97:
-            warn(f"{_column(asset)} moves like a level, not like returns.", DataWarning)
+            warn(f"{column_name(asset)} moves like a level, not like returns.", DataWarning)
 
 
 def check_length(dates: int, assets: int) -> None:
@@ -181,8 +172,8 @@ def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     agrees = (close | (repeated.isna() & before.isna())).to_numpy()
     for date, column in np.argwhere(~agrees)[:1]:
         raise DataError(
-            f"{_column(held.columns[column])} at {show_date(repeated.index[date])} differs from "
-            f"the data that the fit holds, which ends at {show_date(held.index[-1])}. "
+            f"{column_name(held.columns[column])} at {show_date(repeated.index[date])} differs "
+            f"from the data that the fit holds, which ends at {show_date(held.index[-1])}. "
             "Give later dates only, or refit."
         )
 
@@ -191,7 +182,7 @@ def check_continuation(held: pd.DataFrame, new: pd.DataFrame) -> None:
     """Require new returns on the scale of the old ones, and point out a gap between them."""
     ratios = np.sqrt((new**2).median() / (held**2).mean())
     for asset, ratio in ratios.items():
-        message = f"{_column(str(asset))} has new values {ratio:.3g} times the usual size"
+        message = f"{column_name(str(asset))} has new values {ratio:.3g} times the usual size"
         advice = "are they prices, or in other units?"
         # One day can be a crash; several days in a row cannot.
         if ratio > (20 if len(new) >= 5 else 200):

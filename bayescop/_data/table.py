@@ -104,18 +104,28 @@ class Table:
                 DataWarning,
             )
 
+    def check_cells(self, bad: np.ndarray, fault: str, remedy: str) -> None:
+        """Name the first of the cells marked `bad`, if there is one."""
+        if bad.any():
+            date, row = np.argwhere(bad.T)[0]
+            others = f", as are {bad.sum() - 1} more values" if bad.sum() > 1 else ""
+            raise DataError(
+                f"{checks.column_name(self.assets[row])} {fault} ({self.values[row, date]:g}) "
+                f"at {checks.show_date(self.dates[date])}{others}: {remedy}."
+            )
+
     def _check_values(self) -> None:
         checks.check_dates(self.dates)
         fault = "is missing or infinite"
-        checks.check_cells(self, np.isinf(self.values), fault, _INFINITE)
+        self.check_cells(np.isinf(self.values), fault, _INFINITE)
         if self.missing == "raise":
-            checks.check_cells(self, np.isnan(self.values), fault, _SKIP)
+            self.check_cells(np.isnan(self.values), fault, _SKIP)
         if self.kind == UNIFORM:
             outside = (self.values <= 0) | (self.values >= 1)
-            checks.check_cells(self, outside, "is not strictly between 0 and 1", _UNIFORMS)
+            self.check_cells(outside, "is not strictly between 0 and 1", _UNIFORMS)
         elif self.kind == "simple" and self.units:
             ruin = self.values < -SCALES[self.units]
-            checks.check_cells(self, ruin, "is a loss of more than 100%", "check units and kind")
+            self.check_cells(ruin, "is a loss of more than 100%", "check units and kind")
 
 
 _SKIP = 'to use every return that exists, estimate the model with missing="skip"'

@@ -193,3 +193,16 @@ def as_prior(factory: Any) -> Prior | None:
         return Prior(name, **given)
     except SpecError:
         return None
+
+
+# `Prior` is public, so its methods stay out of users' sight. Other packages use these functions.
+
+
+def is_proper(prior: AnyPrior) -> bool:
+    """Tell whether a prior integrates to 1 even over an unbounded range."""
+    return prior._is_proper()
+
+
+def log_prior(prior: AnyPrior, x: Array) -> Array:
+    """Return a prior's log-density."""
+    return prior._log_density(x)

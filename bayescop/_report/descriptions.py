@@ -30,7 +30,8 @@ def model_in_words(model: Any) -> str:
     """Describe a specification, or one of its parts, on one line."""
     match type(model).__name__:
         case "Model":
-            return f"{_margins(model.margins)}; {model_in_words(model.dependence)}"
+            pooled = ", partially pooled" * bool(model.pooled)
+            return f"{_margins(model.margins)}{pooled}; {model_in_words(model.dependence)}"
         case "Margin":
             parts = map(model_in_words, (model.mean, model.volatility, model.innovation))
             return "{} mean, {} volatility, {} innovations".format(*parts)

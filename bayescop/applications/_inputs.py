@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._data import checks
 from bayescop._data.frames import as_labelled
 from bayescop._data.table import returns_table
 from bayescop._data.units import SCALES
@@ -22,7 +21,7 @@ def decimal_log_returns(data: Any, units: str | None, kind: str) -> pd.DataFrame
     scale = SCALES[table.resolved_units()]
     if kind == "log":
         return table.frame() / scale
-    checks.check_cells(table, table.values <= -scale, "is a total loss", "check units and kind")
+    table.check_cells(table.values <= -scale, "is a total loss", "check units and kind")
     return np.log1p(table.frame() / scale)
 
 

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from bayescop._api.specifications.base import Dependence, FrozenMapping, WholeModel
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.margin_grid import best_margins
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.options import Options
 from bayescop._model.joint import JointProcess
@@ -90,8 +91,6 @@ class Model(WholeModel):
     def _resolved(self, table: Table) -> Self:
         model = self._guided_by(self.priors or (), table.assets)
         if _is_auto(self.margins):
-            from bayescop._api.margin_selection import best_margins
-
             model = replace(model, margins=best_margins(table))
         if model.dependence._needs_data() and len(table.assets) > 1:
             model = replace(model, dependence=model.dependence._resolved(model._uniforms(table)))

@@ -18,6 +18,7 @@ from bayescop._estimation.nuts.chains import Settings, run_chains
 from bayescop._estimation.nuts.driver import laplace_covariance
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective, Trace
+from bayescop._parameters.priors import is_proper
 from bayescop._support.errors import SpecError
 from bayescop._support.threads import available_cores
 
@@ -92,7 +93,7 @@ def _prior_mode(objective: Objective) -> Optimum:
 def _check_proper(likelihood: Likelihood) -> None:
     outline = likelihood.outline
     for parameter, bounded in zip(outline.free, outline.bounded, strict=True):
-        if not bounded and not parameter.prior._is_proper():
+        if not bounded and not is_proper(parameter.prior):
             raise SpecError(
                 f"{parameter.name} has the improper prior {parameter.prior}, which cannot be "
                 "drawn from: give it a proper one."

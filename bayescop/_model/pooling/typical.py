@@ -21,7 +21,7 @@ from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.hierarchy import Population, region_scores
 from bayescop._parameters.names import full_name
 from bayescop._parameters.parameter import Chart, Parameter
-from bayescop._parameters.priors import Prior
+from bayescop._parameters.priors import Prior, is_proper, log_prior
 from bayescop._parameters.resolvers import Resolver, ToCoordinates
 from bayescop._parameters.space import Space
 
@@ -136,12 +136,12 @@ class _Centres(Resolver):
 def _width(parameter: Parameter) -> float:
     """Return the standard deviation of a score under its prior, or 1 if it has none."""
     chart = Chart(parameter, bayesian=True)
-    if not (chart.bounded or parameter.prior._is_proper()):
+    if not (chart.bounded or is_proper(parameter.prior)):
         return 1.0
     grid = np.linspace(-8.0, 8.0, 801)[None]
     scores = np.sinh(grid) / 30
     with np.errstate(all="ignore"):
         values, log_slopes = chart.at_score(scores)
-        heights = parameter.prior._log_density(values) + log_slopes + np.log(np.cosh(grid))
+        heights = log_prior(parameter.prior, values) + log_slopes + np.log(np.cosh(grid))
     weights = softmax(np.where(np.isfinite(heights), heights, -np.inf))
     return float(np.sqrt(np.cov(scores, aweights=weights.ravel(), ddof=0)))
