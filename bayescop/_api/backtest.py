@@ -8,6 +8,7 @@ from typing import Any
 
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.forecasters import forecasters
+from bayescop._data.anomalies import warn_of_anomalies
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import returns_table
 from bayescop._estimation.options import TIME_LIMIT, checked_options
@@ -77,7 +78,7 @@ def backtest(
         The same seed gives the same numbers, however the run is resumed or distributed.
     horizon : int
         The number of dates in each period. Periods do not overlap.
-    units : {"decimal", "percent"}, optional
+    units : {"decimal", "percent", "bp"}, optional
         Needed only if the returns before the first forecast leave it in doubt.
     kind : {"log", "simple"}
         Whether the returns are log or simple returns.
@@ -135,7 +136,7 @@ def backtest(
     entries = forecasters(models, method, refit, options)
 
     table = returns_table(returns, units, kind)
-    table.warn_of_holidays()
+    warn_of_anomalies(table)
     window = whole_number("window", window, least=FEWEST_DATES)
     first = first_origin(table, window, start, whole_number("horizon", horizon))
     # Even the units are read from the past alone.

@@ -48,7 +48,8 @@ class Forecasting(ABC):
         ----------
         weights : mapping or sequence, optional
             Shares of the portfolio by asset, equal by default. They may be negative, are not
-            rescaled, and an asset that is left out is not held.
+            rescaled, and an asset that is left out is not held. Whatever they leave is cash,
+            which has no risk and earns nothing. It may also be named, as ``"cash"``.
         levels : float or sequence of float
             Tail probabilities. 0.99 is read as 0.01.
         horizon : int

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
 
-from bayescop._support.errors import DataError, DataWarning, warn
+from bayescop._support.errors import DataError
 
 FEWEST_DATES = 30
+CASH_CURE = 'to hold cash, give a weight or position to the name "cash", which needs no column'
+_MOST_INTEREST = 0.05  # in one step: a day's in percent, or a quarter's as a decimal
 
 
 def show_date(date: Any) -> str:
@@ -29,7 +31,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def column_name(asset: str) -> str:
-    """Name a column at the start of a message."""
+    """Name an asset at the start of a sentence."""
     return f"Column {asset!r}" if asset else "The series"
 
 
@@ -40,7 +42,7 @@ def unpack(data: Any) -> tuple[np.ndarray, tuple[str, ...], pd.Index]:
     if isinstance(data, pd.Series):
         columns = [("" if data.name is None else str(data.name), data)]
     elif isinstance(data, pd.DataFrame):
-        columns = [(str(name), column) for name, column in data.items()]
+        columns = [(str(name), cells) for name, cells in data.items()]
     else:
         hint = " Read a file with bayescop.read_returns." if isinstance(data, str) else ""
         raise DataError(f"Expected a DataFrame or Series, not {type(data).__name__}.{hint}")
@@ -53,15 +55,13 @@ def unpack(data: Any) -> tuple[np.ndarray, tuple[str, ...], pd.Index]:
     return np.array([_numbers(*each) for each in columns]), assets, _dates(data.index)
 
 
-def _numbers(asset: str, column: pd.Series) -> np.ndarray:
-    kind = (column := column.infer_objects() if column.dtype == object else column).dtype
-    if len(column) and (
-        not is_numeric_dtype(kind) or is_bool_dtype(kind) or is_complex_dtype(kind)
-    ):
+def _numbers(asset: str, cells: pd.Series) -> np.ndarray:
+    kind = (cells := cells.infer_objects() if cells.dtype == object else cells).dtype
+    if len(cells) and (not is_numeric_dtype(kind) or is_bool_dtype(kind) or is_complex_dtype(kind)):
         raise DataError(
             f"{column_name(asset)} holds {kind}, not numbers: dates belong in the index."
         )
-    return column.to_numpy(dtype=float, na_value=np.nan)
+    return cells.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _dates(index: pd.Index) -> pd.Index:
@@ -106,25 +106,36 @@ def check_varying(values: np.ndarray, assets: Sequence[str]) -> None:
     """Refuse a constant column."""
     for asset, row in zip(assets, values, strict=True):
         row = row[~np.isnan(row)]
-        if np.ptp(row) <= 1e-12 * np.abs(row).max():
+        # Returns from prices that accrue at one rate differ only by the prices' rounding.
+        if np.ptp(row) <= 1e-6 * np.abs(row).max():
             raise DataError(
-                f"{column_name(asset)} is constant, so it has no risk to model: drop it."
+                f"{column_name(asset)} is constant, so it has no risk to model: drop it; "
+                f"{CASH_CURE}."
             )
+
+
+def memory(row: np.ndarray) -> float:
+    """Return the first autocorrelation of values without gaps."""
+    centred = row - row.mean()
+    return float(centred[1:] @ centred[:-1] / (centred @ centred or 1.0))
 
 
 def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
     """Refuse levels, and gross returns, given as returns."""
     for asset, row in zip(assets, values, strict=True):
         row = row[~np.isnan(row)]
-        centred = row - row.mean()
-        memory = centred[1:] @ centred[:-1] / (centred @ centred)
-        if len(row) >= 20 and row.min() > 0 and (memory > 0.7 or row.mean() > 10 * row.std()):
+        if len(row) >= 20 and row.min() > 0 and (memory(row) > 0.7 or row.mean() > 10 * row.std()):
+            if np.median(row) < _MOST_INTEREST:
+                raise DataError(
+                    f"{column_name(asset)} is always positive and stays near its last value. If it "
+                    f"is interest on cash, it has no risk to model: drop it; {CASH_CURE}. If it "
+                    "holds prices, not returns, use read_returns."
+                )
             raise DataError(
                 f"{column_name(asset)} looks like prices, not returns: it is always positive and "
-                "stays near its last value. Use np.log(prices).diff().dropna() or read_returns."
+                "stays near its last value. Use np.log(prices).diff().dropna() or read_returns. "
+                "If it is interest on cash, drop it."
             )
-        if memory > 0.97:
-            warn(f"{column_name(asset)} moves like a level, not like returns.", DataWarning)
 
 
 def check_length(dates: int, assets: int) -> None:
@@ -170,30 +181,9 @@ def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     before = held.reindex(repeated.index)
     close = (repeated - before).abs() <= 1e-3 * held.std()
     agrees = (close | (repeated.isna() & before.isna())).to_numpy()
-    for date, column in np.argwhere(~agrees)[:1]:
+    for date, at in np.argwhere(~agrees)[:1]:
         raise DataError(
-            f"{column_name(held.columns[column])} at {show_date(repeated.index[date])} differs "
-            f"from the data that the fit holds, which ends at {show_date(held.index[-1])}. "
+            f"{column_name(held.columns[at])} at {show_date(repeated.index[date])} differs from "
+            f"the data that the fit holds, which ends at {show_date(held.index[-1])}. "
             "Give later dates only, or refit."
         )
-
-
-def check_continuation(held: pd.DataFrame, new: pd.DataFrame) -> None:
-    """Require new returns on the scale of the old ones, and point out a gap between them."""
-    ratios = np.sqrt((new**2).median() / (held**2).mean())
-    for asset, ratio in ratios.items():
-        message = f"{column_name(str(asset))} has new values {ratio:.3g} times the usual size"
-        advice = "are they prices, or in other units?"
-        # One day can be a crash; several days in a row cannot.
-        if ratio > (20 if len(new) >= 5 else 200):
-            raise DataError(f"{message}: {advice}")
-        if ratio > 20 or (0 < ratio < 0.02 and len(new) >= 5):
-            warn(f"{message}: {advice}", DataWarning)
-    if isinstance(held.index, pd.DatetimeIndex):
-        longest = (held.index[1:] - held.index[:-1]).max()
-        if new.index[0] - held.index[-1] > max(1.5 * longest, pd.Timedelta(days=5)):
-            warn(
-                f"The fit ends at {show_date(held.index[-1])} and the new returns start at "
-                f"{show_date(new.index[0])}: the dates between them are missing.",
-                DataWarning,
-            )

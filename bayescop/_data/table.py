@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data import checks
-from bayescop._data.units import SCALES, infer_units
-from bayescop._support.errors import DataError, DataWarning, choose, warn
+from bayescop._data.continuation import check_continuation
+from bayescop._data.units import SCALES, check_units, infer_units, known_units
+from bayescop._support.errors import DataError, choose
 
 KINDS = dict.fromkeys(("log", "simple"))
 MISSING = dict.fromkeys(("raise", "skip"))
@@ -21,7 +22,7 @@ UNIFORM = "uniform"
 class Table:
     """Finite values, assets by dates, with ascending dates.
 
-    `kind` is ``log``, ``simple`` or ``uniform``. `units` is what the user stated, if anything.
+    `kind` is ``log``, ``simple`` or ``uniform``. `units` is what was stated or recorded, if any.
     An unnamed series has the asset name ``""``. If `missing` is ``skip``, NaN marks a gap.
     """
 
@@ -80,7 +81,7 @@ class Table:
         checks.check_overlap(self.frame(), new.window(0, known).frame())
         new = new.window(known, len(new))
         if self.kind != UNIFORM and len(new):
-            checks.check_continuation(self.frame(), new.frame())
+            check_continuation(self.frame(), new.frame(), self.units)
         joined = np.hstack([self.values, new.values])
         return replace(self, values=joined, dates=self.dates.append(new.dates).rename("date"))
 
@@ -89,20 +90,6 @@ class Table:
         checks.check_length(len(self), len(self.assets))
         checks.check_observed(self.values, self.assets, checks.FEWEST_DATES)
         checks.check_distinct(self.values, self.assets)
-
-    def warn_of_holidays(self) -> None:
-        """Warn if all assets stand still together far more often than chance explains."""
-        still = self.values == 0
-        idle = (still | np.isnan(self.values)).all(axis=0) & (still.sum(axis=0) > 1)
-        if idle.sum() >= 5 and idle.mean() > max(0.005, 4 * still.mean(axis=1).prod()):
-            warn(
-                f"Every return is exactly zero on {idle.sum():,} dates, first on "
-                f"{checks.show_date(self.dates[idle][0])}. If those are holidays, they overstate "
-                "dependence and can keep a mixture from converging. Drop them with "
-                "read_returns(drop_holidays=True) (--drop-holidays), or "
-                "returns[(returns != 0).any(axis=1)].",
-                DataWarning,
-            )
 
     def check_cells(self, bad: np.ndarray, fault: str, remedy: str) -> None:
         """Name the first of the cells marked `bad`, if there is one."""
@@ -140,19 +127,23 @@ def returns_table(
     choose("kind", kind, KINDS)
     if units is not None:
         choose("units", units, SCALES)
-    table = _table(data, kind, units, missing)
+    table = _table(data, kind, missing)
     checks.check_not_prices(table.values, table.assets)
+    table = replace(table, units=known_units(data, table.values, table.assets, table.dates, units))
+    if table.units:
+        table._check_values()
+        check_units(table.values, table.assets, table.dates, table.units)
     return table
 
 
 def uniforms_table(data: Any, missing: str = "raise") -> Table:
     """Check a DataFrame or array of uniforms."""
-    return _table(data, UNIFORM, None, missing)
+    return _table(data, UNIFORM, missing)
 
 
-def _table(data: Any, kind: str, units: str | None, missing: str) -> Table:
+def _table(data: Any, kind: str, missing: str) -> Table:
     choose("missing", missing, MISSING)
-    table = Table(*checks.unpack(data), kind, units, missing)
+    table = Table(*checks.unpack(data), kind, None, missing)
     if len(table) < 2:
         raise DataError(f"Too few rows: the data has {len(table)}.")
     table._check_values()

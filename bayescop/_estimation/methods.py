@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescop._data.checks import listed
 from bayescop._engine.compiling import on_compiling
-from bayescop._estimation.estimate import Estimate
+from bayescop._estimation.estimate import BAYESIAN_METHODS, Estimate
 from bayescop._estimation.feasibility import check_feasible
 from bayescop._estimation.ml.cml import cml_covariance, fit_by_cml
 from bayescop._estimation.ml.maximum_likelihood import fit_by_stages, fit_jointly
@@ -21,7 +22,7 @@ from bayescop._estimation.nuts.driver import fit_by_nuts
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.cut_posterior import fit_in_two_stages
 from bayescop._model.likelihood import Likelihood
-from bayescop._support.errors import choose
+from bayescop._support.errors import choose, warn
 from bayescop._support.progress import say
 from bayescop._support.threads import single_threaded_blas
 
@@ -41,6 +42,8 @@ METHODS = {
     "cml": Method(fit_by_cml, cml_covariance),
     "tau": Method(fit_by_tau, tau_covariance),
 }
+_SAMPLING = ("draws", "chains", "tune", "target_accept", "cores")
+_SAMPLERS = 'Only "nuts" and "two-stage" use them.'
 
 
 def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
@@ -56,6 +59,27 @@ def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
         if result.bayesian
         else result
     )
+
+
+def warn_of_unused(options: Options, used: Collection[str]) -> None:
+    """Name the sampler's options that were set, if none of the methods in use samples."""
+    default = Options(options.seed)
+    unused = [name for name in _SAMPLING if getattr(options, name) != getattr(default, name)]
+    if unused and not set(used) & set(BAYESIAN_METHODS):
+        who = f"method={next(iter(used))!r}" if used else "A baseline"
+        warn(f"{who} does not sample, so it ignores {listed(unused)}. {_SAMPLERS}", UserWarning)
+
+
+def warn_of_unused_priors(estimate: Estimate) -> None:
+    """Name the user's priors that a point estimate took no account of."""
+    if not estimate.bayesian:
+        unused = [each.name for each in estimate.likelihood.outline.free if each.custom]
+        if unused:
+            warn(
+                f"method={estimate.method!r} ignores the priors of {listed(unused)}, though a "
+                f"number would fix a parameter. {_SAMPLERS}",
+                UserWarning,
+            )
 
 
 def covariance(estimate: Estimate) -> np.ndarray:

@@ -138,6 +138,13 @@ class Space:
         """Warn the user if `condition()` holds at the estimate. It sees plain numbers only."""
         self.resolver.warn_if(condition, message)
 
+    def warn_at_limit(self, stem: str, reached: Callable[[], Any], limit: str) -> None:
+        """Warn if a parameter that the user did not fix has `reached` a harmful limit."""
+        if not isinstance(self._setting(stem, self.label), float):
+            names = ", ".join(map(repr, self.assets)) if len(self.assets) < 3 else ""
+            whose = f" of {names}" if names and self.assets[0] else ""
+            self.warn_if(reached, f"{self.prefix}{stem}{whose} has run to its limit of {limit}")
+
     def add_log_prior(self, term: Array) -> None:
         """Multiply the prior by a factor that belongs to no single parameter."""
         self.resolver.add_log_prior(term, self.stage)

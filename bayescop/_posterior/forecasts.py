@@ -131,7 +131,8 @@ def limits_notice(share: float, request: Request) -> str:
     return (
         f"{share:.0%} of the ES at level {min(request.levels):g} comes from scenarios that "
         f"were held to the limits ({scenarios.STEP_LIMIT_IN_DEVIATIONS:g} standard deviations "
-        f"in a step, {scenarios.GREATEST_GROWTH:g}-fold growth). Without them it may be unbounded."
+        f"in a step, {scenarios.GREATEST_GROWTH:g}-fold growth). "
+        + scenarios.without_limits(request.portfolio.long_only)
     )
 
 

@@ -119,7 +119,7 @@ class RiskRecord:
 
     @property
     def units(self) -> str:
-        """``money``, ``decimal`` or ``percent``."""
+        """``money``, or else the data's units."""
         return self.table.attrs["units"]
 
     @property
@@ -131,7 +131,7 @@ class RiskRecord:
     def holdings(self) -> pd.Series:
         """Each asset's position in money, or else its weight."""
         scale = 1.0 if self.units == "money" else SCALES[self.units]
-        return pd.Series(self.request.portfolio.exposures / scale, list(self.data.assets))
+        return pd.Series(self.request.portfolio.by_name(self.data.assets)) / scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ def write_risk_report(
 ) -> None:
     """Write a fit and a portfolio's risk as one HTML file, beside any ML figures."""
     holdings, seed = risk.holdings, risk.request.seed
-    sizes = holdings.abs() * fit.table.values.std(axis=1)
+    sizes = holdings[list(fit.table.assets)].abs() * fit.table.values.std(axis=1)
     leading = set(sizes.nlargest(_MOST_ASSETS).index)
     assets = [asset for asset in fit.table.assets if asset in leading]
     portfolio = risk_tables.portfolio_in_words(holdings, risk.units == "money")

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import listed as listed
+from bayescop._data.units import SCALES
 
 MISSING = "–"
 Format = Callable[[Any], str]
@@ -75,9 +76,9 @@ def tested(value: float) -> str:
 def amounts(units: str, values: Any) -> Format:
     """Return one format for losses of these sizes: money, or else a percentage.
 
-    `units` is ``money``, ``decimal`` or ``percent``.
+    `units` is ``money``, or else the data's units.
     """
-    scale = 100.0 if units == "decimal" else 1.0
+    scale = 1.0 if units == "money" else 100 / SCALES[units]
     sizes = np.abs(np.asarray(values, dtype=float)) * scale
     largest = sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
     decimals = max(2 - math.floor(math.log10(largest)), 0)

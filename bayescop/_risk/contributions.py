@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.predictive import Predictive, Simulation, alternating
+from bayescop._risk.predictive import Predictive, Simulation, alternating, greatest_losses
 from bayescop._risk.scenarios import Outcome
 
 # Window widths, in units of ES − VaR. A narrow one has little bias. A draw's own is wide, so
@@ -61,7 +61,10 @@ def contributions(
     centre = _lines(np.average(sums, axis=0, weights=weights))[0]
     columns = losses.columns(centre, alternating(per_draw), interval)
     columns["VaR_share"], columns["ES_share"] = centre / losses.pooled[..., None]
-    index = pd.MultiIndex.from_product([losses.levels, assets], names=["level", "asset"])
+    for name, each in columns.items():  # cash adds nothing, and NaN stays NaN
+        columns[name] = np.hstack([each, *(0 * each[:, :1] for _ in portfolio.cash)])
+    names = [*assets, *portfolio.cash]
+    index = pd.MultiIndex.from_product([losses.levels, names], names=["level", "asset"])
     # Adding zero turns the −0 of an asset that is not held into 0.
     return pd.DataFrame({name: each.ravel() + 0.0 for name, each in columns.items()}, index)
 
@@ -92,7 +95,8 @@ def _run(
         return sums[-1], None
     (centre, slope), rough = _lines(sums[0]), _lines(by_draw)[0]
     mean = centre + slope * (per_draw.mean(axis=-1) - own.pooled)[..., None]
-    return sums[-1], np.moveaxis(rough - rough.mean(axis=0) + mean, 0, -1)
+    shifted = np.minimum(rough - rough.mean(axis=0) + mean, greatest_losses(portfolio))
+    return sums[-1], np.moveaxis(shifted, 0, -1)
 
 
 def _gap(losses: Predictive) -> np.ndarray:

@@ -19,7 +19,7 @@ import pandas as pd
 
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.scenarios import Outcome, QuasiNoise, ScenarioGenerator
+from bayescop._risk.scenarios import GREATEST_GROWTH, Outcome, QuasiNoise, ScenarioGenerator
 from bayescop._risk.var_es import smoothed_var_and_es, var_and_es, weighted_var_and_es
 from bayescop._support.threads import in_threads
 
@@ -190,8 +190,17 @@ class Simulation(NamedTuple):
                 spreads[block] = np.abs(common - common.sum() / len(common)).sum() / len(common)
 
         self.run(visit)
-        per_draw = _calibrated(rough, spreads, losses, levels) if several else None
+        if not several:
+            return Predictive(levels, losses, limited, None)
+        # Calibration shifts the figures, but must not take them past a total loss.
+        worst = greatest_losses(portfolio).sum()
+        per_draw = np.minimum(_calibrated(rough, spreads, losses, levels), worst)
         return Predictive(levels, losses, limited, per_draw)
+
+
+def greatest_losses(portfolio: Portfolio) -> np.ndarray:
+    """Return the most that each holding can lose in a scenario."""
+    return np.maximum(portfolio.exposures, (1 - GREATEST_GROWTH) * portfolio.exposures)
 
 
 def _calibrated(

@@ -34,6 +34,13 @@ _NORMALS_AT_ONCE = 2**17
 _MATRIX_ENTRIES_AT_ONCE = 2**21
 
 
+def without_limits(long_only: bool) -> str:
+    """Say what an ES might be without the limits on scenarios."""
+    if long_only:
+        return "Without them it could be larger, though never more than what is held."
+    return "Without them it may be unbounded."
+
+
 def step_limits(likelihood: Likelihood, values: np.ndarray, floor: float = -np.inf) -> np.ndarray:
     """Return each asset's least and greatest return in one step, as two columns.
 

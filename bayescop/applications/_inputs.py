@@ -17,7 +17,7 @@ from bayescop._support.errors import SpecError, unknown
 
 def decimal_log_returns(data: Any, units: str | None, kind: str) -> pd.DataFrame:
     """Check returns of any units and kind, and convert them."""
-    table = returns_table(data, units or getattr(data, "attrs", {}).get("units"), kind)
+    table = returns_table(data, units, kind)
     scale = SCALES[table.resolved_units()]
     if kind == "log":
         return table.frame() / scale

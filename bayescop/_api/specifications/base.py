@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from bayescop._api import codec
 from bayescop._api.fit import Fit
 from bayescop._api.specifications import catalogue
+from bayescop._data.anomalies import data_warnings, warn_of_anomalies
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
 from bayescop._estimation.estimate import bind
@@ -17,7 +18,7 @@ from bayescop._model.process import Process
 from bayescop._parameters.priors import Settings, freeze_priors
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
-from bayescop._support.errors import DataError, SpecError, choose
+from bayescop._support.errors import DataError, DataWarning, SpecError, choose, warn
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -80,8 +81,8 @@ class Specification(codec.Encodable, ABC):
         method : {"nuts", "two-stage", "ml", "ifm", "cml", "tau"}
             The joint posterior; the posterior stage by stage; maximum likelihood in one step,
             in two steps, or with rank margins; or inversion of Kendall's τ.
-        units : {"decimal", "percent"}, optional
-            Needed only for risk, and only if the returns' size leaves it in doubt.
+        units : {"decimal", "percent", "bp"}, optional
+            Needed only for risk, and only if neither `read_returns` nor the returns' size tells.
         kind : {"log", "simple"}
             Whether the returns are log or simple returns.
         missing : {"raise", "skip"}
@@ -116,6 +117,10 @@ class Specification(codec.Encodable, ABC):
         -----
         ConvergenceWarning
             If the fit has not converged.
+        DataWarning
+            If the data would mislead the model, or the fit is implausible: see `Fit.warnings`.
+        UserWarning
+            If the method ignores an option or a prior.
         """
         choose("method", method, methods.METHODS)
         options = checked_options(
@@ -129,9 +134,13 @@ class Specification(codec.Encodable, ABC):
             time_limit=time_limit,
         )
         table = self._table(data, units, kind, missing)
-        table.warn_of_holidays()  # before a long run, which they may spoil
+        methods.warn_of_unused(options, [method])
+        early = data_warnings(table, self._with_zeros(table.assets))
+        for warning in early:  # before a long run, which such faults may spoil
+            warn(warning, DataWarning)
         fit = self._fit(table, method, options)
-        fit._warn()
+        methods.warn_of_unused_priors(fit._estimate)
+        fit._warn(known=early)
         return fit
 
     def fix(
@@ -162,7 +171,9 @@ class Specification(codec.Encodable, ABC):
             raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
         params = dict(params.items())
         resolved = self._guided_by(params, table.assets)._resolved(table)
-        return Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
+        fit = Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
+        warn_of_anomalies(table, resolved._with_zeros(table.assets))
+        return fit
 
     def pymc(
         self, data: Any, *, units: str | None = None, kind: str = "log", missing: str = "raise"
@@ -183,6 +194,7 @@ class Specification(codec.Encodable, ABC):
 
         table = self._table(data, units, kind, missing)
         table.check_estimable()
+        warn_of_anomalies(table, self._with_zeros(table.assets))
         process = self._resolved(table)._process(table.assets)
         process.check_method("pymc")
         return pymc_model(bind(process, table), table)
@@ -222,6 +234,10 @@ class Specification(codec.Encodable, ABC):
         if self._of_returns:
             return returns_table(data, units, kind, missing)
         return uniforms_table(data, missing)
+
+    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
+        """Return the assets whose days without a trade have a probability of their own."""
+        return frozenset()
 
     def _settings(self) -> Settings:
         return tuple((self.priors or {}).items())

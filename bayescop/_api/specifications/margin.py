@@ -60,6 +60,9 @@ class Margin(Specification):
         if not self._process(("",)).innovation.parametric and self.zeros:
             raise SpecError('zeros=True needs an innovation with a density, such as "skewt".')
 
+    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
+        return frozenset(assets if self.zeros else ())
+
     def _process(self, assets: tuple[str, ...]) -> MarginProcess:
         if len(assets) != 1:
             raise DataError(f"A Margin takes one series, not {len(assets)} columns: use a Model.")

@@ -96,6 +96,10 @@ class Model(WholeModel):
             model = replace(model, dependence=model.dependence._resolved(model._uniforms(table)))
         return model
 
+    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
+        pairs = zip(assets, self._margins(assets), strict=True)
+        return frozenset(asset for asset, margin in pairs if not _is_auto(margin) and margin.zeros)
+
     def _margins(self, assets: tuple[str, ...]) -> list[Any]:
         if not isinstance(self.margins, Mapping):
             return [self.margins] * len(assets)

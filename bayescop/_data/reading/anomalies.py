@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import listed
+from bayescop._data.jumps import jumps, long_gap, usual_size
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
 from bayescop._data.reading.options import option
@@ -15,10 +16,6 @@ from bayescop._data.reading.stale import runs_of_zeros
 from bayescop._support.errors import DataWarning, warn
 
 _MOST_WARNINGS = 10
-_SPLITS: dict[float, str] = {
-    3 / 2: "3-for-2",
-    **{n: f"{n}-for-1" for n in (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50)},
-}
 
 
 def warn_of_anomalies(histories: list[History], returns: pd.DataFrame, gaps: bool) -> None:
@@ -46,38 +43,11 @@ def warn_of_anomalies(histories: list[History], returns: pd.DataFrame, gaps: boo
 
 def _jumps(returns: pd.Series, kind: str) -> Iterator[str]:
     moves = returns.to_numpy()
-    sizes = np.abs(moves)
-    if not sizes.any():
+    if kind != "yields":
+        yield from jumps(moves, returns.index, when)
         return
-    usual = 1.48 * np.median(sizes[sizes > 0])
-    if kind == "yields":
-        for index in np.flatnonzero(sizes > 50 * usual)[:1]:
-            yield f"has a change in yield far beyond its others on {when(returns.index[index])}."
-        return
-    dates: dict[str, list[str]] = {}
-    undone = -1
-    for index in np.flatnonzero(sizes > min(max(8 * usual, 0.37), np.log(4.5))):
-        reverts = index + 1 < len(moves) and abs(moves[index] + moves[index + 1]) < sizes[index] / 5
-        if index != undone and (cause := _cause(moves[index], bool(reverts))):
-            dates.setdefault(cause, []).append(when(returns.index[index]))
-            undone = int(index) + 1 if reverts else -1
-    for cause, days in dates.items():
-        yield cause.format(listed(days, 5))
-
-
-def _cause(move: float, reverts: bool) -> str | None:
-    """Word what a large log return suggests, with a place for its dates."""
-    factor = float(np.exp(min(abs(move), 50)))
-    verb = "rises" if move > 0 else "falls"
-    if factor > 1.8 and (reverts or factor > 60):
-        back = " and comes back" if reverts else ""
-        rounded = round(factor, 1 if factor < 8 else -int(np.log10(1.25 * factor)))
-        return f"{verb} {rounded:g}-fold on {{}}{back}: a bad tick or a change of unit?"
-    ratio = min(_SPLITS, key=lambda each: abs(np.log(factor / each)))
-    if abs(np.log(factor / ratio)) < (0.06 if ratio >= 2 else 0.03):
-        split = f"{_SPLITS[ratio]} {'reverse ' * bool(move > 0)}split"
-        return f"{verb} {ratio:g}-fold on {{}}: an unadjusted {split}? If so, use adjusted prices."
-    return f"{verb} {factor:.2g}-fold on {{}}: a bad tick or a split?" if factor > 1.8 else None
+    for index in np.flatnonzero(np.abs(moves) > 50 * usual_size(moves))[:1]:
+        yield f"has a change in yield far beyond its others on {when(returns.index[index])}."
 
 
 def _stale_runs(returns: pd.Series) -> Iterator[str]:
@@ -93,14 +63,10 @@ def _stale_runs(returns: pd.Series) -> Iterator[str]:
 
 
 def _warn_of_gaps(index: pd.Index) -> None:
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
-        return
-    days = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
-    if days.max() > max(21, 5 * np.median(days)):
-        widest = int(days.argmax())
+    if gap := long_gap(index):
         warn(
-            f"No date between {when(index[widest])} and {when(index[widest + 1])} has a value for "
-            f"every asset, so one return may span {days.max():.0f} days. To leave out such "
+            f"No date between {when(gap[0])} and {when(gap[1])} has a value for "
+            f"every asset, so one return may span {(gap[1] - gap[0]).days} days. To leave out such "
             f"returns, pass {option('missing', 'keep')}.",
             DataWarning,
         )

@@ -15,6 +15,7 @@ from bayescop._data.reading.meanings import History, interpret
 from bayescop._data.reading.options import MISSING, Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
 from bayescop._data.reading.stale import without_stale_values
+from bayescop._data.units import record_units
 from bayescop._support.errors import DataError, choose
 
 
@@ -143,7 +144,8 @@ def read_returns(
         returns.index = pd.DatetimeIndex(returns.index, name="date").as_unit(_usual_time_unit())
     else:
         returns = returns.reset_index(drop=True)
-    returns.attrs.update(note=" ".join([summary, *_shortened(notes)]), units="decimal")
+    returns.attrs.update(note=" ".join([summary, *_shortened(notes)]))
+    record_units(returns)
     return returns
 
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayescop._data.anomalies import STALE_RUN
 from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
 from bayescop._data.reading.meanings import History
 from bayescop._support.errors import DataError
 
-STALE_RUN = 10
 _MOST_HOLIDAYS = 0.1  # of an asset's dates
 _BLOCK = 250  # dates over which a price's tick, as a return, is about constant
 

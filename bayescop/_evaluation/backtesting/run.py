@@ -92,10 +92,10 @@ def _row_from(dates: pd.Index, start: Any) -> int:
 def _settings(entries: Mapping[str, Forecaster], table: Table, design: Design) -> dict[str, Any]:
     """Return all that decides the numbers, apart from the data, as plain numbers and text."""
     in_money = design.portfolio.in_money
-    held = design.portfolio.exposures / (1.0 if in_money else SCALES[table.resolved_units()])
+    scale = 1.0 if in_money else SCALES[table.resolved_units()]
     return {
         "models": {name: forecaster._describe() for name, forecaster in entries.items()},
-        "holdings": dict(zip(table.assets, held.tolist(), strict=True)),
+        "holdings": {name: x / scale for name, x in design.portfolio.by_name(table.assets).items()},
         "units": "money" if in_money else table.units,
         "data_units": table.units,
         "kind": table.kind,

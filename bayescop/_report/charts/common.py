@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.table import Table
+from bayescop._data.units import SCALES
 from bayescop._report.canvas import BLUE
 from bayescop._support.errors import DataError, SpecError, unknown
 
@@ -51,7 +52,7 @@ def units_of(table: Table) -> str | None:
 
 def in_units(axis: Axis, units: str | None) -> None:
     """Label an axis in money or in percent. The plotted numbers stay as they are."""
-    scale, suffix = {"decimal": (100, "%"), "percent": (1, "%")}.get(units or "", (1, ""))
+    scale, suffix = (100 / SCALES[units], "%") if units in SCALES else (1, "")
     axis.set_major_formatter(lambda value, _: f"{round(value * scale, 10):z,.12g}{suffix}")
     # Amounts of money are long, and would run into each other along the foot.
     if units == "money" and axis.axis_name == "x":  # type: ignore[attr-defined]

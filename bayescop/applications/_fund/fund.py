@@ -37,7 +37,7 @@ class Fund:
         What the fund's numbers are, if they are returns and not prices.
     factor_kind : {"prices", "log", "simple"}, optional
         What the factors' numbers are; by default the same as the fund's.
-    units : {"decimal", "percent"}, optional
+    units : {"decimal", "percent", "bp"}, optional
         The units of any returns. Needed only if their size leaves it in doubt.
     yields : iterable of str
         The factors that are levels of a yield or a spread. Each enters as minus its change, so

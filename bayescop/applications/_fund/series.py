@@ -15,7 +15,6 @@ from bayescop._support.errors import DataError, DataWarning, SpecError, choose, 
 from bayescop.applications._inputs import decimal_log_returns
 
 KINDS = dict.fromkeys(("prices", "log", "simple"))
-_YIELD_SCALES = {**SCALES, "bp": 1e4}
 _NOTABLE_LOSS_OF_DATES = 0.2
 
 
@@ -47,7 +46,7 @@ def joined_returns(
     """
     for kind in kinds:
         choose("kind", kind, KINDS)
-    scale = choose("yield_units", yield_units, _YIELD_SCALES)
+    scale = choose("yield_units", yield_units, SCALES)
     candidates = [column for group in factors for _, column in group.items()]
     names = [str(each.name) for each in (fund, *candidates)]
     for name in {name for name in names if names.count(name) > 1}:

@@ -82,7 +82,17 @@ class Archimedean(CorrelationDriven):
             limits=(least + _WEAKEST, self._strongest),
             rule="this copula has positive dependence only",
         )
+        self.warn_if_strongest(space, theta)
         return self.law(theta, len(space.assets))
+
+    def warn_if_strongest(self, space: Space, theta: Array) -> None:
+        """Warn if θ has reached the strongest dependence that is estimated."""
+        space.warn_at_limit(
+            "theta",
+            lambda: abs(theta) > 0.98 * self._strongest,
+            f"{self._strongest:.4g} (Kendall's tau {STRONGEST_TAU}), so the columns are nearly one "
+            'asset and the risk of their spread is overstated. Drop one, or use "gaussian" or "t".',
+        )
 
     def declare_link(self, space: Space) -> CorrelationLink:
         def law(q: Array) -> CopulaLaw:

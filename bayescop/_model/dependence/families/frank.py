@@ -177,7 +177,9 @@ class Frank(Archimedean):
             return super().declare(space)
         prior = Prior("StudentT", nu=4, mu=0, sigma=self.scale)
         start = self.typical_theta(space)
-        return FrankLaw(space.scalar("theta", start=start, prior=prior, scale=self._strongest / 30))
+        theta = space.scalar("theta", start=start, prior=prior, scale=self._strongest / 30)
+        self.warn_if_strongest(space, theta)
+        return FrankLaw(theta)
 
     def only_positive(self, order: int) -> bool:
         return order > 2

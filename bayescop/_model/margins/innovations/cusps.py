@@ -13,7 +13,7 @@ _NOTABLE_SHARE = 0.02
 
 def warn_of_cusp(space: Space, stem: str, shape: Array, least: float) -> None:
     """Warn of many exact zeros, and of a shape that is held at its `least` value."""
-    remedy = 'Use an innovation without a cusp, such as "t" or "nig".'
+    remedy = 'Use Margin(zeros=True) for days without a trade, or else an innovation such as "t".'
     zeros = float(np.mean(space.sample == 0))
     space.warn_if(
         lambda: zeros >= _NOTABLE_SHARE,

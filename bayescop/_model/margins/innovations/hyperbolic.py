@@ -35,7 +35,14 @@ class SymmetricHyperbolic(Interpolated):
 
 
 def _shape(space: Space) -> Array:
-    return space.scalar("shape", start=1.5, prior=_SHAPE, lower=0.0, limits=(0.001, 500.0))
+    shape = space.scalar("shape", start=1.5, prior=_SHAPE, lower=0.0, limits=(0.001, 500.0))
+    space.warn_at_limit(
+        "shape",
+        lambda: shape < 0.0011,
+        "0.001, where the density is a spike. Zeros, stale prices or outliers cause that: mend "
+        "the data, or for days without a trade use Margin(zeros=True).",
+    )
+    return shape
 
 
 @dataclass(frozen=True)
