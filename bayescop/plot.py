@@ -71,8 +71,8 @@ def volatility(
     -------
     matplotlib.figure.Figure
     """
-    panels = _paths.volatility(_record_of(fit), assets, interval)
-    return _figure(panels, wide=len(panels) <= _MOST_ROWS)
+    subplots = _paths.volatility(_record_of(fit), assets, interval)
+    return _figure(subplots, wide=len(subplots) <= _MOST_ROWS)
 
 
 def dependence(
@@ -95,8 +95,8 @@ def dependence(
     -------
     matplotlib.figure.Figure
     """
-    panels = _paths.dependence(_record_of(fit), measure, pairs, interval)
-    return _figure(panels, wide=len(panels) <= _MOST_ROWS)
+    subplots = _paths.dependence(_record_of(fit), measure, pairs, interval)
+    return _figure(subplots, wide=len(subplots) <= _MOST_ROWS)
 
 
 def mixture_weights(fit: Fit, *, interval: float = 0.9) -> Figure:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import bayescop as bc
-from bayescop._cli.estimation import DEFAULT_MODEL, PANEL, Estimation
+from bayescop._cli.estimation import DEFAULT_MODEL, HEADING, Estimation
 from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input
@@ -20,14 +20,14 @@ from bayescop._support.errors import SpecError
 if TYPE_CHECKING:
     import pandas as pd
 
-_PANEL = "Backtest"
+_HEADING = "Backtest"
 _USUAL_MODELS = [DEFAULT_MODEL, "historical", "riskmetrics"]
 _SECONDS_TO_CONNECT = 10
 
 Models = Annotated[
     list[str] | None,
     option(
-        PANEL,
+        HEADING,
         "NAME",
         "A model or baseline from `bayescop models` or a TOML file, with an optional :METHOD; "
         f"repeat for each. By default, {', '.join(_USUAL_MODELS)}.",
@@ -39,22 +39,22 @@ Models = Annotated[
 class Schedule:
     """When to refit, and where the work is done and kept."""
 
-    window: Annotated[int, option(_PANEL, "N", "Dates in each fit. By default, 1000.")] = 1000
+    window: Annotated[int, option(_HEADING, "N", "Dates in each fit. By default, 1000.")] = 1000
     refit_every: Annotated[
-        int, option(_PANEL, "N", "Dates between refits; 0 for one fit. By default, 250.")
+        int, option(_HEADING, "N", "Dates between refits; 0 for one fit. By default, 250.")
     ] = 250
-    expanding: Annotated[bool, option(_PANEL, None, "Fit to all earlier dates.", "--expanding")] = (
-        False
-    )
-    start: Annotated[str | None, option(_PANEL, "DATE", "The first date to forecast.")] = None
+    expanding: Annotated[
+        bool, option(_HEADING, None, "Fit to all earlier dates.", "--expanding")
+    ] = False
+    start: Annotated[str | None, option(_HEADING, "DATE", "The first date to forecast.")] = None
     refit: Annotated[
-        str, option(_PANEL, "WHAT", "all (the default), or margins to keep the first dependence.")
+        str, option(_HEADING, "WHAT", "all (the default), or margins to keep the first dependence.")
     ] = "all"
     checkpoint: Annotated[
-        Path | None, option(_PANEL, "FOLDER", "Keep finished windows here, and resume from them.")
+        Path | None, option(_HEADING, "FOLDER", "Keep finished windows here, and resume from them.")
     ] = None
     scheduler: Annotated[
-        str | None, option(_PANEL, "ADDRESS", "Run the windows on this Dask scheduler.")
+        str | None, option(_HEADING, "ADDRESS", "Run the windows on this Dask scheduler.")
     ] = None
 
     def arguments(self, returns: pd.DataFrame) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated
 
 import bayescop as bc
-from bayescop._cli.estimation import PANEL, Entry, Estimation, load_fit, short_labels
+from bayescop._cli.estimation import HEADING, Entry, Estimation, load_fit, short_labels
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import Input
@@ -21,19 +21,19 @@ _NEEDS_POSTERIOR = {"loo": True, "waic": True, "lfo": True, "aic": False, "bic":
 Models = Annotated[
     list[str] | None,
     option(
-        PANEL,
+        HEADING,
         "NAME",
         "A name from `bayescop models` or a TOML file, with an optional :METHOD; repeat for each. "
         f"By default, {', '.join(_USUAL_MODELS)}.",
     ),
 ]
 SavedFits = Annotated[
-    list[str] | None, option(PANEL, "FILE.nc", "A saved fit; repeat for each.", "--fit")
+    list[str] | None, option(HEADING, "FILE.nc", "A saved fit; repeat for each.", "--fit")
 ]
 Criterion = Annotated[
     str | None,
     option(
-        PANEL, "NAME", "loo, waic, lfo, aic or bic. By default loo, or bic for point estimates."
+        HEADING, "NAME", "loo, waic, lfo, aic or bic. By default loo, or bic for point estimates."
     ),
 ]
 

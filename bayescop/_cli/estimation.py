@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_MODEL = "t-dcc"
-PANEL = "Estimation"
+HEADING = "Estimation"
 
 ModelName = Annotated[
     str | None,
-    option(PANEL, "NAME", "A name from `bayescop models`, or a TOML file. By default, t-dcc."),
+    option(HEADING, "NAME", "A name from `bayescop models`, or a TOML file. By default, t-dcc."),
 ]
 
 
@@ -36,12 +36,14 @@ class Estimation:
     """The arguments of a specification's `fit`."""
 
     method: Annotated[
-        str | None, option(PANEL, "METHOD", "nuts (the default), two-stage, ml, ifm, cml or tau.")
+        str | None, option(HEADING, "METHOD", "nuts (the default), two-stage, ml, ifm, cml or tau.")
     ] = None
-    draws: Annotated[int | None, option(PANEL, "N", "Posterior draws for each chain.")] = None
-    chains: Annotated[int | None, option(PANEL, "N", "The number of chains. By default, 4.")] = None
+    draws: Annotated[int | None, option(HEADING, "N", "Posterior draws for each chain.")] = None
+    chains: Annotated[int | None, option(HEADING, "N", "The number of chains. By default, 4.")] = (
+        None
+    )
     given_seed: Annotated[
-        int | None, option(PANEL, "N", "Makes the run repeatable. By default, random.", "--seed")
+        int | None, option(HEADING, "N", "Makes the run repeatable. By default, random.", "--seed")
     ] = None
 
     def __post_init__(self) -> None:

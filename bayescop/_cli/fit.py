@@ -28,7 +28,12 @@ def fit(
     from bayescop._api.fit import record_of
     from bayescop._data.table import returns_table
     from bayescop._report.blocks import Facts
-    from bayescop._report.display import alarms, fit_facts, likelihood_scores, parameter_blocks
+    from bayescop._report.display import (
+        fit_facts,
+        likelihood_scores,
+        parameter_blocks,
+        warning_blocks,
+    )
 
     entry, returns = estimation.entry(model), source.read()
     arguments = holdings.checked(returns_table(returns, "decimal"))
@@ -37,7 +42,7 @@ def fit(
     record, summary, seed = record_of(result), result.summary(), estimation.seed
     facts = {**fit_facts(record).facts, "Seed": str(seed)}
     output.deliver(
-        [*alarms(result.warnings), Facts(facts), *parameter_blocks(record, summary)],
+        [*warning_blocks(result.warnings), Facts(facts), *parameter_blocks(record, summary)],
         {**fit_payload(result), "seed": seed, **likelihood_scores(record), "parameters": summary},
         summary,
         lambda path: result.report(path, **arguments, seed=seed),

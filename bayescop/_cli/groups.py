@@ -34,8 +34,8 @@ def _parameters(function: Any) -> list[inspect.Parameter]:
     return [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in found]
 
 
-def option(panel: str | None, metavar: str | None, text: str, *flags: str) -> Any:
-    """Describe an option, for use in `Annotated`. `panel` is its heading in the help."""
+def option(heading: str | None, metavar: str | None, text: str, *flags: str) -> Any:
+    """Describe an option, for use in `Annotated`. The help lists it under `heading`."""
     return typer.Option(
-        *flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+        *flags, metavar=metavar, help=text, rich_help_panel=heading, show_default=False
     )

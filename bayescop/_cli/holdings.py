@@ -9,17 +9,17 @@ from typing import Annotated, Any
 from bayescop._cli import parsing
 from bayescop._cli.groups import option
 
-_PANEL = "Portfolio"
+_HEADING = "Portfolio"
 
 Value = Annotated[
-    float | None, option(_PANEL, "MONEY", "The portfolio's value, to get risk in money.")
+    float | None, option(_HEADING, "MONEY", "The portfolio's value, to get risk in money.")
 ]
 Levels = Annotated[
     list[str] | None,
-    option(_PANEL, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
+    option(_HEADING, "P", "A tail probability; repeat for more. By default, 0.01 and 0.05."),
 ]
 Horizon = Annotated[
-    int, option(_PANEL, "STEPS", "How many rows of the data to look ahead. By default, 1.")
+    int, option(_HEADING, "STEPS", "How many rows of the data to look ahead. By default, 1.")
 ]
 
 
@@ -29,17 +29,17 @@ class Holdings:
 
     weights: Annotated[
         list[str] | None,
-        option(_PANEL, "A=0.6,B=0.4", "Shares by name, or as a list. By default, equal."),
+        option(_HEADING, "A=0.6,B=0.4", "Shares by name, or as a list. By default, equal."),
     ] = None
     value: Value = None
     positions: Annotated[
         list[str] | None,
-        option(_PANEL, "A=6e5,B=4e5", "Money by asset, in place of --weights and --value."),
+        option(_HEADING, "A=6e5,B=4e5", "Money by asset, in place of --weights and --value."),
     ] = None
     level: Levels = None
     horizon: Horizon = 1
     paths: Annotated[
-        int | None, option(_PANEL, "N", "Scenarios to simulate. By default, to suit the levels.")
+        int | None, option(_HEADING, "N", "Scenarios to simulate. By default, to suit the levels.")
     ] = None
 
     def arguments(self, assets: Sequence[str]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from bayescop._support.errors import DataError, SpecError, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-_PANEL = "Reading files"
+_HEADING = "Reading files"
 
 
 @dataclass(frozen=True)
@@ -34,36 +34,36 @@ class Input:
         ),
     ] = None
     kind: Annotated[
-        str, option(_PANEL, "KIND", "auto (the default), prices, log, simple, returns or yields.")
+        str, option(_HEADING, "KIND", "auto (the default), prices, log, simple, returns or yields.")
     ] = "auto"
     columns: Annotated[
-        list[str] | None, option(_PANEL, "A,B", "The assets to keep, or the field to read.")
+        list[str] | None, option(_HEADING, "A,B", "The assets to keep, or the field to read.")
     ] = None
     units: Annotated[
-        str | None, option(_PANEL, "UNITS", "decimal, percent or bp, for returns and yields.")
+        str | None, option(_HEADING, "UNITS", "decimal, percent or bp, for returns and yields.")
     ] = None
     duration: Annotated[
-        list[str] | None, option(_PANEL, "YEARS", "The duration of yields: 7, or A=7,B=2.")
+        list[str] | None, option(_HEADING, "YEARS", "The duration of yields: 7, or A=7,B=2.")
     ] = None
     dayfirst: Annotated[
         bool | None,
-        option(_PANEL, None, "Whether 01/02/2024 is 1 February.", "--dayfirst/--monthfirst"),
+        option(_HEADING, None, "Whether 01/02/2024 is 1 February.", "--dayfirst/--monthfirst"),
     ] = None
-    decimal: Annotated[str | None, option(_PANEL, "MARK", "The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, option(_PANEL, "NAME", "Such as cp1250.")] = None
+    decimal: Annotated[str | None, option(_HEADING, "MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, option(_HEADING, "NAME", "Such as cp1250.")] = None
     sheet: Annotated[
-        str | None, option(_PANEL, "NAME", "A workbook's sheet, by name or position from 0.")
+        str | None, option(_HEADING, "NAME", "A workbook's sheet, by name or position from 0.")
     ] = None
     timezone: Annotated[
-        str | None, option(_PANEL, "ZONE", "The market's time zone, such as Asia/Tokyo.")
+        str | None, option(_HEADING, "ZONE", "The market's time zone, such as Asia/Tokyo.")
     ] = None
     drop_holidays: Annotated[
-        bool, option(_PANEL, None, "Drop dates on which no asset moves.", "--drop-holidays")
+        bool, option(_HEADING, None, "Drop dates on which no asset moves.", "--drop-holidays")
     ] = False
     missing: Annotated[
         str,
         option(
-            _PANEL,
+            _HEADING,
             "keep|drop",
             "Keep each asset's whole history, or only the dates that all have. By default, gaps "
             "are kept if dropping would cost over a tenth of the dates.",
@@ -71,16 +71,16 @@ class Input:
     ] = "auto"
     mark_stale: Annotated[
         bool,
-        option(_PANEL, None, "Treat stale runs and filled holidays as missing.", "--mark-stale"),
+        option(_HEADING, None, "Treat stale runs and filled holidays as missing.", "--mark-stale"),
     ] = False
     date_column: Annotated[
-        str | None, option(_PANEL, "NAME", "The column of dates: a header, or 'column 3'.")
+        str | None, option(_HEADING, "NAME", "The column of dates: a header, or 'column 3'.")
     ] = None
     asset_column: Annotated[
-        str | None, option(_PANEL, "NAME", "The column that names each row's asset.")
+        str | None, option(_HEADING, "NAME", "The column that names each row's asset.")
     ] = None
     value_column: Annotated[
-        str | None, option(_PANEL, "NAME", "The column of prices, returns or yields.")
+        str | None, option(_HEADING, "NAME", "The column of prices, returns or yields.")
     ] = None
 
     def read(self) -> pd.DataFrame:

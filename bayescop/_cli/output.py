@@ -17,12 +17,12 @@ from bayescop._support.errors import SpecError
 if TYPE_CHECKING:
     from bayescop._report.blocks import Block
 
-_PANEL = "Output"
+_HEADING = "Output"
 Writer = Callable[[Path], object]
 
 SavePath = Annotated[
     Path | None,
-    option(_PANEL, "FILE.nc", "Save the result, for --fit or bayescop.load.", "--save"),
+    option(_HEADING, "FILE.nc", "Save the result, for --fit or bayescop.load.", "--save"),
 ]
 
 
@@ -37,10 +37,10 @@ class Output:
     """The forms in which a command's result is wanted."""
 
     report: Annotated[
-        Path | None, option(_PANEL, "FILE.html", "Write a report that works offline.")
+        Path | None, option(_HEADING, "FILE.html", "Write a report that works offline.")
     ] = None
-    csv: Annotated[Path | None, option(_PANEL, "FILE.csv", "Write the table as CSV.")] = None
-    json: Annotated[bool, option(_PANEL, None, "Print JSON in place of text.", "--json")] = False
+    csv: Annotated[Path | None, option(_HEADING, "FILE.csv", "Write the table as CSV.")] = None
+    json: Annotated[bool, option(_HEADING, None, "Print JSON in place of text.", "--json")] = False
 
     def check(self, inputs: Iterable[str | Path | None] = (), **others: Path | None) -> None:
         """Refuse, before any work, files that cannot be written or would destroy an input.

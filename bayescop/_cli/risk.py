@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, Any
 
 import bayescop as bc
-from bayescop._cli.estimation import PANEL, Estimation, ModelName, load_fit
+from bayescop._cli.estimation import HEADING, Estimation, ModelName, load_fit
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SavedFit = Annotated[
     str | None,
-    option(PANEL, "FILE.nc", "Update a saved fit with FILES, without fitting again.", "--fit"),
+    option(HEADING, "FILE.nc", "Update a saved fit with FILES, without fitting again.", "--fit"),
 ]
 _ML_METHODS = {"nuts": "ml", "two-stage": "ifm"}
 

@@ -56,7 +56,7 @@ class _Outcome(NamedTuple):
     tau: np.ndarray
     risk: pd.DataFrame | None
     converged: bool
-    doubt: str
+    warning: str
     limits: str
 
 
@@ -113,7 +113,7 @@ def _refit(
     risk, limits = None, ""
     if request is not None:
         losses = forecasts.predict(estimate, table, request)
-        risk, limits = losses.table(0.9), forecasts.limits_notice(losses.limited_share(), request)
+        risk, limits = losses.table(0.9), forecasts.limits_warning(losses.limited_share(), request)
     return _Outcome(
         fit.params, tau, risk, not estimate.problems, next(iter(estimate.doubts()), ""), limits
     )
@@ -129,7 +129,7 @@ def _warn(outcomes: list[_Outcome], dates: pd.Index) -> None:
     """Give each kind of warning once, in the words of the first window that it concerns."""
     unconverged = "the fit has not converged: see converged."
     for messages, category in (
-        ([each.doubt for each in outcomes], DataWarning),
+        ([each.warning for each in outcomes], DataWarning),
         ([each.limits for each in outcomes], DataWarning),
         (["" if each.converged else unconverged for each in outcomes], ConvergenceWarning),
     ):

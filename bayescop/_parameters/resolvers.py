@@ -38,7 +38,7 @@ class Resolver(ABC):
         """Return one parameter."""
 
     def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
-        """Return a column of parameters: one by one, with a wall around their region."""
+        """Return a column of parameters: one by one, with zero density outside their region."""
         values = ops.stack([self.scalar(parameter) for parameter in parameters])
         if len(parameters) > 1:
             names = ", ".join(each.name for each in parameters[:4]) + ", …" * (len(parameters) > 4)

@@ -60,7 +60,7 @@ class Space:
     def within(self, *, prefix: str = "", stage: str | None = None, **changes: Any) -> Space:
         """Return the space of a smaller part: with a longer prefix, or other data or label.
 
-        A `stage` names a piece of the likelihood that can be estimated after those before it.
+        A `stage` names a term of the likelihood that can be estimated after those before it.
         """
         stages = self.stage if stage is None else (*self.stage, stage)
         return replace(self, prefix=self.prefix + prefix, stage=stages, **changes)
@@ -131,7 +131,7 @@ class Space:
         return value
 
     def require(self, condition: Array, message: str) -> None:
-        """Exclude the points where `condition` is 0. Prefer bounds: a wall makes NUTS diverge."""
+        """Exclude the points where `condition` is 0. Prefer bounds: this makes NUTS diverge."""
         self.resolver.require(condition, message, self.stage)
 
     def warn_if(self, condition: Callable[[], Any], message: str) -> None:

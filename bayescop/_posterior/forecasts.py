@@ -108,7 +108,7 @@ def _described(
     result: pd.DataFrame, losses: predictive.Predictive, table: Table, request: Request
 ) -> pd.DataFrame:
     share = losses.limited_share()
-    limits = limits_notice(share, request)
+    limits = limits_warning(share, request)
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units=request.loss_units,
@@ -124,7 +124,7 @@ def _described(
     return result
 
 
-def limits_notice(share: float, request: Request) -> str:
+def limits_warning(share: float, request: Request) -> str:
     """Say that this share of the furthest ES comes from limited scenarios, if it is notable."""
     if share <= scenarios.NOTABLE_SHARE:
         return ""

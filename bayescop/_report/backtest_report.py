@@ -14,7 +14,7 @@ from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts.backtests import breaches
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
-from bayescop._report.risk_tables import portfolio_in_words, weight_cautions
+from bayescop._report.risk_tables import portfolio_in_words, weight_notes
 from bayescop._support.errors import DataError
 
 _HEADLINE = {
@@ -49,7 +49,7 @@ _MOST_BAD_WINDOWS = 40
 
 def overview(test: BacktestRecord) -> list[Block]:
     """Say what was tested, and tabulate the main results."""
-    return [*_alarms(test), Facts(_facts(test)), *_headline(test)]
+    return [*_warnings(test), Facts(_facts(test)), *_headline(test)]
 
 
 def verdicts(test: BacktestRecord) -> list[Block]:
@@ -65,7 +65,7 @@ def write_backtest_report(test: BacktestRecord, path: PathLike) -> None:
 
 def _report(test: BacktestRecord) -> Iterator[Block]:
     summary, settings = test.summary(), test.settings
-    yield from _alarms(test)
+    yield from _warnings(test)
     yield from _conclusions(test)
     yield Facts(_facts(test))
     yield Heading("Breaches")
@@ -134,17 +134,17 @@ def _in_money(test: BacktestRecord) -> bool:
     return test.settings["units"] == "money"
 
 
-def _alarms(test: BacktestRecord) -> Iterator[Block]:
+def _warnings(test: BacktestRecord) -> Iterator[Block]:
     for name, own in test.windows.groupby("model", sort=False):
         if bad := int((own["status"] != "ok").sum()):
             missing = int(own["missing"].sum())
             yield Text(
                 f"{name} failed or has not converged in {bad} of {counted(len(own), 'window')}"
                 + (f", and lacks {counted(missing, 'forecast')}." if missing else "."),
-                "alarm",
+                "warning",
             )
     if not _in_money(test):
-        yield from weight_cautions(test.settings["holdings"])
+        yield from weight_notes(test.settings["holdings"])
 
 
 def _grid(table: pd.DataFrame, titles: dict[str, str]) -> Block:

@@ -14,7 +14,7 @@ import pandas as pd
 from bayescop._report.formats import Format, cell
 
 if TYPE_CHECKING:
-    from bayescop._report.canvas import Panel
+    from bayescop._report.canvas import Subplot
 
 _MOST_LETTERS_IN_A_FIGURE = 7
 
@@ -33,7 +33,7 @@ class Heading(Block):
 
 @dataclass(frozen=True)
 class Text(Block):
-    """A paragraph. Its `tone` is ``plain``, ``lead``, ``note``, ``caution`` or ``alarm``."""
+    """A paragraph. Its `tone` is ``plain``, ``lead``, ``note``, ``highlight`` or ``warning``."""
 
     text: str
     tone: str = "plain"
@@ -87,7 +87,7 @@ class Grid(Block):
 class Pictures(Block):
     """Plots, side by side where there is room, or with `wide` one above the other."""
 
-    panels: Sequence[Panel]
+    subplots: Sequence[Subplot]
     caption: str = ""
     wide: bool = False
 

@@ -1,4 +1,4 @@
-"""Panels, and the figures and images that they are drawn on."""
+"""Subplots, and the figures and images that they are drawn on."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ _WIDER_FONTS = (
 )
 
 
-class Panel(NamedTuple):
+class Subplot(NamedTuple):
     """One set of axes: a title, and a function that draws from numbers already computed."""
 
     title: str
@@ -68,32 +68,32 @@ def label(name: object, most: int = 48) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def figure(panels: Sequence[Panel], wide: bool = False) -> Figure:
-    """Lay panels out on a pyplot figure: in rows if `wide`, or else as tiles."""
+def figure(subplots: Sequence[Subplot], wide: bool = False) -> Figure:
+    """Lay subplots out on a pyplot figure: in rows if `wide`, or else as tiles."""
     from matplotlib import pyplot
 
-    count = len(panels)
+    count = len(subplots)
     columns = 1 if wide else 2 if count == 4 else min(count, max(3, math.isqrt(count)))
     rows, (width, height) = -(-count // columns), _INCHES["wide" if wide else "tile"]
-    height *= max(panel.height for panel in panels)
+    height *= max(subplot.height for subplot in subplots)
     # The first figure sets up a notebook's backend, which leaving `_style` would undo.
     result = pyplot.figure(figsize=(width * columns, height * rows), layout="constrained")
     with _style():
-        for place, panel in enumerate(panels, start=1):
-            _draw(panel, result.add_subplot(rows, columns, place))
+        for place, subplot in enumerate(subplots, start=1):
+            _draw(subplot, result.add_subplot(rows, columns, place))
     return result
 
 
-def image_address(panel: Panel, size: str) -> str:
-    """Draw one panel as SVG, and return it as a ``data:`` address."""
+def image_address(subplot: Subplot, size: str) -> str:
+    """Draw one subplot as SVG, and return it as a ``data:`` address."""
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import TightLayoutEngine
 
     (width, height), content = _INCHES[size], io.BytesIO()
     with _style(), ignoring(message="Glyph .* missing"):
-        picture = Figure(figsize=(width, height * panel.height))
+        picture = Figure(figsize=(width, height * subplot.height))
         axes = picture.add_subplot()
-        _draw(panel, axes)
+        _draw(subplot, axes)
         _rasterise_crowds(axes)
         # Laying out once, here, spares the trial drawing that saving would otherwise make.
         TightLayoutEngine(pad=0.4).execute(picture)
@@ -102,9 +102,9 @@ def image_address(panel: Panel, size: str) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
 
 
-def _draw(panel: Panel, axes: Axes) -> None:
-    axes.set_title(label(panel.title))
-    panel.draw(axes)
+def _draw(subplot: Subplot, axes: Axes) -> None:
+    axes.set_title(label(subplot.title))
+    subplot.draw(axes)
 
 
 def _rasterise_crowds(axes: Axes) -> None:

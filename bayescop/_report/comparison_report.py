@@ -12,7 +12,7 @@ from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts import comparisons
-from bayescop._report.display import alarms
+from bayescop._report.display import warning_blocks
 from bayescop._report.fit_report import specification_text
 from bayescop._report.formats import fixed
 from bayescop._report.page import write_page
@@ -53,7 +53,7 @@ def overview(comparison: ComparisonRecord) -> list[Block]:
     # The notes already name the fits that have not converged.
     of_the_fits = [w for w in warnings_by_name(comparison.fits) if isinstance(w, DataWarning)]
     return [
-        *alarms([*ranking.attrs["notes"], *of_the_fits]),
+        *warning_blocks([*ranking.attrs["notes"], *of_the_fits]),
         Text(_conclusion(ranking), "lead"),
         grid(table, dict(_COLUMNS.values())),
         Text(f"Higher elpd is better. {note}", "note"),

@@ -52,9 +52,9 @@ def risk_blocks(
         "Seed": str(risk.request.seed),
     }
     return [
-        *alarms(risk.table.attrs["warnings"]),
+        *warning_blocks(risk.table.attrs["warnings"]),
         Facts(facts),
-        *risk_tables.risk_cautions(risk),
+        *risk_tables.holding_notes(risk),
         Heading(risk_tables.risk_title(risk)),
         *risk_tables.risk_table(risk, ml_risk),
         risk_tables.risk_in_words(risk),
@@ -80,9 +80,9 @@ def fit_facts(fit: FitRecord) -> Facts:
     return Facts(facts)
 
 
-def alarms(warnings: Iterable[object]) -> list[Block]:
+def warning_blocks(warnings: Iterable[object]) -> list[Block]:
     """Return a result's warnings, which head everything that is shown of it."""
-    return [Text(str(warning), "alarm") for warning in warnings]
+    return [Text(str(warning), "warning") for warning in warnings]
 
 
 def parameter_grid(summary: pd.DataFrame) -> Block:
@@ -123,7 +123,7 @@ def _fit_blocks(fit: FitRecord) -> list[Block]:
     if len(values) > _MOST_PARAMETERS:
         note = f"The first {_MOST_PARAMETERS} of {len(values):,} parameters: summary() has all."
     return [
-        *alarms(fit.warnings),
+        *warning_blocks(fit.warnings),
         fit_facts(fit),
         grid(values[:_MOST_PARAMETERS]),
         Text(note, "note"),

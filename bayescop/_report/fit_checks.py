@@ -34,11 +34,11 @@ def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block
         yield from _margins(fit, assets)
     if len(fit.table.assets) > 1:
         pairs = list(itertools.combinations(assets, 2))[:_MOST_CONTOURS]
-        panels = contours.contours(fit, pairs, seed)
-        together = quantiles.chi_square(fit)[0]._replace(height=panels[0].height)
+        subplots = contours.contours(fit, pairs, seed)
+        together = quantiles.chi_square(fit)[0]._replace(height=subplots[0].height)
         yield Heading("The assets together", minor=True)
         yield Pictures(
-            [*panels, together],
+            [*subplots, together],
             "Each contour should enclose the stated share of the dates. In the last plot, points "
             "above the line are joint moves larger than the model expects.",
         )

@@ -33,7 +33,7 @@ _DRAWS_FOR_BANDS = 400
 def write_dependence_report(fit: FitRecord, path: PathLike, seed: int) -> None:
     """Write a fit to uniforms, which has no risk, as one HTML file."""
     blocks = [
-        *display.alarms(fit.warnings),
+        *display.warning_blocks(fit.warnings),
         display.fit_facts(fit),
         *model_sections(fit, list(fit.table.assets[:_MOST_ASSETS]), seed, {"seed": seed}),
     ]
@@ -50,8 +50,8 @@ def write_risk_report(
     assets = [asset for asset in fit.table.assets if asset in leading]
     portfolio = risk_tables.portfolio_in_words(holdings, risk.units == "money")
     blocks = [
-        *display.alarms(risk.table.attrs["warnings"]),
-        *risk_tables.risk_cautions(risk),
+        *display.warning_blocks(risk.table.attrs["warnings"]),
+        *risk_tables.holding_notes(risk),
         risk_tables.risk_in_words(risk),
         risk_tables.risk_cards(risk),
         Facts({"Portfolio": portfolio, **display.fit_facts(fit).facts}),
@@ -94,7 +94,7 @@ def _section(title: str, section: Section) -> list[Block]:
         for block in section():
             blocks.append(block)
     except (DataError, SpecError) as error:
-        blocks.append(Text(f"Not available for this fit: {error}", "caution"))
+        blocks.append(Text(f"Not available for this fit: {error}", "highlight"))
     return blocks
 
 
@@ -127,8 +127,8 @@ def _contributions(fit: FitRecord, risk: SimulatedRisk) -> Iterator[Block]:
     yield grid(table.rename_axis("Asset"), formatted)
     gross = holdings / holdings.abs().sum()
     caption = f"The {_MOST_ROWS} largest sources of risk." * (len(table) > _MOST_ROWS)
-    panels = losses.shares(gross.head(_MOST_ROWS), table["Share"].head(_MOST_ROWS), "ES")
-    yield Pictures(panels, caption, wide=True)
+    subplots = losses.shares(gross.head(_MOST_ROWS), table["Share"].head(_MOST_ROWS), "ES")
+    yield Pictures(subplots, caption, wide=True)
 
 
 def _bands_in_words(fit: FitRecord, interval: float) -> str:
@@ -186,13 +186,13 @@ def _dependence(fit: FitRecord, interval: float) -> Iterator[Block]:
     copula = getattr(fit.model, "dependence", fit.model)
     if not hasattr(copula, "errors") and getattr(copula, "family", None) not in ("gaussian", "t"):
         yield Text("Correlations are those of the Gaussian copula with the same τ.", "note")
-    panels = paths.dependence(fit, interval=interval)
+    subplots = paths.dependence(fit, interval=interval)
     if len(assets) > 2:
-        panels += paths.correlation_matrix(assets, table["Correlation"].to_numpy())
+        subplots += paths.correlation_matrix(assets, table["Correlation"].to_numpy())
     if hasattr(copula, "components"):
-        panels += paths.mixture_weights(fit, interval)
+        subplots += paths.mixture_weights(fit, interval)
     caption = f"Correlation through time.{_bands_in_words(fit, interval)}"
-    yield Pictures(panels, caption, wide=len(panels) == 1)
+    yield Pictures(subplots, caption, wide=len(subplots) == 1)
 
 
 def _reproduction(fit: FitRecord, arguments: dict[str, Any]) -> Iterator[Block]:

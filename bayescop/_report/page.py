@@ -38,7 +38,7 @@ def _templates() -> Environment:
     return templates
 
 
-def _image(panel: Any, size: str) -> str:
+def _image(subplot: Any, size: str) -> str:
     from bayescop._report.canvas import image_address
 
-    return image_address(panel, size)
+    return image_address(subplot, size)

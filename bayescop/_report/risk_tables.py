@@ -56,20 +56,20 @@ def portfolio_in_words(holdings: pd.Series, in_money: bool) -> str:
     return f"{each}; in all {write(held.sum())}" if in_money and len(held) > 1 else each
 
 
-def weight_cautions(weights: Any) -> list[Block]:
+def weight_notes(weights: Any) -> list[Block]:
     """Point out weights that do not add up to 1, which may be a slip."""
     total = float(pd.Series(weights, dtype=float).sum())
     if math.isclose(total, 1, abs_tol=0.005):
         return []
-    return [Text(f"The weights add up to {total:z.1%}, and have not been rescaled.", "caution")]
+    return [Text(f"The weights add up to {total:z.1%}, and have not been rescaled.", "highlight")]
 
 
-def risk_cautions(risk: RiskRecord) -> list[Block]:
-    """Return `weight_cautions` for the weights that were asked for."""
+def holding_notes(risk: RiskRecord) -> list[Block]:
+    """Return `weight_notes` for the weights that were asked for."""
     weights = risk.arguments.get("weights")
     if weights is None:
         return []
-    return weight_cautions(risk.holdings / (risk.arguments.get("value") or 1))
+    return weight_notes(risk.holdings / (risk.arguments.get("value") or 1))
 
 
 def risk_cards(risk: RiskRecord) -> Cards:

@@ -23,7 +23,7 @@ def _written(block: Block) -> str:
         case Heading(text, minor):
             return printable(text) + ("" if minor else "\n" + "=" * cell_len(printable(text)))
         case Text(text, tone):
-            return _wrapped(f"WARNING: {text}" if tone == "alarm" else text)
+            return _wrapped(f"WARNING: {text}" if tone == "warning" else text)
         case Code(text):
             return text.rstrip()
         case Facts(facts):

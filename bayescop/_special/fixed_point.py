@@ -1,4 +1,4 @@
-"""The level at which a logistic recursion settles."""
+"""The fixed point of a logistic recursion."""
 
 from __future__ import annotations
 

@@ -58,7 +58,8 @@ class Checkpoint:
     def save(self, key: tuple[int, int], outcome: Outcome) -> None:
         """Keep one job's outcome."""
         arrays: dict[str, Any] = {"risk": outcome.risk}
-        notes = {**vars(outcome), "risk": None, "run": self._run}
+        notes: dict[str, Any] = {**vars(outcome), "risk": None, "run": self._run}
+        notes["settled"] = notes.pop("finished")  # its key in the format
         if outcome.fitted:
             arrays |= {f"fitted_{name}": array for name, array in outcome.fitted.arrays.items()}
             notes["fitted"] = {**vars(outcome.fitted), "arrays": list(outcome.fitted.arrays)}

@@ -53,7 +53,7 @@ class _Refit:
         outcome = replace(outcome, fitted=fitted)
         if not fitted.problems:
             outcome = _forecast_rest(self.job, outcome, number, window, fitted)
-        return replace(outcome, settled=outcome.good)
+        return replace(outcome, finished=outcome.good)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class _CarryOn:
 
     def run(self) -> Outcome:
         done = _forecast_rest(self.job, self.outcome, self.source, self.source_window, self.fitted)
-        return replace(done, settled=True)
+        return replace(done, finished=True)
 
 
 def _forecast_rest(
@@ -114,12 +114,12 @@ class Engine:
     design: Design
     executor: Any = None
     checkpoint: Checkpoint | None = None
-    report: Callable[[int], None] = lambda settled: None
+    report: Callable[[int], None] = lambda finished: None
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.windows = self.design.windows(len(self.table))
-        self._settled = 0
+        self._finished = 0
 
     def run(self) -> list[list[Outcome]]:
         """Return the outcomes, by forecaster and window."""
@@ -152,7 +152,7 @@ class Engine:
     def _carry_on(self, key: Key) -> _CarryOn | None:
         """Choose the last good fit. Before there is one, the latest unconverged fit must do."""
         entry, number = key
-        if self.outcomes[key].settled:
+        if self.outcomes[key].finished:
             return None
         earlier = {n: self.outcomes[entry, n] for n in range(number, -1, -1)}
         good = [n for n, outcome in earlier.items() if outcome.good]
@@ -161,7 +161,7 @@ class Engine:
             if fitted and (good or fitted.problems):
                 job = self._job(key)
                 return _CarryOn(job, self.outcomes[key], source, self.windows[source], fitted)
-        self._keep(key, replace(self.outcomes[key], settled=True))
+        self._keep(key, replace(self.outcomes[key], finished=True))
         return None
 
     def _job(self, key: Key) -> _Job:
@@ -179,5 +179,5 @@ class Engine:
 
     def _keep(self, key: Key, outcome: Outcome) -> None:
         self.outcomes[key] = outcome
-        self._settled += outcome.settled
-        self.report(self._settled)
+        self._finished += outcome.finished
+        self.report(self._finished)

@@ -26,7 +26,7 @@ class Outcome:
         What was raised in estimating or forecasting, if anything.
     source
         The number of the window whose fit made the last forecast.
-    settled
+    finished
         Whether the work is over. A bad window must first learn which fit is to carry on.
     """
 
@@ -34,7 +34,7 @@ class Outcome:
     fitted: Fitted | None = None
     error: str = ""
     source: int | None = None
-    settled: bool = False
+    finished: bool = False
 
     @property
     def status(self) -> str:

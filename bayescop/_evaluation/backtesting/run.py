@@ -10,11 +10,12 @@ import pandas as pd
 from bayescop._data.checks import show_date
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
-from bayescop._evaluation.backtesting import notices, tables
+from bayescop._evaluation.backtesting import tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Design, Forecaster
 from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._evaluation.backtesting.window_warnings import warn_of_windows
 from bayescop._evaluation.refits import check_time
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import DataError, SpecError
@@ -55,7 +56,7 @@ def run_backtest(
         tables.parameter_table(outcomes),
         settings,
     )
-    notices.tell(record.windows)
+    warn_of_windows(record.windows)
     return record
 
 

@@ -99,7 +99,7 @@ class Squashed:
     Attributes
     ----------
     level
-        Where the state is thought to settle. ML may take any memory at which the recursion is
+        The state's expected fixed point. ML may take any memory at which the recursion is
         stable there.
     leeway
         How doubtful that level is, which widens the prior of ω.

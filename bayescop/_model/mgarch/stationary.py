@@ -2,7 +2,7 @@
 
 The square root r of that radius grows in proportion to (A, B). So any pair can be pulled into
 the region along its ray, by a soft limit on r that leaves all but the edge as it is. NUTS then
-meets a slope and not a wall, although real returns put the posterior right against the edge.
+meets no hard boundary, although real returns put the posterior right against the edge.
 """
 
 from __future__ import annotations
@@ -72,7 +72,7 @@ class Stationary:
 
     @property
     def _positive(self) -> np.ndarray:
-        """1 for A₁₁ and B₁₁, which settle the signs, and 0 for the rest."""
+        """1 for A₁₁ and B₁₁, which identify the signs, and 0 for the rest."""
         size = len(self.spread) ** 2
         return (np.arange(2 * size)[:, None] % size == 0) * 1.0
 

@@ -1,1 +1,1 @@
-"""Each chart as a list of panels, which `plot` lays out on a figure and a report as images."""
+"""Each chart as a list of subplots, which `plot` lays out on a figure and a report as images."""

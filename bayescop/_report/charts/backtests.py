@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._report import formats
-from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Panel, label
+from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._support.arguments import tail_levels
 from bayescop._support.errors import SpecError, unknown
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def breaches(test: BacktestRecord, models: Any = None, level: float | None = None) -> list[Panel]:
-    """Return a panel for each model at one level, by default the furthest in the tail."""
+def breaches(test: BacktestRecord, models: Any = None, level: float | None = None) -> list[Subplot]:
+    """Return a subplot for each model at one level, by default the furthest in the tail."""
     settings, forecasts = test.settings, test.forecasts
     names, levels = list(settings["models"]), settings["levels"]
     wanted = [min(levels)] if level is None else tail_levels(level)
@@ -26,12 +26,12 @@ def breaches(test: BacktestRecord, models: Any = None, level: float | None = Non
         raise SpecError(unknown("level", level, levels))
     at_level = forecasts[forecasts["level"] == wanted[0]]
     realised = at_level.groupby("date")["realised"].first()
-    panels = []
+    subplots = []
     for place in common.chosen("model", models, names, most=len(names)):
         own = at_level[at_level["model"] == names[place]].set_index("date")
         title = f"{label(names[place], 30)} at {formats.share(wanted[0])}"
-        panels.append(Panel(title, partial(_draw, realised, own, wanted[0], settings["units"])))
-    return panels
+        subplots.append(Subplot(title, partial(_draw, realised, own, wanted[0], settings["units"])))
+    return subplots
 
 
 def _draw(realised: pd.Series, own: pd.DataFrame, level: float, units: str, axes: Axes) -> None:

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-MOST_PANELS = 12
+MOST_SUBPLOTS = 12
 
 
-def chosen(what: str, wanted: Any, known: Sequence[str], most: int = MOST_PANELS) -> list[int]:
+def chosen(what: str, wanted: Any, known: Sequence[str], most: int = MOST_SUBPLOTS) -> list[int]:
     """Return the positions of one name or several, or by default of the first few."""
     if wanted is None:
         return list(range(min(len(known), most)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayescop._report.canvas import BLUE, COLOURS, GREY, RED, Panel, label
+from bayescop._report.canvas import BLUE, COLOURS, GREY, RED, Subplot, label
 from bayescop._report.charts import common
 
 if TYPE_CHECKING:
@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def ranking(table: pd.DataFrame) -> list[Panel]:
-    """Return one panel of each model's distance from the best, with two standard errors."""
+def ranking(table: pd.DataFrame) -> list[Subplot]:
+    """Return one subplot of each model's distance from the best, with two standard errors."""
     places, sound = np.arange(len(table)), table["converged"] & ~table["warning"]
 
     def draw(axes: Axes) -> None:
@@ -28,11 +28,11 @@ def ranking(table: pd.DataFrame) -> list[Panel]:
         axes.set_yticks(places, names)
         axes.set(ylim=(len(table) - 0.5, -0.5), xlabel="elpd less the best, ± 2 standard errors")
 
-    return [Panel("Distance from the best model", draw, height=0.45 + 0.1 * len(table))]
+    return [Subplot("Distance from the best model", draw, height=0.45 + 0.1 * len(table))]
 
 
-def running_difference(pointwise: pd.DataFrame) -> list[Panel]:
-    """Return one panel of when each model lost ground to the best, which is the first column."""
+def running_difference(pointwise: pd.DataFrame) -> list[Subplot]:
+    """Return one subplot of when each model lost ground to the best, which is the first column."""
     behind = pointwise.iloc[:, 1 : len(COLOURS) + 1].sub(pointwise.iloc[:, 0], axis=0).cumsum()
 
     def draw(axes: Axes) -> None:
@@ -44,4 +44,4 @@ def running_difference(pointwise: pd.DataFrame) -> list[Panel]:
         axes.set_ylabel("Running sum of elpd")
         common.legend(axes, columns=min(len(behind.columns), 3))
 
-    return [Panel(f"Against {pointwise.columns[0]}", draw, height=1.1)] if behind.size else []
+    return [Subplot(f"Against {pointwise.columns[0]}", draw, height=1.1)] if behind.size else []

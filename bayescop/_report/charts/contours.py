@@ -15,7 +15,7 @@ import numpy as np
 from bayescop._evaluation.diagnostics.goodness_of_fit import model_scores
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
-from bayescop._report.canvas import BLUE, RED, Panel, label
+from bayescop._report.canvas import BLUE, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._report.charts.paths import pair_title
 
@@ -28,15 +28,15 @@ _MOST_POINTS, _FEWEST_POINTS, _CELLS = 400_000, 100_000, 2_000_000
 _REACH, _BINS, _BANDWIDTH = 6.0, 160, 0.17
 
 
-def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Panel]:
-    """Return a panel for each pair of assets."""
+def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Subplot]:
+    """Return a subplot for each pair of assets."""
     assets = fit.table.assets
     places = [common.chosen_pair(pair, assets) for pair in pairs]
     points = int(np.clip(_CELLS // len(assets), _FEWEST_POINTS, _MOST_POINTS))
     simulated = model_scores(fit.estimate, seed, points)
     observed = at_estimate(fit.estimate, fit.table, lambda law, data: law.scores(data))
     return [
-        Panel(
+        Subplot(
             pair_title(assets[i], assets[j]),
             partial(_draw, observed.iloc[:, [i, j]], simulated[[i, j]]),
             height=1.3,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescop._posterior.records import SimulatedRisk
 from bayescop._report import formats
-from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Panel, label
+from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._report.risk_tables import MEASURES, risk_title
 
@@ -20,7 +20,7 @@ _COLOURS = {"VaR": AMBER, "ES": RED}
 _DASHES = ("-", "--", ":", "-.")
 
 
-def loss_distribution(risk: SimulatedRisk) -> list[Panel]:
+def loss_distribution(risk: SimulatedRisk) -> list[Subplot]:
     """Return the loss's density with VaR and ES, and for a posterior their own densities."""
     table, losses = risk.table.sort_index(), risk.losses.losses.ravel()
     left, right = np.quantile(losses, [0.002, 0.998])
@@ -38,13 +38,13 @@ def loss_distribution(risk: SimulatedRisk) -> list[Panel]:
         _loss_axes(axes, risk, "Loss (gains are negative)")
         common.legend(axes, columns=min(len(table), 4) if len(table) > 2 else 4)
 
-    panels = [Panel(risk_title(risk), draw)]
+    subplots = [Subplot(risk_title(risk), draw)]
     if risk.losses.per_draw is not None:
-        panels.append(_posteriors(risk, risk.losses.per_draw))
-    return panels
+        subplots.append(_posteriors(risk, risk.losses.per_draw))
+    return subplots
 
 
-def _posteriors(risk: SimulatedRisk, per_draw: np.ndarray) -> Panel:
+def _posteriors(risk: SimulatedRisk, per_draw: np.ndarray) -> Subplot:
     levels = list(risk.losses.levels)
 
     def draw(axes: Axes) -> None:
@@ -60,7 +60,7 @@ def _posteriors(risk: SimulatedRisk, per_draw: np.ndarray) -> Panel:
         _loss_axes(axes, risk, f"Loss, with the {formats.share(risk.interval)} interval")
         axes.set_yticks(-np.arange(len(names)), names)
 
-    return Panel("Posteriors of VaR and ES", draw)
+    return Subplot("Posteriors of VaR and ES", draw)
 
 
 def _ridge(axes: Axes, draws: np.ndarray, floor: float, colour: str) -> None:
@@ -82,8 +82,8 @@ def _loss_axes(axes: Axes, risk: SimulatedRisk, name: str) -> None:
     common.in_units(axes.xaxis, risk.units)
 
 
-def shares(holding: pd.Series, risk: pd.Series, measure: str) -> list[Panel]:
-    """Return one panel of each asset's share of the risk, beside its share of the holdings."""
+def shares(holding: pd.Series, risk: pd.Series, measure: str) -> list[Subplot]:
+    """Return one subplot of each asset's share of the risk, beside its share of the holdings."""
     places = np.arange(len(risk))
 
     def draw(axes: Axes) -> None:
@@ -95,4 +95,4 @@ def shares(holding: pd.Series, risk: pd.Series, measure: str) -> list[Panel]:
         common.in_units(axes.xaxis, "decimal")
         common.legend(axes)
 
-    return [Panel("Holdings and risk", draw, height=0.45 + 0.1 * len(risk))]
+    return [Subplot("Holdings and risk", draw, height=0.45 + 0.1 * len(risk))]

@@ -14,7 +14,7 @@ from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.summary import equal_tails
-from bayescop._report.canvas import Panel
+from bayescop._report.canvas import Subplot
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
 from bayescop._support.arguments import probability
@@ -27,8 +27,8 @@ _SHOCKS = np.linspace(-4, 4, 81)
 _DRAWS = 200
 
 
-def news_impact(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
-    """Return a panel for each asset. All else, other assets included, is at its sample mean."""
+def news_impact(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Subplot]:
+    """Return a subplot for each asset. All else, other assets included, is at its sample mean."""
     table, interval = fit.table, probability("interval", interval)
     rows = common.chosen("asset", assets, table.assets)
     centres, spreads = np.nanmean(table.values, axis=1), np.nanstd(table.values, axis=1)
@@ -48,7 +48,7 @@ def news_impact(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> li
         for axis in (axes.xaxis, axes.yaxis):
             common.in_units(axis, common.units_of(table))
 
-    return [Panel(asset_name(table.assets[row]), partial(draw, i)) for i, row in enumerate(rows)]
+    return [Subplot(asset_name(table.assets[row]), partial(draw, i)) for i, row in enumerate(rows)]
 
 
 def _responses(estimate: Estimate, returns: np.ndarray, rows: Sequence[int]) -> np.ndarray:

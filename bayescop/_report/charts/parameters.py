@@ -10,7 +10,7 @@ import numpy as np
 
 from bayescop._parameters.names import split_name
 from bayescop._posterior.records import FitRecord
-from bayescop._report.canvas import AMBER, BLUE, Panel
+from bayescop._report.canvas import AMBER, BLUE, Subplot
 from bayescop._report.charts import common
 from bayescop._support.errors import SpecError
 
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 
 def prior_posterior(
-    fit: FitRecord, parameters: Any, seed: int, most: int = common.MOST_PANELS, draws: int = 6000
-) -> list[Panel]:
-    """Return a panel for each parameter. A point estimate is a line across its prior."""
+    fit: FitRecord, parameters: Any, seed: int, most: int = common.MOST_SUBPLOTS, draws: int = 6000
+) -> list[Subplot]:
+    """Return a subplot for each parameter. A point estimate is a line across its prior."""
     from bayescop._estimation.nuts.prior import prior_draws
 
     estimate = fit.estimate
@@ -34,7 +34,7 @@ def prior_posterior(
     places = common.chosen("parameter", wanted, names)
     prior = prior_draws(estimate.likelihood, draws, seed, thinning=1)
     return [
-        Panel(names[i], partial(_draw, prior[:, i], estimate.pooled[:, i]), height=0.75)
+        Subplot(names[i], partial(_draw, prior[:, i], estimate.pooled[:, i]), height=0.75)
         for i in places
     ]
 

@@ -17,7 +17,7 @@ from bayescop._model.process import Law
 from bayescop._posterior.paths import bands, dependence_paths
 from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
-from bayescop._report.canvas import COLOURS, INK, Panel, label
+from bayescop._report.canvas import COLOURS, INK, Subplot, label
 from bayescop._report.charts import common
 from bayescop._report.descriptions import model_in_words
 from bayescop._support.arguments import probability
@@ -38,8 +38,8 @@ MEASURE_NAMES = {
 MOST_PAIRS = 6
 
 
-def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
-    """Return a panel for each asset's conditional standard deviation."""
+def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Subplot]:
+    """Return a subplot for each asset's conditional standard deviation."""
     table = fit.table
     rows = common.chosen("asset", assets, table.assets)
     values = bands(
@@ -56,13 +56,13 @@ def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> lis
         axes.set_ylim(0, 1.1 * np.nanmax(values[:, place]))
 
     names = [formats.asset_name(table.assets[row]) for row in rows]
-    return [Panel(name, partial(draw, place)) for place, name in enumerate(names)]
+    return [Subplot(name, partial(draw, place)) for place, name in enumerate(names)]
 
 
 def dependence(
     fit: FitRecord, measure: str = "correlation", pairs: Any = None, interval: float = 0.9
-) -> list[Panel]:
-    """Return a panel for each pair or, if there are many and none is named, for their average."""
+) -> list[Subplot]:
+    """Return a subplot for each pair or, if there are many and none is named, for their average."""
     choose("measure", measure, dict.fromkeys(MEASURES))
     if measure == "weights":
         return mixture_weights(fit, interval)
@@ -70,7 +70,7 @@ def dependence(
     every = list(itertools.combinations(range(len(assets)), 2))
     if pairs is None and len(every) > MOST_PAIRS:
         average = _over_time(fit, measure, interval, average=True).to_dataarray().to_numpy()
-        return [Panel(f"Average over {len(every):,} pairs", partial(_path, dates, average, name))]
+        return [Subplot(f"Average over {len(every):,} pairs", partial(_path, dates, average, name))]
     wanted = every if pairs is None else [common.chosen_pair(p, assets) for p in _several(pairs)]
     rows = [every.index((min(pair), max(pair))) for pair in wanted]
     values = bands(
@@ -79,7 +79,7 @@ def dependence(
         probability("interval", interval),
     )
     return [
-        Panel(pair_title(assets[i], assets[j]), partial(_path, dates, values[:, place], name))
+        Subplot(pair_title(assets[i], assets[j]), partial(_path, dates, values[:, place], name))
         for place, (i, j) in enumerate(wanted)
     ]
 
@@ -89,8 +89,8 @@ def pair_title(first: str, second: str) -> str:
     return f"{label(first, 21)} and {label(second, 21)}"
 
 
-def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
-    """Return one panel with every component's weight."""
+def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
+    """Return one subplot with every component's weight."""
     dates = fit.table.dates
     weights = _over_time(fit, "weights", interval)
     names = [str(name) for name in weights["component"].to_numpy()]
@@ -107,7 +107,7 @@ def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
         axes.set(ylim=(0, 1), ylabel="Weight")
         common.legend(axes, columns=2)
 
-    return [Panel("Mixture weights", draw)]
+    return [Subplot("Mixture weights", draw)]
 
 
 def forecast_by_pair(fit: FitRecord, measure: str) -> np.ndarray:
@@ -121,8 +121,8 @@ def forecast_by_pair(fit: FitRecord, measure: str) -> np.ndarray:
     return np.broadcast_to(values, count * (count - 1) // 2).copy()
 
 
-def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Panel]:
-    """Return one panel with every pair's correlation as a colour."""
+def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Subplot]:
+    """Return one subplot with every pair's correlation as a colour."""
     count = len(assets)
     matrix = np.full((count, count), np.nan)
     matrix.T[np.triu_indices(count, 1)] = by_pair
@@ -145,7 +145,7 @@ def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Panel
             text = f"{matrix[i, j]:z.2f}"
             axes.text(j + 0.5, i - 0.5, text, ha="center", va="center", color=colour)
 
-    return [Panel("Correlations for the next date", draw, height=1.0 if count <= 9 else 1.4)]
+    return [Subplot("Correlations for the next date", draw, height=1.0 if count <= 9 else 1.4)]
 
 
 def _over_time(fit: FitRecord, measure: str, interval: float, average: bool = False) -> xr.Dataset:

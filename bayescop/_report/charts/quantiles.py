@@ -11,7 +11,7 @@ from scipy import special
 
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
-from bayescop._report.canvas import BLUE, GREY, INK, Panel
+from bayescop._report.canvas import BLUE, GREY, INK, Subplot
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
 from bayescop._support.arguments import probability
@@ -23,17 +23,17 @@ if TYPE_CHECKING:
 Quantile = Callable[[np.ndarray], np.ndarray]
 
 
-def qq(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Panel]:
-    """Return a panel for each asset's normal scores, which are standard normal if all is well."""
+def qq(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Subplot]:
+    """Return a subplot for each asset's normal scores, which are standard normal if all is well."""
     table, interval = fit.table, probability("interval", interval)
     scores = at_estimate(fit.estimate, table, lambda law, data: law.scores(data)).to_numpy()
     draw = partial(_draw, special.ndtri, interval, "Normal quantile", "Normal score of the data")
     rows = common.chosen("asset", assets, table.assets)
-    return [Panel(asset_name(table.assets[row]), partial(draw, scores[:, row])) for row in rows]
+    return [Subplot(asset_name(table.assets[row]), partial(draw, scores[:, row])) for row in rows]
 
 
-def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
-    """Return one panel of the squared length of each date's Rosenblatt scores."""
+def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
+    """Return one subplot of the squared length of each date's Rosenblatt scores."""
     count, interval = len(fit.table.assets), probability("interval", interval)
     scores = at_estimate(fit.estimate, fit.table, lambda law, data: law.rosenblatt(data))
     distances = np.square(scores.to_numpy()).sum(axis=1)
@@ -42,7 +42,7 @@ def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Panel]:
         return special.chdtri(count, 1 - below)
 
     names = f"χ² quantile, {count} d.f.", "Squared distance"
-    return [Panel("All assets together", partial(_draw, quantile, interval, *names, distances))]
+    return [Subplot("All assets together", partial(_draw, quantile, interval, *names, distances))]
 
 
 def _draw(

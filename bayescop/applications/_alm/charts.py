@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._report import canvas
-from bayescop._report.canvas import BLUE, COLOURS, INK, RED, Panel, label
+from bayescop._report.canvas import BLUE, COLOURS, INK, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._support.errors import SpecError
 
@@ -22,24 +22,24 @@ _BANDS = np.array([0.99, 0.95, 0.8, 0.5])
 _TICKS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20, 50, 100])
 
 
-def fans(ratios: Mapping[str, np.ndarray], threshold: float) -> list[Panel]:
-    """Return a panel for each mix's paths by years of coverage ratios, all on one log scale."""
+def fans(ratios: Mapping[str, np.ndarray], threshold: float) -> list[Subplot]:
+    """Return a subplot for each mix's paths by years of coverage ratios, all on one log scale."""
     points = [*(1 - _BANDS) / 2, *(1 + _BANDS) / 2, 0.5]
     quantiles = {mix: np.quantile(each, points, axis=0) for mix, each in ratios.items()}
     shown = np.maximum(np.append(list(quantiles.values()), threshold), _TICKS[0])
     limits = shown.min() / 1.05, shown.max() * 1.05
-    return [Panel(mix, partial(_fan, each, threshold, limits)) for mix, each in quantiles.items()]
+    return [Subplot(mix, partial(_fan, each, threshold, limits)) for mix, each in quantiles.items()]
 
 
 def fan_chart(ratios: Mapping[str, np.ndarray], threshold: float, axes: Axes | None) -> Figure:
     """Draw the fans on a new figure, or one fan on the user's axes."""
-    panels = fans(ratios, threshold)
+    subplots = fans(ratios, threshold)
     if axes is None:
-        return canvas.figure(panels)
-    if len(panels) > 1:
+        return canvas.figure(subplots)
+    if len(subplots) > 1:
         raise SpecError("One set of axes takes one mix: name it.")
-    axes.set_title(label(panels[0].title), parse_math=False)
-    panels[0].draw(axes)
+    axes.set_title(label(subplots[0].title), parse_math=False)
+    subplots[0].draw(axes)
     whole: Any = axes.figure.figure
     return whole
 
@@ -65,8 +65,8 @@ def _fan(quantiles: np.ndarray, threshold: float, limits: tuple[float, float], a
     common.legend(axes, columns=5)
 
 
-def by_year(title: str, table: pd.DataFrame, limit: float | None = None) -> Panel:
-    """Return a panel with a line for each mix's column of decimals."""
+def by_year(title: str, table: pd.DataFrame, limit: float | None = None) -> Subplot:
+    """Return a subplot with a line for each mix's column of decimals."""
 
     def draw(axes: Axes) -> None:
         for k, (mix, values) in enumerate(table.items()):
@@ -77,7 +77,7 @@ def by_year(title: str, table: pd.DataFrame, limit: float | None = None) -> Pane
         _along_years(axes)
         common.legend(axes, columns=3)
 
-    return Panel(title, draw, height=1.15)
+    return Subplot(title, draw, height=1.15)
 
 
 def _along_years(axes: Axes) -> None:

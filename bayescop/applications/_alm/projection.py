@@ -241,7 +241,7 @@ class Projection:
         Parameters
         ----------
         mix : str, optional
-            One mix. By default each has a panel.
+            One mix. By default each has a subplot.
         threshold : float
             The ratio to mark with a line.
         ax : matplotlib.axes.Axes, optional

@@ -52,7 +52,7 @@ class Review:
     def terminal_blocks(self) -> list[Block]:
         """Return the figures that fit a screen."""
         return [
-            *self._alarms(),
+            *self._warnings(),
             self._facts(),
             *self._horizon(),
             *self._against_normal(),
@@ -66,7 +66,7 @@ class Review:
         mixes, advice = self.policy.mixes, self.advice
         ratios = dict(zip(mixes.index, self.ratios, strict=True))
         blocks = [
-            *self._alarms(),
+            *self._warnings(),
             *([self._cards(advice), Text(str(advice), "lead")] if advice else []),
             self._facts(),
             *self._horizon(),
@@ -81,9 +81,9 @@ class Review:
         ]
         write_page(path, "Asset–liability study", repr(self.scenarios), blocks)
 
-    def _alarms(self) -> list[Block]:
+    def _warnings(self) -> list[Block]:
         economy = self.scenarios._economy
-        return display.alarms(economy.fit.warnings) if economy else []
+        return display.warning_blocks(economy.fit.warnings) if economy else []
 
     def _facts(self) -> Facts:
         scenarios, policy = self.scenarios, self.policy
@@ -129,11 +129,11 @@ class Review:
             measure: self.risk[measure].droplevel("level").unstack("mix")[chances.columns]
             for measure in self.risk
         }
-        panels = [
+        subplots = [
             charts.by_year(self._risk_name, risk[self.measure], self.limit),
             charts.by_year("Chance of underfunding", chances),
         ]
-        blocks: list[Block] = [Heading("Year by year"), Pictures(panels)]
+        blocks: list[Block] = [Heading("Year by year"), Pictures(subplots)]
         titles = {f"{m} at {share(self.level)} of the log change": x for m, x in risk.items()}
         for title, table in {**titles, "Chance of underfunding": chances}.items():
             blocks += [Heading(title, minor=True), grid(table, dict.fromkeys(table, _PERCENT))]

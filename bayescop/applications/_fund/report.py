@@ -13,7 +13,7 @@ from bayescop._posterior.records import SimulatedRisk
 from bayescop._posterior.storage import PathLike
 from bayescop._report import descriptions, display, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
-from bayescop._report.canvas import BLUE, GREY, Panel, label
+from bayescop._report.canvas import BLUE, GREY, Subplot, label
 from bayescop._report.charts import common, losses, paths
 from bayescop._report.formats import fixed, p_value, share
 from bayescop.applications._fund.estimation import Estimated, Recipe
@@ -51,7 +51,7 @@ class FundRecord:
 
 def structure_blocks(result: FundRecord) -> list[Block]:
     """Say what the fund is made of."""
-    return [*display.alarms(result.warnings), _facts(result), *_tables(result)]
+    return [*display.warning_blocks(result.warnings), _facts(result), *_tables(result)]
 
 
 def write_report(result: FundRecord, path: PathLike, risk: SimulatedRisk) -> None:
@@ -60,7 +60,7 @@ def write_report(result: FundRecord, path: PathLike, risk: SimulatedRisk) -> Non
 
     fit, residual = result.done.components, result.done.residual
     blocks = [
-        *display.alarms(dict.fromkeys([*result.warnings, *risk.table.attrs["warnings"]])),
+        *display.warning_blocks(dict.fromkeys([*result.warnings, *risk.table.attrs["warnings"]])),
         risk_tables.risk_cards(risk),
         risk_tables.risk_in_words(risk),
         _facts(result),
@@ -119,7 +119,7 @@ def _tables(result: FundRecord) -> list[Block]:
     ]
 
 
-def _exposures(groups: pd.DataFrame) -> Panel:
+def _exposures(groups: pd.DataFrame) -> Subplot:
     def draw(axes: Axes) -> None:
         places = np.arange(len(groups))
         axes.barh(places, groups["exposure"], 0.6, xerr=1.96 * groups["std_error"], color=BLUE)
@@ -127,10 +127,10 @@ def _exposures(groups: pd.DataFrame) -> Panel:
         axes.invert_yaxis()
         axes.set_xlabel("Sum of coefficients, with its 95% interval")
 
-    return Panel("Exposures", draw)
+    return Subplot("Exposures", draw)
 
 
-def _tracking(result: FundRecord) -> Panel:
+def _tracking(result: FundRecord) -> Subplot:
     fund = result.returns.iloc[:, 0]
     explained = fund - result.done.reduction.mapping.residuals
 
@@ -140,4 +140,4 @@ def _tracking(result: FundRecord) -> Panel:
         common.along_dates(axes, fund.index)
         common.legend(axes)
 
-    return Panel("Growth of 1", draw)
+    return Subplot("Growth of 1", draw)

@@ -9,7 +9,7 @@ from bayescop._evaluation.backtesting.outcome import OK
 from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, warn
 
 
-def tell(windows: pd.DataFrame) -> None:
+def warn_of_windows(windows: pd.DataFrame) -> None:
     """Warn once for each model and kind of trouble, or raise if nothing at all was forecast."""
     if (windows["fit_used"] < 0).all():
         model, message = windows.iloc[0][["model", "message"]]
@@ -33,10 +33,10 @@ def tell(windows: pd.DataFrame) -> None:
 
 
 def _consequences(bad: pd.DataFrame) -> str:
-    doubtful = bad["fit_used"].isin(bad["window"])
+    unconverged = bad["fit_used"].isin(bad["window"])
     cases = {
-        "The last good fit carried on": (bad["fit_used"] >= 0) & ~doubtful,
-        "For want of a good fit, such a fit was used": doubtful,
+        "The last good fit carried on": (bad["fit_used"] >= 0) & ~unconverged,
+        "For want of a good fit, such a fit was used": unconverged,
         "Forecasts are missing": bad["missing"] > 0,
     }
     return " ".join(f"{text} in {met.sum()}." for text, met in cases.items() if met.any())
