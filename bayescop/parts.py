@@ -2,10 +2,11 @@
 
 Give an instance wherever a specification takes a name, as in
 ``Margin(mean=ARMA(2, 1), volatility=GJR(2, 1))``. The page "Extending bayescop" in the docs
-builds an innovation, a volatility model and a copula family.
+builds an innovation, a volatility model, a copula family and a recursion for correlations.
 """
 
 from bayescop._engine.ops import stack, sum_rows, where
+from bayescop._model.dependence.dynamics.base import Dynamics
 from bayescop._model.dependence.families.base import Family
 from bayescop._model.dependence.law import CopulaLaw
 from bayescop._model.margins.innovations.base import Innovation, Standardised
@@ -24,6 +25,7 @@ __all__ = [
     "GJR",
     "ZARCH",
     "CopulaLaw",
+    "Dynamics",
     "Family",
     "FromDensity",
     "Innovation",

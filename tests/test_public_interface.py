@@ -22,7 +22,7 @@ RESULTS = {
 HOOKS = {
     *("declare", "p", "q", "only_pairs", "centre", "log_density", "to_score", "from_score"),
     *("absolute_mean", "downside_variance", "rosenblatt", "sample", "h", "h_inverse"),
-    *("tau", "spearman", "lower_tail", "upper_tail"),
+    *("tau", "spearman", "lower_tail", "upper_tail", "suits"),
 }
 
 

@@ -1,4 +1,8 @@
-"""How a mixture's weights are set: static, or moving with the data."""
+"""How a mixture's weights are set: static, or moving with the data.
+
+Logistic weights are due to Ng (2008), and those that follow the likelihood to Grziska (2013). See
+his equations 4.47 and 4.48; the bounds here also allow persistent weights.
+"""
 
 from __future__ import annotations
 

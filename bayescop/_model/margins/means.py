@@ -1,4 +1,7 @@
-"""The conditional mean: m_t = mu + Σ ar_i (y_{t−i} − mu) + Σ ma_j e_{t−j}."""
+"""The conditional mean: m_t = mu + Σ ar_i (y_{t−i} − mu) + Σ ma_j e_{t−j}.
+
+See Grziska (2013, §2.3).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""BEKK: H_t = C C' + A' e e' A + B' H_{t−1} B, with C lower triangular."""
+"""BEKK: H_t = C C' + A' e e' A + B' H_{t−1} B, with C lower triangular.
+
+Due to Engle and Kroner (1995); see Kvašňáková (2009, definition 3.3).
+"""
 
 from __future__ import annotations
 

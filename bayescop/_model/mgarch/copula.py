@@ -2,6 +2,8 @@
 
 η has standard normal margins and an Archimedean copula, and Σ is its covariance matrix. A
 rotation changes the signs of some of η, which commutes with the root of Σ.
+
+Due to Lee and Long (2009); see Klaus (2013, §4.2).
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Conditional correlation: H = D R D, from the margins and a Gaussian copula's recursion."""
+"""Conditional correlation: H = D R D, from the margins and a Gaussian copula's recursion.
+
+Constant correlations are due to Bollerslev (1990), and dynamic ones to Engle (2002); see Klaus
+(2013, §3.2.1). Two-step DCC is tested against multiarch.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Normal and multivariate t errors, for which the choice of H's square root does not matter."""
+"""Normal and multivariate t errors, for which the choice of H's square root does not matter.
+
+They are tested against SciPy's `multivariate_normal` and `multivariate_t`.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,8 @@
 """Diagonal VEC: H_t = C + A ∘ e e' + B ∘ H_{t−1}.
 
 By Schur's product theorem H is positive definite if C is and A and B are semi-definite.
+
+Due to Bollerslev, Engle and Wooldridge (1988); see Kvašňáková (2009, §3.2).
 """
 
 from __future__ import annotations

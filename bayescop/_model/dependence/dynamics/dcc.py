@@ -1,4 +1,8 @@
-"""Dynamic conditional correlation: Q_{t+1} = Ω + A ∘ x x' + G ∘ n n' + B ∘ Q_t, n = min(x, 0)."""
+"""Dynamic conditional correlation: Q_{t+1} = Ω + A ∘ x x' + G ∘ n n' + B ∘ Q_t, n = min(x, 0).
+
+Due to Engle (2002), and with asymmetry or weights by asset to Cappiello, Engle and Sheppard (2006).
+See Grziska (2013, §3.4 and §4.4.2).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""An Archimedean θ that follows how far apart the assets' uniforms have lately been."""
+"""An Archimedean θ that follows how far apart the assets' uniforms have lately been.
+
+Due to Grziska (2013, equation 4.46), who extends Patton's recursion beyond pairs.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Patton's recursions for a pair: of a correlation, or of the two tail coefficients of `sjc`."""
+"""Patton's recursions for a pair: of a correlation, or of the two tail coefficients of `sjc`.
+
+Due to Patton (2006); see Grziska (2013, equations 4.44 and 4.45).
+"""
 
 from __future__ import annotations
 

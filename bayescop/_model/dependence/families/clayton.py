@@ -1,4 +1,7 @@
-"""The Clayton copula: C = (Σ u^−θ − d + 1)^(−1/θ). Below, x = −log u and t = u^−θ − 1."""
+"""The Clayton copula: C = (Σ u^−θ − d + 1)^(−1/θ). Below, x = −log u and t = u^−θ − 1.
+
+Due to Clayton (1978); see Nelsen's Introduction to Copulas. Pairs are tested against pyvinecopulib.
+"""
 
 from __future__ import annotations
 

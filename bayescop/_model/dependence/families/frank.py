@@ -3,6 +3,8 @@
 The k-th derivative of its generator is proportional to z A_{k−1}(z) / (1 − z)^k, where the
 Eulerian polynomial A has positive coefficients. A pair with a negative θ is the one with |θ|,
 reflected in its first asset.
+
+Due to Frank (1979); see Nelsen's Introduction to Copulas. Pairs are tested against pyvinecopulib.
 """
 
 from __future__ import annotations

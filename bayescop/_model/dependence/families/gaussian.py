@@ -1,4 +1,8 @@
-"""The Gaussian copula."""
+"""The Gaussian copula.
+
+The normal distribution's copula: see McNeil, Frey and Embrechts (2005), or Grziska (2013, §4.2.1).
+Pairs are tested against pyvinecopulib.
+"""
 
 from __future__ import annotations
 

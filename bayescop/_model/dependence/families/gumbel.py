@@ -2,6 +2,8 @@
 
 The k-th derivative of exp(−t^α) is (−t)^−k exp(−z) P_k(z), where P_k = Σ_j a_kj z^j has positive
 coefficients: a_11 = α and a_{k+1,j} = α a_{k,j−1} + (k − α j) a_kj.
+
+Due to Gumbel (1960); see Klaus (2013, §4.1.4). Pairs are tested against pyvinecopulib.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The independence copula."""
+"""The independence copula.
+
+C = Π u, the product copula of Nelsen's Introduction to Copulas.
+"""
 
 from __future__ import annotations
 

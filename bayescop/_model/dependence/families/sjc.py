@@ -2,6 +2,8 @@
 
 Joe–Clayton is 1 − (1 − K)^(1/κ), where K is Clayton's copula, with parameter γ, at
 g = 1 − (1 − u)^κ. Below, y = −log(1 − g), x = −log g and t = g^−γ − 1.
+
+Due to Patton (2006). It is tested against two of pyvinecopulib's BB7 copulas.
 """
 
 from __future__ import annotations

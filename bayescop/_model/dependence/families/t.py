@@ -1,4 +1,8 @@
-"""The t copula."""
+"""The t copula.
+
+The density is the multivariate t's over the product of its margins': see Demarta and McNeil (2005).
+Pairs are tested against pyvinecopulib.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A D-vine: log c = Σ log c_{i,j|between}(u_{i|between}, u_{j|between}), over its edges."""
+"""A D-vine: log c = Σ log c_{i,j|between}(u_{i|between}, u_{j|between}), over its edges.
+
+The pair-copula construction of Aas, Czado, Frigessi and Bakken (2009); see Grziska (2013, §4.2.3,
+and §4.4.4 for dynamics). It is tested against pyvinecopulib.
+"""
 
 from __future__ import annotations
 

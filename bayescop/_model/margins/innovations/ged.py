@@ -1,4 +1,8 @@
-"""Generalised error innovations."""
+"""Generalised error innovations.
+
+The errors of Nelson's EGARCH (1991); see Grziska (2013, §2.4.1). It is tested against SciPy's
+`gennorm`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Generalised Pareto tails beyond the 10% and 90% points, and a Gaussian kernel between them."""
+"""Generalised Pareto tails beyond the 10% and 90% points, and a Gaussian kernel between them.
+
+Pareto tails for GARCH residuals are due to McNeil and Frey (2000); see Grziska (2013, §4.5). They
+are tested against SciPy's `genpareto`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Symmetric generalised hyperbolic innovations, and their two named cases."""
+"""Symmetric generalised hyperbolic innovations, and their two named cases.
+
+Due to Barndorff-Nielsen (1978). It is tested against SciPy's ``genhyperbolic(λ, a, 0, scale=δ)``.
+"""
 
 from __future__ import annotations
 

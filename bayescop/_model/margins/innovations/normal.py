@@ -1,4 +1,7 @@
-"""Normal innovations."""
+"""Normal innovations.
+
+The errors of Engle's ARCH (1982). Estimates are tested against the arch package.
+"""
 
 from __future__ import annotations
 

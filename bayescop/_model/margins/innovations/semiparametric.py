@@ -3,6 +3,8 @@
 The mean and volatility are estimated by the normal quasi-likelihood, which is consistent whatever
 that distribution is. The distribution is then built afresh from the residuals at each value of
 the parameters, and a posterior draw also weights them by its own Bayesian-bootstrap resample.
+
+Rank margins for a copula are due to Genest, Ghoudi and Rivest (1995); see Grziska (2013, §4.5).
 """
 
 from __future__ import annotations

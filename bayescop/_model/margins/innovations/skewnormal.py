@@ -1,4 +1,7 @@
-"""Azzalini's skew-normal innovations."""
+"""Azzalini's skew-normal innovations.
+
+See Azzalini (2005). It is tested against SciPy's `skewnorm`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Hansen's skewed t innovations."""
+"""Hansen's skewed t innovations.
+
+Due to Hansen (1994); see van der Lans (2011, equation 3.7). Estimates are tested against the arch
+package.
+"""
 
 from __future__ import annotations
 

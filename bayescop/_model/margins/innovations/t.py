@@ -1,4 +1,8 @@
-"""Student's t innovations."""
+"""Student's t innovations.
+
+Brought to GARCH by Bollerslev (1987); see Klaus (2013, §3.1.5). Estimates are tested against the
+arch package.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Variance-gamma innovations."""
+"""Variance-gamma innovations.
+
+Due to Madan and Seneta (1990). It is the limit a → 0 of the generalised hyperbolic, and at λ = 1 is
+tested against SciPy's `laplace`.
+"""
 
 from __future__ import annotations
 

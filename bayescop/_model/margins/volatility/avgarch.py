@@ -1,4 +1,8 @@
-"""AVGARCH and ZARCH: recursions in the standard deviation."""
+"""AVGARCH and ZARCH: recursions in the standard deviation.
+
+AVGARCH is due to Taylor (1986), and ZARCH to Zakoïan (1994). See Grziska (2013, §2.4). Estimates
+are tested against the arch package.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Constant volatility."""
+"""Constant volatility.
+
+With a constant mean, returns are then independent and identically distributed.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""EGARCH: a recursion in the logarithm of the variance."""
+"""EGARCH: a recursion in the logarithm of the variance.
+
+Due to Nelson (1991); see Grziska (2013, §2.4). Estimates are tested against the arch package.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""GARCH and GJR: recursions in the variance."""
+"""GARCH and GJR: recursions in the variance.
+
+GARCH is due to Bollerslev (1986), after Engle's ARCH (1982), and GJR to Glosten, Jagannathan and
+Runkle (1993). See Grziska (2013, §2.4). Estimates are tested against the arch package.
+"""
 
 from __future__ import annotations
 

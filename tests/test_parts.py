@@ -16,12 +16,17 @@ VALUES = {"mu": 0.0, "omega": 4e-6, "alpha": 0.08, "beta": 0.8, "shift": 0.9, "t
 
 
 @pytest.fixture(scope="module")
-def model():
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text("utf-8")
+def own():
+    page = (Path(__file__).parents[1] / "docs" / "extending.md").read_text("utf-8")
     own = {"bc": bc, "parts": bc.parts, "__name__": __name__.partition(".")[0]}
     for block in re.findall(r"```python\n(.*?)```", page, re.S):
         if "class " in block:
-            exec(block, own)
+            exec(block.partition("\n\n\nsmoothed")[0], own)
+    return own
+
+
+@pytest.fixture(scope="module")
+def model(own):
     margin = bc.Margin(volatility=own["NAGARCH"](), innovation=own["Logistic"]())
     return bc.Model(margin, bc.Copula(own["FGM"]()))
 
@@ -52,3 +57,31 @@ def test_a_fit_with_own_parts_is_saved_and_loaded(model, tmp_path):
     fit = model.fix(RETURNS, VALUES)
     fit.save(tmp_path / "fit.nc")
     assert_allclose(bc.load(tmp_path / "fit.nc").log_likelihood, fit.log_likelihood)
+
+
+def test_own_dynamics_follow_a_plain_loop_and_forecast_from_its_end(own):
+    uniforms = markets(200).rank() / 201
+    copula = bc.Copula("gaussian", dynamics=own["Smoothing"]())
+    fit, x = copula.fix(uniforms, {"decay": 0.9}), stats.norm.ppf(uniforms)
+
+    def correlation(q):
+        return q / np.sqrt(np.outer(q.diagonal(), q.diagonal()))
+
+    q, expected = x.T @ x / len(x), []
+    for row in x:
+        joint = stats.multivariate_normal(cov=correlation(q)).logpdf(row)
+        expected.append(joint - stats.norm.logpdf(row).sum())
+        q = 0.9 * q + 0.1 * np.outer(row, row)
+    assert_allclose(fit.log_likelihood, expected, atol=1e-8)
+    scores = stats.norm.ppf(fit.simulate(1, 40_000, seed=1)[:, 0])
+    assert_allclose(np.corrcoef(scores.T), correlation(q), atol=0.02)  # four standard errors
+    assert_posterior_gradient(copula, uniforms)
+    assert bc.Copula.from_toml(copula.to_toml()) == copula
+
+
+def test_own_dynamics_are_refused_where_they_cannot_work(own):
+    with pytest.raises(bc.SpecError, match="cannot drive the sjc"):
+        bc.Copula("sjc", dynamics=own["Smoothing"]())
+    model = bc.Model(dependence=bc.Copula("gaussian", dynamics=own["Smoothing"]()))
+    with pytest.raises(bc.SpecError, match="Smoothing"):
+        model.fit(RETURNS.mask(RETURNS > 0.02), "ifm", missing="skip")
