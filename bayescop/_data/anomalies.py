@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from bayescop._data.checks import CASH_CURE, listed, memory, show_date
+from bayescop._data.checks import CASH_CURE, memory, show_date
 from bayescop._data.findings import Fault, Finding, summarised
 from bayescop._data.jumps import jumps, long_gap, usual_size
 from bayescop._data.table import UNIFORM, Table
@@ -41,10 +41,10 @@ JUMPS = Fault(
     "that jump",
     'If such a return is an error, correct it, or mark it as NaN and fit with missing="skip".',
 )
-LEVELS = Fault("that it is a level", "Give its changes or its returns.")
+LEVELS = Fault("that it is a level", "Give its returns, or drop it if it is interest on cash.")
 
 STALE_RUN, _STALE_END = 10, 5
-_FREQUENT = 0.2
+_FREQUENT, _LATELY = 0.2, 60
 
 
 def warn_of_anomalies(table: Table, with_zeros: frozenset[str] = frozenset()) -> None:
@@ -61,10 +61,11 @@ def data_warnings(table: Table, with_zeros: frozenset[str] = frozenset()) -> lis
         return warnings
     explained = {*with_zeros, *(each.asset for each in findings if each.fault is FILLED)}
     warnings += _holidays(table) if set(table.assets) - explained else []
-    if gap := long_gap(table.dates):
+    if table.missing == "raise" and (gap := long_gap(table.dates)):
         warnings.append(
             f"The data has no date between {show_date(gap[0])} and {show_date(gap[1])}. A model "
-            "takes those as consecutive: add the dates between them, or use only the later ones."
+            "takes those as consecutive: add the dates between them, use only the later ones, or "
+            'accept the gap with missing="skip".'
         )
     return units_warnings(table.values, table.assets, table.dates, table.units) + warnings
 
@@ -110,25 +111,40 @@ def _repeats(row: np.ndarray, dates: pd.Index, weekdays: np.ndarray) -> Iterator
     tied = np.abs(row / usual - commonest) < 1e-6
     what = "zero" if commonest == 0 else f"{commonest * usual:.3g}"
 
-    each_day, tied_each_day = np.bincount(weekdays), np.bincount(weekdays, tied)
-    closed = (each_day >= 5) & (tied_each_day >= 0.9 * each_day)
-    open_ = ~closed[weekdays]
-    if closed.any() and open_.any() and tied[open_].mean() < 0.6:
-        fault = STEADY if commonest else FILLED
-        days = listed(f"{calendar.day_name[day]}s" for day in np.flatnonzero(closed))
-        yield f"is {what} on {days.replace(', ', ' and ')}: prices carried over weekends?", fault
-        row, dates, tied = row[open_], dates[open_], tied[open_]
+    if len(closed := _closed_days(tied, weekdays)):
+        days = " and ".join(f"{calendar.day_name[day]}s" for day in closed)
+        yield f"is {what} on {days}: prices carried over weekends?", STEADY if commonest else FILLED
+        kept = ~np.isin(weekdays, closed)
+        row, dates, tied = row[kept], dates[kept], tied[kept]
 
     starts, lengths = _steady_runs(row, usual)
     outside = np.ones(len(row), bool)
     for start, length in zip(starts, lengths, strict=True):
         outside[start : start + length] = length < STALE_RUN
-    share = tied[outside].mean() if outside.any() else 0.0
-    if share >= _FREQUENT and tied[outside].sum() >= 10:
-        yield f"is exactly {what} on {tied.mean():.0%} of its dates.", TIES if commonest else ZEROS
+    if tied.mean() > 0.75 and np.count_nonzero(lengths >= STALE_RUN) >= 5:
+        outside[:] = True  # such runs are the rule, as for a monthly price in a daily table
+    counted, fault = tied[outside], TIES if commonest else ZEROS
+    share, lately = (each.sum() / max(len(each), 1) for each in (counted, counted[-_LATELY:]))
+    if share >= _FREQUENT and counted.sum() >= 10:
+        yield f"is exactly {what} on {tied.mean():.0%} of its dates.", fault
+    elif lately >= 2 * _FREQUENT and len(counted) > _LATELY:
+        yield f"is exactly {what} on {lately:.0%} of its last {_LATELY} dates.", fault
+    yield from _stale_run(row, dates, starts, lengths, share)
 
-    # A short run matters at the end, where it lowers the forecast. Chance must not explain a run.
-    last = starts + lengths == len(row)
+
+def _closed_days(tied: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
+    """Return the one or two days of the week on which, unlike the others, nothing happens."""
+    each_day, tied_each_day = np.bincount(weekdays), np.bincount(weekdays, tied)
+    closed = (each_day >= 5) & (tied_each_day >= 0.9 * each_day)
+    others = tied[~closed[weekdays]]
+    return np.flatnonzero(closed & (closed.sum() <= 2 and others.sum() < 0.6 * len(others)))
+
+
+def _stale_run(
+    row: np.ndarray, dates: pd.Index, starts: np.ndarray, lengths: np.ndarray, share: float
+) -> Iterator[tuple[str, Fault]]:
+    """Describe the worst run that chance does not explain, given the `share` of ties."""
+    last = starts + lengths == len(row)  # there even a short run matters: it lowers the forecast
     by_chance = share**lengths * np.where(last, 10, len(row))
     stale = (last | (lengths >= STALE_RUN)) & (by_chance < 0.01)
     if stale.any():
@@ -136,9 +152,9 @@ def _repeats(row: np.ndarray, dates: pd.Index, weekdays: np.ndarray) -> Iterator
         start, length = starts[pick], lengths[pick]
         still = row[start + 1] == 0
         does = "does not move" if still else "repeats one return"
-        fault = STALE if still and length >= STALE_RUN else STEADY
         others = f" (one of {stale.sum()} such runs)" if stale.sum() > 1 else ""
         span = f"from {show_date(dates[start])} to {show_date(dates[start + length - 1])}"
+        fault = STALE if still and length >= STALE_RUN else STEADY
         yield f"{does} for {length:,} dates, {span}{others}: a stale price?", fault
 
 

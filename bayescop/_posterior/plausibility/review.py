@@ -15,8 +15,9 @@ from bayescop._support.errors import ConvergenceWarning, DataWarning
 
 _UNKNOWN = Fault(
     "",
-    "Do not rely on this risk. Look for zeros, stale prices, outliers or a change of regime in "
-    "the data, and for fixed values or priors in other units; or try another margin.",
+    "Do not rely on this risk. Look for returns at or near zero (stale prices, quiet weekends), "
+    "outliers or a change of regime in the data, and for fixed values or priors in other units; "
+    "or try another margin.",
 )
 _NAME = re.compile(r"""'[^']*'|"[^"]*\"""")
 
