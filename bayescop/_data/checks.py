@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
 
 from bayescop._support.errors import DataError
@@ -69,13 +70,29 @@ def _dates(index: pd.Index) -> pd.Index:
         return index.rename("date")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
+    if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind == "M":
+        index = pd.Index(pyarrow.array(index.array).to_pandas(date_as_object=False))
     if not isinstance(index, pd.DatetimeIndex):
         try:
             index = pd.DatetimeIndex(pd.to_datetime(index.astype(str), format="ISO8601"))
         except (ValueError, TypeError):
             message = f"The index must hold dates or row numbers, not {index[0]!r}."
             raise DataError(f"{message} Convert it with pandas.to_datetime.") from None
-    return (index.tz_localize(None) if index.tz else index).rename("date")
+    return (_local_times(index) if index.tz else index).rename("date")
+
+
+def _local_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Drop the zone. An hour that the clocks repeat goes, in order, into its own last second."""
+    local = index.tz_localize(None)
+    readings = (
+        local.tz_localize(index.tz, ambiguous=np.full(len(index), dst)) for dst in (True, False)
+    )
+    again = np.logical_or(*(reading < index for reading in readings))
+    if not again.any():
+        return local
+    hour = local.floor("h").as_unit("us")
+    squeezed = hour + pd.Timedelta(seconds=3599) + (local.as_unit("us") - hour) // 3600
+    return local.as_unit("us").where(~again, squeezed)
 
 
 def check_dates(dates: pd.Index) -> None:

@@ -40,6 +40,8 @@ class Parameter:
         The reason for the bounds, for error messages.
     standardised
         A shift and a stretch: NUTS samples (score − shift) / stretch. See `Chart`.
+    factor
+        In words, what the part multiplies the prior by through `add_log_prior`.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Parameter:
     gentle: bool = False
     rule: str = ""
     standardised: tuple[Array, Array] | None = None
+    factor: str = ""
 
     def contains(self, value: Array) -> Array:
         """Return 1 if the value is valid and 0 if not."""

@@ -49,6 +49,8 @@ def priors_in_words(likelihood: Likelihood) -> pd.Series:
         parameter = outline.parameters[name]
         if parameter.fixed is not None:
             words[name] = f"fixed at {parameter.fixed:.6g}"
+        elif name in free or parameter.custom:
+            words[name] = " × ".join(filter(None, [str(parameter.prior), parameter.factor]))
         else:
-            words[name] = str(parameter.prior) if name in free or parameter.custom else "derived"
+            words[name] = "derived"
     return pd.Series(words, name="prior", dtype=str)

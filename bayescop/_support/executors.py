@@ -8,8 +8,8 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from bayescop._support.errors import SpecError
-from bayescop._support.process_state import filters_kept
 from bayescop._support.progress import progress_bar
+from bayescop._support.threads import around_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,7 +34,7 @@ def map_with_progress(
 ) -> list[Result]:
     """Return the results of `map_unordered` in the items' order, behind a progress bar."""
     done: dict[int, Result] = {}
-    with filters_kept(), progress_bar(title, len(items), show) as report:
+    with around_threads(), progress_bar(title, len(items), show) as report:
         for position, result in map_unordered(function, items, executor):
             done[position] = result
             report(len(done))

@@ -10,7 +10,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Any
 
@@ -64,9 +64,3 @@ def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[N
         for each in (filters, warnings.filters):
             with suppress(ValueError):
                 each.remove(entry)  # type: ignore[attr-defined]
-
-
-def filters_kept() -> AbstractContextManager[Any]:
-    """Surround work in threads, and undo the filters that libraries leave behind in them."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    return warnings.catch_warnings() if in_main_thread else nullcontext()

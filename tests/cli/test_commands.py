@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import NamedTuple
 
@@ -242,3 +243,20 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "numba", "scipy", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("failure", "line"),
+    [
+        (EOFError("Ran out of input"), "Error: EOFError: Ran out of input"),
+        (MemoryError(), "Error: Out of memory"),
+        (CancelledError("The scheduler closed."), "Error: CancelledError: The scheduler closed."),
+    ],
+)
+def test_a_failure_of_the_machine_is_one_line_and_no_interrupt(run, monkeypatch, failure, line):
+    def fail(*arguments, **options):
+        raise failure
+
+    monkeypatch.setattr(Specification, "fit", fail)
+    status, _, error = run("fit", "prices.csv", *NORMAL)
+    assert (status, error.splitlines()[-1]) == (1, line)

@@ -1,3 +1,5 @@
+import dataclasses
+import importlib
 import json
 import signal
 import threading
@@ -111,3 +113,27 @@ def test_an_interrupt_gives_no_fit_and_stops_the_chains(monkeypatch):
         signal.signal(signal.SIGINT, previous)
     assert len(started) == 1
     assert started[0].record[chains.machine.DRAWS_DONE] < 10**6
+
+
+@dataclasses.dataclass
+class Renamed:
+    """A model class of some later nutpie."""
+
+    density: object
+
+
+@pytest.mark.parametrize("change", ["renamed", "removed"])
+def test_sampling_takes_a_public_route_if_nutpies_private_fields_change(change, monkeypatch):
+    margin, y = bc.Margin("constant", "garch", "normal"), markets(500)["SP500"]
+    usual = margin.fit(y, seed=1, progress=False)
+    module = importlib.import_module("nutpie.compile_pymc")
+    monkeypatch.setattr(module, "CompiledPyMCModel", Renamed)
+    if change == "removed":
+        monkeypatch.delattr(module, "CompiledPyMCModel")
+    with pytest.warns(RuntimeWarning, match="sampling went through Python"):
+        public = margin.fit(y, seed=2, progress=False)
+    assert public.converged
+    assert set(public.idata.sample_stats) == set(usual.idata.sample_stats)
+    table = usual.summary()
+    assert_means_agree(public.summary(), table["mean"], table["sd"] / np.sqrt(table["ess_bulk"]))
+    np.testing.assert_allclose(public.summary()["sd"], table["sd"], rtol=0.12)

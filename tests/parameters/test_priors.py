@@ -158,3 +158,14 @@ def test_fix_refuses_invalid_values(change, message):
         bc.Margin().fix(SERIES, plain.plausible(bc.Margin(), SERIES) | change)
     with pytest.raises(bc.SpecError, match=r"lacks a value for .*omega"):
         bc.Margin().fix(SERIES, {"mu": 0.0})
+
+
+def test_the_priors_in_words_include_the_factor_of_egarch():
+    y, margin = markets()["WTI"], {"volatility": bc.parts.EGARCH(2, 1), "innovation": "normal"}
+    words = bc.Margin(**margin).fit(y, "ml").priors
+    assert list(words.index[words.str.contains("× exp(−(0.02 / c)²)", regex=False)]) == [
+        "alpha2[WTI]"
+    ]
+    own = bc.Prior("Normal", mu=0, sigma=1)
+    words = bc.Margin(**margin, priors={"alpha2": own}).fit(y, "ml").priors
+    assert words["alpha2[WTI]"] == str(own)

@@ -16,8 +16,7 @@ from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._support.errors import is_machine_failure
 from bayescop._support.executors import map_unordered
-from bayescop._support.process_state import filters_kept
-from bayescop._support.threads import single_threaded_blas
+from bayescop._support.threads import around_threads, single_threaded_blas
 
 _SECONDS_WORTH_COLLECTING = 1.0
 
@@ -128,7 +127,7 @@ class Engine:
         for key in keys:
             if self.checkpoint and (saved := self.checkpoint.load(key)):
                 self._keep(key, saved)
-        with filters_kept():
+        with around_threads():
             self._refit(keys, self._first_fits())
             self._execute({key: task for key in keys if (task := self._carry_on(key))})
         return [[self.outcomes[entry, number] for number in numbers] for entry in entries]

@@ -22,7 +22,7 @@ from bayescop._model.mgarch.direct import (
     RESPONSE_STARTS,
     Direct,
     Recursion,
-    allowed_diagonal,
+    allowed_entry,
     entry,
     starting_correlation,
 )
@@ -62,7 +62,7 @@ def _own_weights(space: Space, i: int) -> tuple[Array, Array]:
         region = {"lower": -size if i else 0.0, "upper": size, "closed": not i, "rule": _RULE}
         return entry(space, stem, i, i, start=start, prior=prior, **region)
 
-    least_a = float(np.clip(0.0, *allowed_diagonal(space, "cov_a", i)))
+    least_a = float(np.clip(0.0, *allowed_entry(space, "cov_a", i, i)))
     b = weight("cov_b", _B_STARTS, _MEMORY, max(1 - least_a**2, 0.0) ** 0.5)
     return weight("cov_a", _A_STARTS, _RESPONSE, np.sqrt(1 - b * b)), b
 

@@ -63,9 +63,9 @@ def entry(space: Space, stem: str, i: int, j: int, **declaration: Any) -> Array:
     return space.scalar(stem, label=label, **declaration)
 
 
-def allowed_diagonal(space: Space, stem: str, i: int) -> tuple[float, float]:
-    """Return the range that the user allows an entry on the diagonal."""
-    return space.allowed(stem, label_of(space.assets[i], space.assets[i]))
+def allowed_entry(space: Space, stem: str, i: int, j: int) -> tuple[float, float]:
+    """Return the range that the user allows an entry."""
+    return space.allowed(stem, label_of(space.assets[min(i, j)], space.assets[max(i, j)]))
 
 
 def starting_correlation(space: Space) -> np.ndarray:

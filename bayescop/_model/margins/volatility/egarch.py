@@ -31,6 +31,7 @@ _ALPHA_STARTS = (0.12, 0.25, 0.05, 0.3)
 _GREATEST_SUM = 5.0
 _FORGETS = "EGARCH's filter must forget where it started"
 _SLOW_FORGETTING = 0.02
+_FACTOR = f"exp(−({_SLOW_FORGETTING} / c)²), where c = 1 − Σ beta + Σ alpha E|z| / 2"
 _LEVEL_SPREAD = 2.0
 # A shock that lowers h makes the next z larger, so the filter can run away. This holds it.
 _REACH = 50.0
@@ -104,9 +105,12 @@ class EGARCH(LaggedVolatility):
         name, earlier, region = lagged("alpha", self.p), ops.add_all(alphas), {}
         if space.resolver.estimating and len(set(space.allowed(name))) > 1:
             region = {"lower": -reversion / half_size - earlier, "upper": _GREATEST_SUM - earlier}
-        alphas.append(_response(space, "alpha", self.p, last, rule=_FORGETS, **region))
+        factor = _FACTOR if space.uses_default_prior(name) else ""
+        alphas.append(
+            _response(space, "alpha", self.p, last, rule=_FORGETS, factor=factor, **region)
+        )
         forgotten = reversion + half_size * (earlier + alphas[-1])
-        if space.uses_default_prior(name):
+        if factor:
             space.add_log_prior(-np.square(_SLOW_FORGETTING / forgotten))
         space.warn_if(
             lambda: forgotten < 1e-4,
