@@ -1,6 +1,7 @@
 """Simple risk measures, to enter in `backtest` beside the models.
 
 Each uses the dates up to the one before its forecast, however seldom the models are refitted.
+With gaps, it uses those on which the portfolio's return is known.
 """
 
 from __future__ import annotations
@@ -71,9 +72,10 @@ class HistoricalSimulation(_OnTrailingWindow):
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
+        table, known = holdings.history(table, design)
         losses = -holdings.period_gains(table, design.portfolio, design.horizon)
         for origin in window.origins:
-            past = losses[self._start(origin, design) : origin - design.horizon + 1]
+            past = losses[known.between(self._start(origin, design), origin, design.horizon)]
             yield var_and_es(past, design.levels)
 
 
@@ -92,9 +94,10 @@ class DeltaNormal(_OnTrailingWindow):
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
+        table, known = holdings.history(table, design)
         gains, steps = _linear_gains(table, design), design.horizon
         for origin in window.origins:
-            past = gains[self._start(origin, design) : origin]
+            past = gains[known.between(self._start(origin, design), origin)]
             yield normal_var_and_es(steps * past.mean(), steps * past.var(ddof=1), design.levels)
 
 
@@ -119,9 +122,11 @@ class RiskMetrics(Forecaster):
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
+        table, known = holdings.history(table, design)
         gains = _linear_gains(table, design)
         for origin in window.origins:
-            variance = smoothed_variance(gains[design.window_start(origin) : origin], self.decay)
+            past = gains[known.between(design.window_start(origin), origin)]
+            variance = smoothed_variance(past, self.decay)
             yield normal_var_and_es(0.0, design.horizon * variance, design.levels)
 
 

@@ -47,6 +47,11 @@ class Table:
         """Return some consecutive dates."""
         return replace(self, values=self.values[:, start:stop], dates=self.dates[start:stop])
 
+    def select(self, positions: Any) -> Table:
+        """Return some of the assets, by position."""
+        assets = tuple(self.assets[i] for i in positions)
+        return replace(self, values=self.values[list(positions)], assets=assets)
+
     def resolved_units(self) -> str:
         """Return the stated units, or those that are evident; raise `DataError` if in doubt."""
         return self.units or infer_units(self.values, self.dates)

@@ -91,6 +91,18 @@ class Estimate:
         outline = self.likelihood.outline
         return len(outline.free) + outline.targets
 
+    @property
+    def informative(self) -> np.ndarray:
+        """Whether each date of the estimation sample has a term: a return, or two uniforms."""
+        likelihood = self.likelihood
+        counts = np.isfinite(likelihood.data[:, : likelihood.estimation_length]).sum(axis=0)
+        return counts >= (1 if likelihood.process.of_returns else 2)
+
+    @property
+    def sample_size(self) -> int:
+        """The number of `informative` dates."""
+        return int(self.informative.sum())
+
     def thinned(self, count: int) -> np.ndarray:
         """Return at most `count` draws, evenly spread over the chains."""
         pooled = self.pooled

@@ -14,10 +14,16 @@ from bayescop._data.units import SCALES
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, unknown
 
+_NO_GAPS = (
+    'Fund and Economy cannot skip gaps, unlike Model.fit with missing="skip". Join the prices on '
+    'their common dates, as read_returns(missing="drop") does'
+)
+
 
 def decimal_log_returns(data: Any, units: str | None, kind: str) -> pd.DataFrame:
     """Check returns of any units and kind, and convert them."""
-    table = returns_table(data, units, kind)
+    table = returns_table(data, units, kind, "skip")
+    checks.check_cells(table, np.isnan(table.values), "is missing", _NO_GAPS)
     scale = SCALES[table.resolved_units()]
     if kind == "log":
         return table.frame() / scale

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
+from bayescop._evaluation.backtesting.roster import Roster, schedule
 from bayescop._support.errors import is_machine_failure
 from bayescop._support.executors import map_unordered
 from bayescop._support.threads import around_threads, single_threaded_blas
@@ -31,6 +32,16 @@ class _Job(NamedTuple):
     table: Table
     design: Design
     window: Window
+    roster: Roster
+    number: int
+
+
+class _Source(NamedTuple):
+    """A fit, and the window that it came from."""
+
+    fitted: Fitted
+    window: Window
+    roster: Roster
     number: int
 
 
@@ -42,50 +53,55 @@ class _Refit:
     first: Fitted | None
 
     def run(self) -> Outcome:
-        forecaster, table, design, window, number = self.job
+        forecaster, table, design, window, roster, number = self.job
         outcome = Outcome(np.empty((0, 3, len(design.levels))))
-        sample, seed = table.window(window.start, window.stop), design.seed_at(window.stop)
+        sample, design = roster.narrowed(table.window(window.start, window.stop), design)
         try:
-            fitted = forecaster._fit_window(sample, design, seed, self.first)
+            fitted = forecaster._fit_window(sample, design, design.seed_at(window.stop), self.first)
         except Exception as error:
             return replace(outcome, error=_reason(error))
         outcome = replace(outcome, fitted=fitted)
         if not fitted.problems:
-            outcome = _forecast_rest(self.job, outcome, number, window, fitted)
+            outcome = _forecast_rest(self.job, outcome, _Source(fitted, window, roster, number))
         return replace(outcome, finished=outcome.good)
 
 
 @dataclass(frozen=True)
 class _CarryOn:
-    """Forecast what a bad window left undone, from the fit of window `source`."""
+    """Forecast what a bad window left undone, from the fit of another."""
 
     job: _Job
     outcome: Outcome
-    source: int
-    source_window: Window
-    fitted: Fitted
+    source: _Source
 
     def run(self) -> Outcome:
-        done = _forecast_rest(self.job, self.outcome, self.source, self.source_window, self.fitted)
-        return replace(done, finished=True)
+        return replace(_forecast_rest(self.job, self.outcome, self.source), finished=True)
 
 
-def _forecast_rest(
-    job: _Job, outcome: Outcome, source: int, source_window: Window, fitted: Fitted
-) -> Outcome:
+def _forecast_rest(job: _Job, outcome: Outcome, source: _Source) -> Outcome:
     """Add forecasts until one fails. Those before it stand, or they would depend on the future."""
     rows, error = list(outcome.risk), outcome.error
-    window = source_window._replace(origins=job.window.origins[len(rows) :])
     try:
-        for risk in job.forecaster._forecast(fitted, job.table, window, job.design):
+        for risk in _forecasts(job, source, job.window.origins[len(rows) :]):
             if not np.isfinite(risk).all():
                 raise FloatingPointError("A forecast is not finite.")
             rows.append(np.pad(risk, ((0, 3 - len(risk)), (0, 0))))
     except Exception as failure:
         error = error or _reason(failure)
     risk = np.reshape(rows, (-1, *outcome.risk.shape[1:]))
-    used = source if len(risk) > len(outcome.risk) else outcome.source
+    used = source.number if len(risk) > len(outcome.risk) else outcome.source
     return replace(outcome, risk=risk, error=error, source=used)
+
+
+def _forecasts(job: _Job, source: _Source, origins: range) -> Iterator[np.ndarray]:
+    """Forecast spell by spell, so that a forecaster only ever sees one portfolio."""
+    for spell, held in job.roster.spells(origins):
+        if held.any():
+            table, design = source.roster.narrowed(job.table.window(0, spell[-1]), job.design, held)
+            window = source.window._replace(origins=spell)
+            yield from job.forecaster._forecast(source.fitted, table, window, design)
+        else:
+            yield from np.zeros((len(spell), 2, len(job.design.levels)))
 
 
 def _reason(error: Exception) -> str:
@@ -117,7 +133,8 @@ class Engine:
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.windows = self.design.windows(len(self.table))
+        self.rosters = schedule(self.table, self.design)
+        self.windows = list(self.rosters)
         self._finished = 0
 
     def run(self) -> list[list[Outcome]]:
@@ -149,17 +166,19 @@ class Engine:
         self._execute({key: _Refit(self._job(key), firsts.get(key[0])) for key in missing})
 
     def _carry_on(self, key: Key) -> _CarryOn | None:
-        """Choose the last good fit. Before there is one, the latest unconverged fit must do."""
+        """Choose the last good fit that has the assets held, or else the latest unconverged one."""
         entry, number = key
         if self.outcomes[key].finished:
             return None
-        earlier = {n: self.outcomes[entry, n] for n in range(number, -1, -1)}
+        job, rosters = self._job(key), list(self.rosters.values())
+        able = (n for n in range(number, -1, -1) if rosters[n].covers(job.roster))
+        earlier = {n: self.outcomes[entry, n] for n in able}
         good = [n for n, outcome in earlier.items() if outcome.good]
-        for source in good or earlier:
-            fitted = earlier[source].fitted
+        for n in good or earlier:
+            fitted = earlier[n].fitted
             if fitted and (good or fitted.problems):
-                job = self._job(key)
-                return _CarryOn(job, self.outcomes[key], source, self.windows[source], fitted)
+                source = _Source(fitted, self.windows[n], rosters[n], n)
+                return _CarryOn(job, self.outcomes[key], source)
         self._keep(key, replace(self.outcomes[key], finished=True))
         return None
 
@@ -167,7 +186,9 @@ class Engine:
         entry, number = key
         window = self.windows[number]
         known = self.table.window(0, window.origins[-1])
-        return _Job(self.forecasters[entry], known, self.design, window, number)
+        return _Job(
+            self.forecasters[entry], known, self.design, window, self.rosters[window], number
+        )
 
     def _execute(self, tasks: Mapping[Key, _Refit | _CarryOn]) -> None:
         keys = list(tasks)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from bayescop._estimation import methods
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.filtering import Batch, batches, before
-from bayescop._evaluation.backtesting.holdings import weighted_sum
+from bayescop._evaluation.backtesting.holdings import KnownDates, completed, weighted_sum
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Window
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.simulator import Simulator
@@ -28,14 +27,15 @@ _TAIL_PATHS, _FEWEST_TAIL_PATHS = 100, 16
 def fit_filters(process: MarginProcess, sample: Table, design: Design) -> Fitted:
     """Fit a normal margin to each asset that is held, by quasi-maximum likelihood."""
     estimates: dict[str, float] = {}
-    values, problems = [], []
-    for own in _held(sample, design):
+    values, problems, tables = [], [], _held(sample, design)
+    for own in tables:
         own.check_estimable()
         estimate = methods.estimate(bind(process, own), "ml", Options(seed=0))
         values.append(estimate.values)
         estimates |= estimate.named_values
         problems += [f"{problem} for {own.assets[0]!r}" for problem in estimate.problems]
-    return Fitted({"values": np.array(values)}, estimates=estimates, problems=tuple(problems))
+    facts = {"assets": [own.assets[0] for own in tables]}
+    return Fitted({"values": np.array(values)}, facts, estimates, tuple(problems))
 
 
 def filtered_risk(
@@ -44,23 +44,33 @@ def filtered_risk(
     """Yield VaR and ES at each origin, from the residuals of the window that ends there."""
     exposures = design.portfolio.exposures[design.portfolio.exposures != 0]
     tables = _held(table.window(window.start, len(table)), design)
+    names = [own.assets[0] for own in tables]
+    estimates = dict(zip(fitted.facts.get("assets", names), fitted.arrays["values"], strict=True))
     split = [batches(bind(process, t, window.stop - window.start), window, design) for t in tables]
     for together in zip(*split, strict=True):
-        parts = zip(together, fitted.arrays["values"], strict=True)
-        assets = [_FilteredAsset(batch, values, table) for batch, values in parts]
+        parts = zip(together, names, strict=True)
+        assets = [_FilteredAsset(batch, estimates[name], table) for batch, name in parts]
+        shocks = _joint_shocks(assets, design)
+        known = KnownDates(shocks)
         for origin in together[0].origins:
             column = origin - window.start
-            past = np.arange(design.window_start(origin) - window.start, column)
+            past = known.rows[known.between(design.window_start(origin) - window.start, column)]
             dates = past[None] if design.horizon == 1 else _resampled(past, design, origin)
-            growth = np.array([asset.growth(column, dates) for asset in assets])
+            pairs = zip(assets, shocks, strict=True)
+            growth = np.array([asset.growth(column, own[dates]) for asset, own in pairs])
             yield var_and_es(-weighted_sum(exposures, growth), design.levels)
 
 
 def _held(table: Table, design: Design) -> Sequence[Table]:
-    return [
-        replace(table, values=table.values[i : i + 1], assets=table.assets[i : i + 1])
-        for i in np.flatnonzero(design.portfolio.exposures)
-    ]
+    return [table.select([i]) for i in np.flatnonzero(design.portfolio.exposures)]
+
+
+def _joint_shocks(assets: Sequence[_FilteredAsset], design: Design) -> np.ndarray:
+    """Return the residuals of the assets held, completed as their returns would be."""
+    held = design.portfolio.exposures != 0
+    residuals = np.zeros((len(held), len(assets[0].residuals)))
+    residuals[held] = [asset.residuals for asset in assets]
+    return completed(residuals, design, standardised=True)[held]
 
 
 def _resampled(past: np.ndarray, design: Design, origin: int) -> np.ndarray:
@@ -84,13 +94,14 @@ class _FilteredAsset:
             forecast=True,
         )
         paths = np.broadcast_arrays(*(path[0] for path in program(values)))
-        self._mean, self._volatility, self._residuals = paths
+        self._mean, self._volatility, residuals = paths
+        self.residuals = np.where(np.isnan(batch.likelihood.data[0]), np.nan, residuals[:-1])
         self._simulator = Simulator(batch.likelihood, 1)
 
-    def growth(self, column: int, dates: np.ndarray) -> np.ndarray:
-        """Return the simple returns that follow `column` if the shocks of `dates` come again."""
-        shocks, table = self._residuals[dates], self._table
-        if len(dates) == 1:
+    def growth(self, column: int, shocks: np.ndarray) -> np.ndarray:
+        """Return the simple returns that follow `column` from shocks, given as steps by paths."""
+        table = self._table
+        if len(shocks) == 1:
             scale = SCALES[table.resolved_units()]
             returns = (self._mean[column] + self._volatility[column] * shocks[0]) / scale
             return np.expm1(returns) if table.kind == "log" else np.maximum(returns, -1.0)

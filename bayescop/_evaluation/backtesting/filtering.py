@@ -31,8 +31,10 @@ def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[
     """Split the origins, given a likelihood whose data runs from the window's start.
 
     A vectorised loop may round its last few elements differently. So the sizes of all arrays
-    follow from the design, and zeros stand in for data that has not come.
+    follow from the design, and zeros stand in for data that has not come. For the same reason, the
+    code that skips gaps runs whenever gaps are allowed, and not only once one has come.
     """
+    likelihood = replace(likelihood, expects_gaps=design.spreads is not None)
     width = LARGEST_BATCH
     if design.refit_every:
         per_window = math.ceil(design.refit_every / design.horizon)

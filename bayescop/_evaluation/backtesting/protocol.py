@@ -26,7 +26,11 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Everything that the forecasters share. Nothing in it depends on the dates forecast."""
+    """Everything that the forecasters share. Nothing in it depends on the dates forecast.
+
+    With gaps, a forecaster gets the `portfolio` as it is held at its origins, and the assets'
+    standard deviations in the window as `spreads`.
+    """
 
     portfolio: Portfolio
     levels: tuple[float, ...]
@@ -37,6 +41,7 @@ class Design:
     first_origin: int
     paths: int | None
     seed: int
+    spreads: np.ndarray | None = None
 
     def origins(self, length: int) -> range:
         """Return the origins of the whole, non-overlapping periods within `length` rows."""
@@ -87,8 +92,8 @@ class Forecaster(ABC):
     """Something that is fitted on a window and then forecasts later dates.
 
     It must pickle, keep no state between calls, and take all randomness from `Design.seed_at`.
-    Tables arrive with their units stated. Public classes derive from this one, hence the
-    underscores.
+    Tables arrive with their units stated and, if they may have gaps, with only the assets of the
+    refit. Public classes derive from this one, hence the underscores.
     """
 
     @property

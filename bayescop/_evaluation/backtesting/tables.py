@@ -3,25 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayescop._data.table import Table
-from bayescop._evaluation.backtesting.holdings import period_gains
+from bayescop._evaluation.backtesting.holdings import is_known, period_gains, unquoted_share
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Window
+from bayescop._evaluation.backtesting.roster import Roster
 from bayescop._risk.scenarios import NOTABLE_SHARE
 
 Outcomes = Mapping[str, Sequence[Outcome]]
 """Each model's outcome in each window, by its name."""
 
 
+def tabulate(
+    outcomes: Outcomes, rosters: Mapping[Window, Roster], table: Table, design: Design
+) -> dict[str, pd.DataFrame]:
+    """Return the tables of a backtest, by name."""
+    windows, gains = list(rosters), _realised(rosters, table, design)
+    tables = {
+        "forecasts": forecast_table(outcomes, windows, table, design, gains),
+        "windows": window_table(outcomes, windows, table.dates),
+        "parameters": parameter_table(outcomes),
+    }
+    if table.missing == "skip":
+        unscored = [int(np.isnan(gains[list(window.origins)]).sum()) for window in windows]
+        tables["windows"].insert(9, "unscored", unscored * len(outcomes))
+        tables["holdings"] = holding_table(rosters, table)
+    return tables
+
+
+def _realised(rosters: Mapping[Window, Roster], table: Table, design: Design) -> np.ndarray:
+    """Return the gain of the period from each origin, or NaN if too much of it is unquoted."""
+    gains, horizon = np.full(len(table), np.nan), design.horizon
+    for window, roster in rosters.items():
+        for spell, held in roster.spells(window.origins):
+            if held.any():
+                rows, own = roster.narrowed(
+                    table.window(spell[0], spell[-1] + horizon), design, held
+                )
+                shares = unquoted_share(rows.values, own).reshape(-1, horizon).mean(axis=1)
+                at_last_price = replace(rows, values=np.nan_to_num(rows.values))
+                earned = period_gains(at_last_price, own.portfolio, horizon)[::horizon]
+                gains[list(spell)] = np.where(is_known(shares), earned, np.nan)
+    return gains
+
+
+def holding_table(rosters: Mapping[Window, Roster], table: Table) -> pd.DataFrame:
+    """Return a row for each unbroken spell in which an asset was held."""
+    origins = np.concatenate([window.origins for window in rosters])
+    step = next(iter(rosters)).origins.step
+    held, rows = np.hstack([roster.held for roster in rosters.values()]), []
+    for asset, own in zip(table.assets, held, strict=True):
+        places = origins[own]
+        for spell in np.split(places, np.flatnonzero(np.diff(places) > step) + 1):
+            if len(spell):
+                rows.append((asset, table.dates[spell[0]], table.dates[spell[-1]], len(spell)))
+    return pd.DataFrame(rows, columns=["asset", "first", "last", "periods"])
+
+
 def forecast_table(
-    outcomes: Outcomes, windows: Sequence[Window], table: Table, design: Design
+    outcomes: Outcomes, windows: Sequence[Window], table: Table, design: Design, gains: np.ndarray
 ) -> pd.DataFrame:
-    """Return a row for each model, level and date that has a forecast."""
-    gains = period_gains(table, design.portfolio, design.horizon)
+    """Return a row for each model, level and date that has a forecast and a known gain."""
     parts = []
     for name, own in outcomes.items():
         served = (w.origins[: len(each.risk)] for w, each in zip(windows, own, strict=True))
@@ -30,7 +77,7 @@ def forecast_table(
         for i, level in enumerate(design.levels):
             labels = {"date": table.dates[rows], "model": name, "level": level}
             numbers = {"VaR": risk[:, 0, i], "ES": risk[:, 1, i], "realised": gains[rows]}
-            parts.append(pd.DataFrame(labels | numbers))
+            parts.append(pd.DataFrame(labels | numbers).dropna(subset="realised"))
     result = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     return result.assign(breach=result["realised"] < -result["VaR"])
 

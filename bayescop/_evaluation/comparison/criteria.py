@@ -1,4 +1,4 @@
-"""Estimates of how well a fit predicts, with one term for each date."""
+"""Estimates of how well a fit predicts, with one term for each date that has data."""
 
 from __future__ import annotations
 
@@ -68,14 +68,14 @@ def aic(estimate: Estimate) -> Score:
 
 def bic(estimate: Estimate) -> Score:
     """Return −BIC/2, with the penalty spread evenly over the dates."""
-    return _penalised(estimate, math.log(estimate.likelihood.estimation_length) / 2)
+    return _penalised(estimate, math.log(estimate.sample_size) / 2)
 
 
 def _penalised(estimate: Estimate, price: float) -> Score:
-    dates, count = estimate.likelihood.estimation_length, estimate.parameter_count
-    return Score(estimate.terms()[:dates] - price * count / dates, count)
+    terms = estimate.terms()[: estimate.likelihood.estimation_length][estimate.informative]
+    return Score(terms - price * estimate.parameter_count / len(terms), estimate.parameter_count)
 
 
 def _by_date(estimate: Estimate, reduce: Callable[[np.ndarray], list[np.ndarray]]) -> np.ndarray:
     blocks = term_blocks(estimate.likelihood.on_estimation_sample(), estimate.pooled)
-    return np.hstack([np.array(reduce(block)) for block in blocks])
+    return np.hstack([np.array(reduce(block)) for block in blocks])[:, estimate.informative]

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import logsumexp
 
+from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
 from bayescop._estimation import methods
 from bayescop._estimation.estimate import Estimate, bind
@@ -36,6 +37,12 @@ def expected_seconds(estimate: Estimate, start: int, refit_above: float) -> floa
     return refits * mean_share * fit_seconds(likelihood, estimate.method, _as_sampled(estimate, 0))
 
 
+def earliest_start(table: Table) -> tuple[int, str]:
+    """Return how many dates pass until every asset can be estimated, and the last such asset."""
+    waits = (np.isfinite(table.values).cumsum(axis=1) < FEWEST_DATES).sum(axis=1) + 1
+    return int(waits.max()), table.assets[waits.argmax()]
+
+
 def leave_future_out(
     estimate: Estimate,
     table: Table,
@@ -53,7 +60,7 @@ def leave_future_out(
         converged.append(not earlier.problems)
         scored += _carried_forward(earlier.continued(table), refit_above)
         report(len(scored))
-    elpd, k = np.transpose(scored)
+    elpd, k = np.transpose(scored)[:, estimate.informative[start:]]
     blocks = term_blocks(estimate.likelihood, estimate.pooled, start, len(table))
     within = sum(log_mean_density(block).sum() for block in blocks)
     warning = f"did not converge in {converged.count(False)} of its {len(converged)} refits"

@@ -7,46 +7,77 @@ import math
 import numpy as np
 import pandas as pd
 
+from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
-from bayescop._engine.graph import Traced
+from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._evaluation.statistics.copula_fit import copula_distances, rosenblatt_distances
-from bayescop._model.process import Noise
+from bayescop._model.joint import JointLaw
+from bayescop._model.process import Law, Noise
 from bayescop._support.arguments import resolve_seed
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import DataError, SpecError
 
 DISTANCES = ("ks", "aks", "ad", "aad")
 _MODEL_POINTS = 2**16
+_MOST_ROUNDS_WITH_GAPS = 256
 
 
 def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.DataFrame:
-    """Return the four distances for the Rosenblatt transform and for the empirical copula."""
+    """Return the four distances for the Rosenblatt transform and for the empirical copula.
+
+    Both need every asset's score, so only complete dates count.
+    """
     if len(table.assets) < 2:
         raise SpecError("A single asset has no dependence: use diagnostics() for its margin.")
+    if reason := why_no_distances(estimate):
+        raise DataError(reason)
     program = estimate.likelihood.program(
         lambda law, data: law.rosenblatt(data), lambda law, data: law.scores(data)
     )
-    transformed, scores = program(estimate.values)
+    complete = estimate.likelihood.scored.all(axis=0)
+    transformed, scores = (rows[:, complete] for rows in program(estimate.values))
     rows = {
         "rosenblatt": rosenblatt_distances(transformed.T),
         "empirical_copula": copula_distances(
             scores.T, model_scores(estimate, resolve_seed(seed)).T
         ),
     }
-    return pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
+    distances = pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
+    distances.attrs["dates"] = int(complete.sum())
+    return distances
+
+
+def why_no_distances(estimate: Estimate) -> str:
+    """Say why the gaps leave too little to measure, if they do."""
+    scored, assets = estimate.likelihood.scored, estimate.likelihood.assets
+    if scored.all() or (count := scored.all(axis=0).sum()) >= FEWEST_DATES:
+        return ""
+    return (
+        f"Goodness of fit needs {FEWEST_DATES} dates on which every asset has a residual, and "
+        f"there are {count}. Leave out the assets with most gaps, starting with "
+        f"{assets[scored.sum(axis=1).argmin()]!r}, or compare the models by LOO or BIC."
+    )
 
 
 def model_scores(estimate: Estimate, seed: int, points: int = _MODEL_POINTS) -> np.ndarray:
-    """Sample every date's law equally often, as the empirical copula pools the dates too."""
+    """Sample every complete date's law equally often, as the empirical copula pools them too."""
     likelihood = estimate.likelihood
     values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
     law = likelihood.declare_values(values)(data, likelihood.history())
     counted = Noise(likelihood.length)
-    law.sample(counted)
+    _sampled_scores(law, counted)
     normals = Traced(counted.used, likelihood.length)
-    scores = law.scores(law.sample(Noise(likelihood.length, normals)))
-    given = {values: estimate.values[:, None], data: likelihood.data}
+    scores = _sampled_scores(law, Noise(likelihood.length, normals))
+    given = {values: estimate.values[:, None], data: likelihood.filled}
     program, random = Program([normals], [scores], given), np.random.default_rng(seed)
-    rounds = range(math.ceil(points / likelihood.length))
-    return np.hstack([program(random.normal(size=program.point.size))[0].copy() for _ in rounds])
+    complete = likelihood.scored.all(axis=0)
+    rounds = math.ceil(points / complete.sum())
+    rounds = rounds if complete.all() else min(rounds, _MOST_ROUNDS_WITH_GAPS)
+    samples = (program(random.normal(size=program.point.size))[0] for _ in range(rounds))
+    return np.hstack([sample[:, complete] for sample in samples])
+
+
+def _sampled_scores(law: Law, noise: Noise) -> Array:
+    # Through a margin, a simulated date without a trade would lose its score.
+    return law.copula.sample(noise) if isinstance(law, JointLaw) else law.scores(law.sample(noise))

@@ -42,11 +42,14 @@ class Diagnostics:
     correlograms : pandas.DataFrame
         By asset and power: the autocorrelations of (u − ū)^power, with a column for each lag.
     band : float
-        The half-width within which 95% of those lie if the transforms are independent.
+        The half-width within which 95% of those lie if the transforms are independent. With
+        gaps it is that of the shortest asset, and `bands` has each one's.
     predictive : pandas.DataFrame
         By asset and statistic (``kurtosis``, ``skewness``, ``clustering``): the returns'
         ``observed`` value; the ``lower`` (5%), ``median`` and ``upper`` (95%) values of histories
         simulated from the fit; and ``p_value``, the share of those that exceed it.
+    bands : pandas.Series
+        By asset: `band`.
     """
 
     tests: pd.DataFrame
@@ -54,6 +57,7 @@ class Diagnostics:
     correlograms: pd.DataFrame
     band: float
     predictive: pd.DataFrame
+    bands: pd.Series | None = None
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -96,8 +100,8 @@ def diagnose(estimate: Estimate, table: Table, lags: int, seed: int | None) -> D
     lags, seed = whole_number("lags", lags), resolve_seed(seed)
     if not estimate.likelihood.process.of_returns:
         raise SpecError("A dependence model on its own has no margins: use goodness_of_fit.")
-    if 2 * lags + 2 > len(table):
-        raise SpecError(f"lags may be at most {len(table) // 2 - 1} for {len(table)} dates.")
+    if 2 * lags + 2 > (fewest := estimate.likelihood.scored.sum(axis=1).min()):
+        raise SpecError(f"lags may be at most {fewest // 2 - 1} for {fewest} dates.")
     _, residuals, scores = filtered(estimate)
     assets = pd.Index(table.assets, name="asset")
     tests = [
@@ -110,15 +114,21 @@ def diagnose(estimate: Estimate, table: Table, lags: int, seed: int | None) -> D
         pd.DataFrame(tests, assets),
         pd.DataFrame(map(distances, scores), assets),
         pd.DataFrame(np.vstack(correlograms), by_power, pd.RangeIndex(1, lags + 1, name="lag")),
-        bands[0],
+        max(bands),
         predictive_checks(estimate, table, lags, seed),
+        pd.Series(bands, assets, name="band"),
     )
 
 
-def filtered(estimate: Estimate) -> list[np.ndarray]:
-    """Return the log-likelihood's terms, the standardised residuals and their normal scores."""
+def filtered(estimate: Estimate) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    """Return the log-likelihood's terms, and each asset's residuals and scores without its gaps."""
     quantities = (log_density, lambda law, y: law.residuals(y), lambda law, y: law.scores(y))
-    return [each.copy() for each in estimate.likelihood.program(*quantities)(estimate.values)]
+    terms, *by_asset = estimate.likelihood.program(*quantities)(estimate.values)
+    residuals, scores = (
+        [row[own] for row, own in zip(rows, estimate.likelihood.scored, strict=True)]
+        for rows in by_asset
+    )
+    return terms.copy(), residuals, scores
 
 
 def arma_terms(estimate: Estimate, asset: str) -> int:

@@ -21,7 +21,7 @@ _HISTORIES, _DRAWS = 400, 25
 
 
 def predictive_checks(estimate: Estimate, table: Table, lags: int, seed: int) -> pd.DataFrame:
-    """Compare each asset's statistics with those of simulated histories of the same length."""
+    """Compare each asset's statistics with those of simulated histories with the same gaps."""
     likelihood, random = estimate.likelihood, np.random.default_rng(seed)
     # A margin's history does not depend on the copula.
     joint = isinstance(likelihood.process, JointProcess)
@@ -33,9 +33,9 @@ def predictive_checks(estimate: Estimate, table: Table, lags: int, seed: int) ->
             step_limits(submodel, estimate.values[own]),
         )
         histories = _histories(submodel, draws, limits, random)
-        replicated.append([[_statistics(series, lags) for series in each] for each in histories])
+        replicated.append([_by_asset(each, submodel.data, lags) for each in histories])
     simulated = np.concatenate(replicated, axis=1).reshape(-1, len(table.assets) * len(_STATISTICS))
-    observed = np.ravel([_statistics(series, lags) for series in table.values])
+    observed = np.ravel(_by_asset(table.values, table.values, lags))
     lower, median, upper = np.nanquantile(simulated, [0.05, 0.5, 0.95], axis=0)
     columns = {"observed": observed, "lower": lower, "median": median, "upper": upper}
     index = pd.MultiIndex.from_product([table.assets, _STATISTICS], names=["asset", "statistic"])
@@ -52,6 +52,10 @@ def _histories(
         noise = random.standard_normal((steps, simulator.noise_rows, paths))
         run = simulator.run(values, simulator.states(values, 0), noise, steps, limits)
         yield from np.transpose([step.copy() for step in run], (2, 1, 0))
+
+
+def _by_asset(history: np.ndarray, data: np.ndarray, lags: int) -> list[tuple[float, float, float]]:
+    return [_statistics(x[~np.isnan(own)], lags) for x, own in zip(history, data, strict=True)]
 
 
 def _statistics(returns: np.ndarray, lags: int) -> tuple[float, float, float]:

@@ -101,7 +101,7 @@ def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
     return {
         "log_likelihood": height,
         "parameters": count,
-        "bic": count * math.log(len(table)) - 2 * height,
+        "bic": count * math.log(estimate.sample_size) - 2 * height,
         "aic": 2 * count - 2 * height,
         **distances(scores),
         **residual_tests(z, scores, lags, arma_terms(estimate, table.assets[0])),

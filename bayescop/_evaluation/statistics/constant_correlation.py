@@ -7,12 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayescop._evaluation.statistics.outcome import chi_square_summary
-from bayescop._evaluation.statistics.samples import as_varying_table
+from bayescop._evaluation.statistics.samples import as_complete_table
 from bayescop._evaluation.statistics.whitening import whiten
 from bayescop._support.arguments import whole_number
 
 
-def engle_sheppard(residuals: ArrayLike, *, lags: int = 5, robust: bool = True) -> pd.Series:
+def engle_sheppard(
+    residuals: ArrayLike, *, lags: int = 5, robust: bool = True, missing: str = "raise"
+) -> pd.Series:
     """Test whether the correlations of standardised residuals are constant.
 
     The residuals are decorrelated. Under the null, the product of any two of them then cannot be
@@ -29,6 +31,8 @@ def engle_sheppard(residuals: ArrayLike, *, lags: int = 5, robust: bool = True) 
         Use the score test with a variance that allows for fat tails and for dependence between
         the pairs on one date. False gives Engle and Sheppard's own least-squares statistic, on
         lags + 1 degrees of freedom.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. Only the rows that have every column then count.
 
     Returns
     -------
@@ -36,7 +40,7 @@ def engle_sheppard(residuals: ArrayLike, *, lags: int = 5, robust: bool = True) 
         ``statistic``, ``df`` and ``p_value``. A small p-value speaks for dynamic correlation.
     """
     lags = whole_number("lags", lags)
-    table = as_varying_table("residuals", residuals, least=2 * lags + 10, columns=2)
+    table = as_complete_table("residuals", residuals, 2 * lags + 10, columns=2, missing=missing)
     white = whiten("residuals", table)
     first, second = np.triu_indices(white.shape[1], k=1)
     products = white[:, first] * white[:, second]

@@ -12,15 +12,17 @@ from bayescop._evaluation.statistics.samples import as_varying_table
 from bayescop._support.arguments import whole_number
 
 
-def describe(returns: ArrayLike, *, lags: int = 10) -> pd.DataFrame:
+def describe(returns: ArrayLike, *, lags: int = 10, missing: str = "raise") -> pd.DataFrame:
     """Summarise each series of returns, and test it for normality, a unit root and memory.
 
     Parameters
     ----------
     returns : DataFrame, Series or array
-        One column per asset, in date order and without gaps.
+        One column per asset, in date order.
     lags : int, default 10
         The lags in the Ljung–Box and ARCH-LM tests. There must be 2 × lags + 10 dates.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. Each asset's returns are then taken as consecutive.
 
     Returns
     -------
@@ -34,11 +36,11 @@ def describe(returns: ArrayLike, *, lags: int = 10) -> pd.DataFrame:
     Raises
     ------
     DataError
-        If a column is constant, too short, not numeric, or has a missing value.
+        If a column is constant, too short, not numeric, or has a gap that is not skipped.
     """
     lags = whole_number("lags", lags)
-    table = as_varying_table("returns", returns, least=2 * lags + 10)
-    rows = [_describe_series(series, lags) for series in table.to_numpy().T]
+    table = as_varying_table("returns", returns, least=2 * lags + 10, missing=missing)
+    rows = [_describe_series(series.dropna().to_numpy(), lags) for _, series in table.items()]
     return pd.DataFrame(rows, index=table.columns).rename_axis(
         ["asset"] if table.columns.nlevels == 1 else table.columns.names
     )

@@ -36,6 +36,7 @@ def hong_tu_zhou(
     *,
     lags: int | None = None,
     robust: bool = True,
+    missing: str = "raise",
 ) -> pd.DataFrame:
     """Test, for each pair of assets, whether they are as correlated in falls as in rises.
 
@@ -52,6 +53,8 @@ def hong_tu_zhou(
         Compare Fisher's transforms of the correlations, with a jackknife covariance and an F
         law. False gives Hong, Tu and Zhou's own χ² statistic, which rejects far too seldom
         when a pair is strongly correlated.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. Each pair then uses the dates that both have.
 
     Returns
     -------
@@ -64,20 +67,20 @@ def hong_tu_zhou(
     --------
     exceedance_correlations : The correlations at each threshold.
     """
-    table, cuts = _read(returns, thresholds)
-    lags = bandwidth(lags, len(table))
+    table, cuts = _read(returns, thresholds, missing)
+    bandwidth(lags, len(table))  # refuses a bad value, whatever the pairs
     rows = {names: _test_pair(pair, cuts, lags, robust) for names, pair in _pairs(table)}
     return _by_pair(rows, ["first", "second"])
 
 
 def exceedance_correlations(
-    returns: ArrayLike, thresholds: Sequence[float] = (0, 0.5, 1, 1.5)
+    returns: ArrayLike, thresholds: Sequence[float] = (0, 0.5, 1, 1.5), *, missing: str = "raise"
 ) -> pd.DataFrame:
     """Correlate each pair of assets on the dates when both fall, or both rise, past a threshold.
 
     Parameters
     ----------
-    returns, thresholds
+    returns, thresholds, missing
         As for `hong_tu_zhou`.
 
     Returns
@@ -86,7 +89,7 @@ def exceedance_correlations(
         By pair and threshold: the correlations ``lower`` and ``upper``, and the numbers of dates
         behind them, ``lower_days`` and ``upper_days``. Fewer than 10 dates give NaN.
     """
-    table, cuts = _read(returns, thresholds)
+    table, cuts = _read(returns, thresholds, missing)
     rows = {}
     for names, pair in _pairs(table):
         for cut in cuts:
@@ -100,20 +103,22 @@ def exceedance_correlations(
     return _by_pair(rows, ["first", "second", "threshold"])
 
 
-def _read(returns: ArrayLike, thresholds: Any) -> tuple[pd.DataFrame, list[float]]:
+def _read(returns: ArrayLike, thresholds: Any, missing: str) -> tuple[pd.DataFrame, list[float]]:
     cuts = list(np.ravel(np.array(thresholds, dtype=object)))
     if not cuts or not all(is_number(cut) and 0 <= cut < math.inf for cut in cuts):
         raise SpecError(
             f"thresholds must be numbers of standard deviations, 0 or more, not {thresholds!r}."
         )
-    table = as_varying_table("returns", returns, least=2 * LEAST_EXCEEDANCES, columns=2)
+    table = as_varying_table("returns", returns, 2 * LEAST_EXCEEDANCES, columns=2, missing=missing)
     return table, sorted(set(map(float, cuts)))
 
 
 def _pairs(table: pd.DataFrame) -> Iterator[tuple[tuple[Any, Any], np.ndarray]]:
-    standard = standardise(table)
+    values = table.to_numpy()
     for i, j in combinations(range(table.shape[1]), 2):
-        yield (table.columns[i], table.columns[j]), standard[:, [i, j]]
+        pair = values[:, [i, j]][np.isfinite(values[:, i] + values[:, j])]
+        varies = len(pair) and np.ptp(pair, axis=0).all()
+        yield (table.columns[i], table.columns[j]), standardise(pair) if varies else pair[:0]
 
 
 def _by_pair(rows: dict[Any, dict[str, Any]], names: list[str]) -> pd.DataFrame:
@@ -129,7 +134,9 @@ def _corner(pair: np.ndarray, cut: float) -> _Corner:
     return _Corner(inside, points, float(points.prod(axis=1).mean()))
 
 
-def _test_pair(pair: np.ndarray, cuts: list[float], lags: int, robust: bool) -> dict[str, Any]:
+def _test_pair(
+    pair: np.ndarray, cuts: list[float], lags: int | None, robust: bool
+) -> dict[str, Any]:
     used, left_out = [], []
     for cut in cuts:
         lower, upper = _corner(-pair, cut), _corner(pair, cut)
@@ -142,6 +149,7 @@ def _test_pair(pair: np.ndarray, cuts: list[float], lags: int, robust: bool) -> 
         numbers = dict.fromkeys(["statistic", "df", "p_value", "lower", "upper"], math.nan)
         return numbers | {"df": 0, "notes": f"undefined: {too_few}"}
 
+    lags = bandwidth(None, len(pair)) if lags is None else min(lags, len(pair) - 1)
     statistic, df = _wald(used, _jackknife if robust else _mean_product, lags)
     # The sparsest corner limits how well the covariance is known.
     fewest = min(len(corner.points) for corner in used[-1])

@@ -11,17 +11,19 @@ from scipy import special
 
 from bayescop._evaluation.statistics.outcome import chi_square_summary
 from bayescop._evaluation.statistics.residuals import skewness_and_kurtosis
-from bayescop._evaluation.statistics.samples import as_varying_table
+from bayescop._evaluation.statistics.samples import as_complete_table
 from bayescop._evaluation.statistics.whitening import whiten
 
 
-def doornik_hansen(data: ArrayLike) -> pd.Series:
+def doornik_hansen(data: ArrayLike, *, missing: str = "raise") -> pd.Series:
     """Test for multivariate normality, by the skewness and kurtosis of the decorrelated columns.
 
     Parameters
     ----------
     data : DataFrame, Series or array
         One column per variable, and at least 8 independent rows.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. Only the rows that have every column then count.
 
     Returns
     -------
@@ -29,7 +31,7 @@ def doornik_hansen(data: ArrayLike) -> pd.Series:
         ``statistic``, its degrees of freedom ``df`` (two per column), and ``p_value``. A small
         p-value rejects normality.
     """
-    white = whiten("data", as_varying_table("data", data, least=8))
+    white = whiten("data", as_complete_table("data", data, least=8, missing=missing))
     n, statistic = len(white), 0.0
     for column in white.T:
         skewness, kurtosis = skewness_and_kurtosis(column)
@@ -37,7 +39,7 @@ def doornik_hansen(data: ArrayLike) -> pd.Series:
     return chi_square_summary(statistic, 2 * white.shape[1])
 
 
-def mahalanobis(data: ArrayLike) -> pd.DataFrame:
+def mahalanobis(data: ArrayLike, *, missing: str = "raise") -> pd.DataFrame:
     """Pair each row's squared Mahalanobis distance with the χ² quantile of its rank.
 
     For multivariate normal data, a plot of one against the other follows the diagonal.
@@ -46,6 +48,8 @@ def mahalanobis(data: ArrayLike) -> pd.DataFrame:
     ----------
     data : DataFrame or array
         One column per variable.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. Only the rows that have every column then count.
 
     Returns
     -------
@@ -53,7 +57,7 @@ def mahalanobis(data: ArrayLike) -> pd.DataFrame:
         By row, from the nearest to the farthest: ``squared_distance`` from the sample mean under
         the sample covariance, and ``chi_square``, the quantile at (rank − ½) / T.
     """
-    table = as_varying_table("data", data, least=2)
+    table = as_complete_table("data", data, least=2, missing=missing)
     days, assets = table.shape
     squares = (whiten("data", table) ** 2).sum(axis=1) * (days - 1) / days
     ordered = pd.Series(squares, index=table.index).sort_values().to_frame("squared_distance")

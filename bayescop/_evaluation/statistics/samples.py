@@ -1,4 +1,4 @@
-"""Users' series and tables in, finite floats in date order out."""
+"""Users' series and tables in, checked floats in date order out."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ import pandas as pd
 
 from bayescop._data.checks import show_date
 from bayescop._data.frames import as_pandas, has_row_labels
-from bayescop._support.errors import DataError
+from bayescop._data.table import MISSING
+from bayescop._support.errors import DataError, choose
 
 _NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+_DROP = "drop those dates from every input"
+_SKIP = 'if they are gaps, pass missing="skip"'
 
 
 def as_series(name: str, data: Any, least: int = 1) -> pd.Series:
@@ -20,11 +23,16 @@ def as_series(name: str, data: Any, least: int = 1) -> pd.Series:
     if table.shape[1] != 1:
         raise DataError(f"{name} must be one series, but has {table.shape[1]} columns: pick one.")
     _check_rows(name, table.index, least)
-    return _finite(name, table.iloc[:, 0])
+    return _numbers(name, table.iloc[:, 0])
 
 
-def as_table(name: str, data: Any, least: int = 1, columns: int = 1) -> pd.DataFrame:
-    """Return a table of finite numbers with at least `least` rows and `columns` columns."""
+def as_table(
+    name: str, data: Any, least: int = 1, columns: int = 1, missing: str | None = None
+) -> pd.DataFrame:
+    """Return a table of numbers with at least `least` rows and `columns` columns.
+
+    They are finite, unless the caller has the option `missing` and it allows NaN.
+    """
     table = _tabulate(name, data)
     if table.shape[1] < columns:
         raise DataError(f"{name} needs at least {columns} columns, but has {table.shape[1]}.")
@@ -32,17 +40,38 @@ def as_table(name: str, data: Any, least: int = 1, columns: int = 1) -> pd.DataF
         twice = table.columns[table.columns.duplicated()][0]
         raise DataError(f"{name} has two columns named {twice!r}: rename one.")
     _check_rows(name, table.index, least)
-    values = [_finite(f"Column {label!r} of {name}", column) for label, column in table.items()]
+    values = [_numbers(f"Column {label!r} of {name}", x, missing) for label, x in table.items()]
     return pd.DataFrame(np.column_stack(values), index=table.index, columns=table.columns)
 
 
-def as_varying_table(name: str, data: Any, least: int, columns: int = 1) -> pd.DataFrame:
-    """Return a table as `as_table` does, and refuse a constant column."""
-    table = as_table(name, data, least, columns)
-    constant = table.columns[np.ptp(table.to_numpy(), axis=0) == 0]
-    if len(constant):
-        raise DataError(f"Column {constant[0]!r} of {name} is constant: leave it out.")
+def as_varying_table(
+    name: str, data: Any, least: int, columns: int = 1, missing: str = "raise"
+) -> pd.DataFrame:
+    """Return a table as `as_table` does, and refuse a column that is constant or mostly gaps."""
+    choose("missing", missing, MISSING)
+    table = as_table(name, data, least, columns, missing)
+    for label, column in table.items():
+        if column.count() < least:
+            raise DataError(
+                f"Column {label!r} of {name} has {column.count()} values, and needs at least "
+                f"{least}: leave it out."
+            )
+        if column.min() == column.max():
+            raise DataError(f"Column {label!r} of {name} is constant: leave it out.")
     return table
+
+
+def as_complete_table(
+    name: str, data: Any, least: int, columns: int = 1, missing: str = "raise"
+) -> pd.DataFrame:
+    """Return the rows of `as_varying_table` that have every column."""
+    table = as_varying_table(name, data, least, columns, missing)
+    if len(complete := table.dropna()) < least:
+        raise DataError(
+            f"Only {len(complete)} rows of {name} have every column, and this needs {least}. "
+            f"Leave out those with most gaps, starting with {table.count().idxmin()!r}."
+        )
+    return as_varying_table(name, complete, least)
 
 
 def aligned(**given: Any) -> pd.DataFrame:
@@ -95,16 +124,16 @@ def _check_rows(name: str, index: pd.Index, least: int) -> None:
             )
 
 
-def _finite(name: str, column: pd.Series) -> pd.Series:
+def _numbers(name: str, column: pd.Series, missing: str | None = None) -> pd.Series:
     kind = pd.api.types.infer_dtype(column)
     if kind not in _NUMERIC:
         raise DataError(f"{name} holds {kind} values: give numbers.")
     values = column.to_numpy(dtype=float, na_value=np.nan)
-    bad = column.index[~np.isfinite(values)]
+    bad = column.index[np.isinf(values) if missing == "skip" else ~np.isfinite(values)]
     if len(bad):
         raise DataError(
             f"{name} has {len(bad)} missing or infinite value(s), the first at "
-            f"{show_date(bad[0])}: drop those dates from every input."
+            f"{show_date(bad[0])}: {_SKIP if missing == 'raise' else _DROP}."
         )
     return pd.Series(values, index=column.index)
 

@@ -86,7 +86,7 @@ def _span(series: pd.Series) -> pd.Series:
 def _evident_units(sides: Iterable[list[pd.Series]], kinds: tuple[str, str]) -> str | None:
     """Infer units from the wildest series, since a calm one in percent could pass for decimals."""
     found = [
-        returns_table(_span(max(series, key=pd.Series.std)), None, kind).resolved_units()
+        returns_table(max(series, key=pd.Series.std).dropna(), None, kind).resolved_units()
         for series, kind in zip(sides, kinds, strict=True)
         if series and kind != "prices"
     ]
