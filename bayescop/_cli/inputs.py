@@ -21,6 +21,11 @@ if TYPE_CHECKING:
 _HEADING = "Reading files"
 
 
+def how_to_fit(returns: pd.DataFrame) -> dict[str, Any]:
+    """Return the arguments that tell `fit` or `backtest` what `Input.read` gave."""
+    return {"units": "decimal", "missing": "skip" if returns.isna().any(axis=None) else "raise"}
+
+
 @dataclass(frozen=True)
 class Input:
     """The files, and the options of `read_returns`."""
@@ -83,9 +88,9 @@ class Input:
         str | None, option(_HEADING, "NAME", "The column of prices, returns or yields.")
     ] = None
 
-    def read(self) -> pd.DataFrame:
+    def read(self, **overrides: Any) -> pd.DataFrame:
         """Return decimal log returns, and say on standard error how they were read."""
-        returns = self._from_files() if self.files else self._bundled()
+        returns = self._from_files(overrides) if self.files else self._bundled()
         say(returns.attrs["note"])
         return returns
 
@@ -95,17 +100,17 @@ class Input:
             if name not in ("files", *allowed) and value != getattr(Input, name):
                 raise SpecError(f"--{name.replace('_', '-')} applies to files, and none was given.")
 
-    def _from_files(self) -> pd.DataFrame:
+    def _from_files(self, overrides: dict[str, Any]) -> pd.DataFrame:
         names = self._column_names()
         try:
-            return self._read_columns(names)
+            return self._read_columns(names, overrides)
         except (DataError, SpecError):
             if names != self.columns:  # the comma may lie within one name
                 with suppress(DataError, SpecError):
-                    return self._read_columns(self.columns)
+                    return self._read_columns(self.columns, overrides)
             raise
 
-    def _read_columns(self, columns: list[str] | None) -> pd.DataFrame:
+    def _read_columns(self, columns: list[str] | None, overrides: dict[str, Any]) -> pd.DataFrame:
         return bc.read_returns(
             self.files or [],
             self.kind,
@@ -118,11 +123,11 @@ class Input:
             sheet=self.sheet,
             timezone=self.timezone,
             drop_holidays=self.drop_holidays,
-            missing=self.missing,
             mark_stale=self.mark_stale,
             date_column=self.date_column,
             asset_column=self.asset_column,
             value_column=self.value_column,
+            **{"missing": self.missing, **overrides},
         )
 
     def _bundled(self) -> pd.DataFrame:

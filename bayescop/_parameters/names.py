@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import re
 from collections.abc import Sequence
 
 # Within one stage, a summary leads with these stems; the rest keep their declared order.
@@ -20,6 +21,12 @@ def label_of(*assets: str, given: Sequence[str] = ()) -> str:
     """Return a label such as ``A``, ``A,B`` or ``A,C|B``."""
     label = ",".join(map(quote, assets))
     return f"{label}|{label_of(*given)}" if given else label
+
+
+def assets_in(label: str) -> list[str]:
+    """Undo `label_of`."""
+    words = re.findall(r'"(?:[^"\\]|\\.)*"|[^,|]+', label)
+    return [json.loads(word) if word[0] == '"' else word for word in words]
 
 
 def pair_labels(assets: Sequence[str]) -> list[str]:

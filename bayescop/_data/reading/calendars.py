@@ -35,6 +35,23 @@ def choose_dates(dates: pd.Index, quoted: np.ndarray) -> np.ndarray:
     return kept
 
 
+def continue_calendar(dates: pd.Index, quoted: np.ndarray, calendar: pd.Index) -> np.ndarray:
+    """Mark the dates to keep, where an earlier table has chosen those of its own span.
+
+    A later price can show that a date was a holiday. Were it dropped then, the next return would
+    count its move a second time.
+    """
+    kept = choose_dates(dates, quoted)
+    if len(calendar) >= 20:
+        kept &= dates.day_of_week.isin(calendar.day_of_week) | (np.diff(_days(calendar)).min() > 1)
+    # A table has no row for a date from which returns only start.
+    starts = np.zeros_like(kept)
+    starts[np.flatnonzero(kept)[1:]] = ~(quoted[kept][1:] & quoted[kept][:-1]).any(axis=1)
+    starts[kept] |= follows_a_hole(dates[kept])
+    within = (dates >= calendar[0]) & (dates <= calendar[-1])
+    return np.where(within, dates.isin(calendar) | starts, kept)
+
+
 def follows_a_hole(dates: pd.Index) -> np.ndarray:
     """Mark the dates before which no asset was quoted for longer than markets close."""
     if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:

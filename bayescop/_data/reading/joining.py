@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescop._data.checks import listed
 from bayescop._data.reading.assets import when
-from bayescop._data.reading.calendars import choose_dates, follows_a_hole
+from bayescop._data.reading.calendars import choose_dates, continue_calendar, follows_a_hole
 from bayescop._data.reading.meanings import History
 from bayescop._data.reading.options import option, quoted
 from bayescop._support.errors import DataError, DataWarning, warn
@@ -17,7 +17,9 @@ _MOST_LOST = 0.1  # of the dates that a table with gaps would have
 _KEEP = option("missing", "keep")
 
 
-def join(histories: list[History], missing: str, notes: list[str]) -> tuple[pd.DataFrame, bool]:
+def join(
+    histories: list[History], missing: str, calendar: pd.Index | None, notes: list[str]
+) -> tuple[pd.DataFrame, bool]:
     """Return log returns from each date of the table to the next, and whether gaps were kept."""
     indexes = [history.values.index.to_numpy() for history in histories]
     labels = np.unique(np.concatenate(indexes))
@@ -30,8 +32,9 @@ def join(histories: list[History], missing: str, notes: list[str]) -> tuple[pd.D
 
     gappy, note = None, ""
     if missing == "keep" or not everywhere.all():
-        gappy, note = _with_gaps(histories, dates, present, first)
-        if empty := gappy.columns[gappy.isna().all()].tolist():
+        gappy, note = _with_gaps(histories, dates, present, first, calendar)
+        empty = gappy.columns[gappy.isna().all()].tolist()
+        if empty and (calendar is None or gappy.empty):  # an update need not have every asset
             if missing == "keep":
                 raise _no_single_returns(empty, histories, count)
             gappy = None
@@ -57,7 +60,11 @@ def join(histories: list[History], missing: str, notes: list[str]) -> tuple[pd.D
 
 
 def _with_gaps(
-    histories: list[History], dates: pd.Index, present: np.ndarray, first: int
+    histories: list[History],
+    dates: pd.Index,
+    present: np.ndarray,
+    first: int,
+    earlier: pd.Index | None,
 ) -> tuple[pd.DataFrame, str]:
     """Return the returns that span one date of the calendar, with NaN for all others."""
     # A series of returns also has a price on the date before its first.
@@ -67,7 +74,11 @@ def _with_gaps(
         as_frequent = np.median(np.diff(places, prepend=places[0] - 1)) <= 2
         if history.kind == "returns" and places[0] and as_frequent:
             priced[places[0] - 1, number] = True
-    kept = choose_dates(dates, priced)
+    kept = (
+        choose_dates(dates, priced)
+        if earlier is None
+        else continue_calendar(dates, priced, earlier)
+    )
     calendar, present, priced = dates[kept], present[kept], priced[kept]
     single = present.copy()
     single[:1] &= first == 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from bayescop._data.checks import listed
+from bayescop._data.checks import check_dates, listed
 from bayescop._data.reading.anomalies import warn_of_anomalies
 from bayescop._data.reading.assets import read_assets, when
 from bayescop._data.reading.joining import join
@@ -16,7 +16,7 @@ from bayescop._data.reading.options import MISSING, Options, column_names
 from bayescop._data.reading.sources import Location, find_sources
 from bayescop._data.reading.stale import without_stale_values
 from bayescop._data.units import record_units
-from bayescop._support.errors import DataError, choose
+from bayescop._support.errors import DataError, SpecError, choose
 
 
 def read_returns(
@@ -33,6 +33,7 @@ def read_returns(
     timezone: str | None = None,
     drop_holidays: bool = False,
     missing: str = "drop",
+    calendar: pd.DatetimeIndex | None = None,
     mark_stale: bool = False,
     date_column: str | None = None,
     asset_column: str | None = None,
@@ -79,6 +80,9 @@ def read_returns(
         "drop" keeps only the dates that every asset has. "keep" keeps each asset's whole history,
         with NaN where it has no return over one date of the table. "auto" keeps the gaps if
         dropping would cost over a tenth of the dates.
+    calendar : pandas.DatetimeIndex, optional
+        With "keep", the dates of an earlier table that this one continues, such as
+        ``fit.data.index``. They stay as they are, even if later prices show one to be a holiday.
     mark_stale : bool
         Whether to treat stale runs and filled holidays as missing values.
     date_column, asset_column, value_column : str, optional
@@ -132,10 +136,12 @@ def read_returns(
     choose("missing", missing, dict.fromkeys(MISSING))
     notes: list[str] = []
     assets = read_assets(find_sources(paths), options, notes)
+    if calendar is not None:
+        _check_calendar(calendar, missing, assets[0].dated)
     histories = interpret(assets, options, notes)
     if mark_stale:
         histories = without_stale_values(histories, notes)
-    returns, gaps = join(histories, missing, notes)
+    returns, gaps = join(histories, missing, calendar, notes)
     warn_of_anomalies(histories, returns, gaps)
     if drop_holidays:
         returns = _without_idle_dates(returns, notes)
@@ -147,6 +153,14 @@ def read_returns(
     returns.attrs.update(note=" ".join([summary, *_shortened(notes)]))
     record_units(returns)
     return returns
+
+
+def _check_calendar(calendar: object, missing: str, dated: bool) -> None:
+    if not isinstance(calendar, pd.DatetimeIndex) or calendar.empty or calendar.tz:
+        raise SpecError("calendar must be dates without a time zone, such as fit.data.index.")
+    if missing != "keep" or not dated:
+        raise SpecError('calendar is for files that have dates, read with missing="keep".')
+    check_dates(calendar)
 
 
 def _without_idle_dates(returns: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

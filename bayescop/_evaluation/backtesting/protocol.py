@@ -28,8 +28,8 @@ class Window(NamedTuple):
 class Design:
     """Everything that the forecasters share. Nothing in it depends on the dates forecast.
 
-    With gaps, a forecaster gets the `portfolio` as it is held at its origins, and the assets'
-    standard deviations in the window as `spreads`.
+    With gaps, a forecaster gets the `portfolio` as it is held at its origins, the assets'
+    standard deviations in the window as `spreads`, and the names of those that the refit lacks.
     """
 
     portfolio: Portfolio
@@ -42,6 +42,7 @@ class Design:
     paths: int | None
     seed: int
     spreads: np.ndarray | None = None
+    absent: tuple[str, ...] = ()
 
     def origins(self, length: int) -> range:
         """Return the origins of the whole, non-overlapping periods within `length` rows."""

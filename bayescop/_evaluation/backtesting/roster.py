@@ -58,7 +58,10 @@ class Roster:
             return table, design
         exposures = design.portfolio.exposures * (self.modelled if held is None else held)
         portfolio = replace(design.portfolio, exposures=exposures[self.modelled])
-        own = replace(design, portfolio=portfolio, spreads=self.spreads[self.modelled])
+        absent = tuple(itertools.compress(table.assets, ~self.modelled))
+        own = replace(
+            design, portfolio=portfolio, spreads=self.spreads[self.modelled], absent=absent
+        )
         return table.select(np.flatnonzero(self.modelled)), own
 
 
