@@ -203,3 +203,20 @@ def test_real_ragged_tables_keep_their_one_day_returns(name):
 def test_real_indices_lose_less_than_in_a_plain_join():
     table = reference_table("indices_daily_levels.csv").loc["1992":]
     assert read_returns(table, missing="keep").count().min() >= len(log_returns(table))
+
+
+@pytest.mark.parametrize("first", [0, 247])
+def test_a_calendar_keeps_a_last_date_that_turns_out_to_be_a_holiday(first):
+    table = blanked(Bolt=np.r_[50, 120, 250])
+    earlier = read_returns(table[:251], missing="keep")
+    assert table.index[250] in earlier.index.difference(read_returns(table, missing="keep").index)
+    later = read_returns(table[first:], missing="keep", calendar=earlier.index)
+    assert_same(later.loc[: earlier.index[-1]], earlier.loc[later.index[0] :])
+    assert_same(later.loc[table.index[251] :], plain(table).loc[table.index[251] :])
+
+
+def test_a_calendar_needs_dates_and_kept_gaps():
+    with pytest.raises(SpecError, match='missing="keep"'):
+        read_returns(TABLE, calendar=TABLE.index)
+    with pytest.raises(SpecError, match="must be dates"):
+        read_returns(TABLE, missing="keep", calendar=[1, 2])
