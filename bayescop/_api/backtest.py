@@ -38,6 +38,7 @@ def backtest(
     positions: Any = None,
     units: str | None = None,
     kind: str = "log",
+    missing: str = "raise",
     expanding: bool = False,
     start: Any = None,
     refit: str | Mapping[str, str] = "all",
@@ -82,6 +83,10 @@ def backtest(
         Needed only if the returns before the first forecast leave it in doubt.
     kind : {"log", "simple"}
         Whether the returns are log or simple returns.
+    missing : {"raise", "skip"}
+        Whether NaN is an error, or a gap. With gaps, an asset joins at the first refit whose
+        window has enough of its returns, and leaves after 10 dates without one. Its share is cash
+        meanwhile. A period in which over a tenth of the risk has no return is not scored.
     expanding : bool
         Whether each fit uses all earlier dates, of which there are at least `window`.
     start : date or row label, optional
@@ -117,7 +122,7 @@ def backtest(
     ConvergenceWarning
         If any window failed or did not converge.
     DataWarning
-        If the limits on scenarios affected an ES.
+        If the limits on scenarios affected an ES, or gaps kept out an asset or many periods.
 
     Examples
     --------
@@ -135,7 +140,7 @@ def backtest(
     )
     entries = forecasters(models, method, refit, options)
 
-    table = returns_table(returns, units, kind)
+    table = returns_table(returns, units, kind, missing)
     warn_of_anomalies(table)
     window = whole_number("window", window, least=FEWEST_DATES)
     first = first_origin(table, window, start, whole_number("horizon", horizon))

@@ -16,7 +16,7 @@ from bayescop._posterior import storage
 from bayescop._support.arguments import probability
 from bayescop._support.errors import SpecError
 
-_TABLES = ("forecasts", "windows", "parameters")
+_TABLES = ("forecasts", "windows", "parameters", "holdings")
 
 
 class Backtest:
@@ -55,6 +55,7 @@ class Backtest:
         the ``status``, which is ``ok``, ``not converged`` or ``failed``; ``fit_used``, the window
         whose fit made the forecasts, or −1; how many forecasts are ``missing``; how many are
         ``limited``, with over 1% of an ES from scenarios held to the limits; and a ``message``.
+        With ``missing="skip"`` it also counts the periods that gaps left ``unscored``.
         """
         return self._record.windows.copy()
 
@@ -62,6 +63,14 @@ class Backtest:
     def parameters(self) -> pd.DataFrame:
         """Each window's posterior means or estimates: ``model window parameter estimate``."""
         return self._record.parameters.copy()
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """A row for each unbroken spell in which an asset was held: ``asset first last periods``.
+
+        ``first`` and ``last`` are dates of forecasts. Without gaps each asset has one spell.
+        """
+        return self._record.holdings.copy()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -181,8 +190,13 @@ class Backtest:
 def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest:
     """Rebuild a backtest from a file's contents."""
     tables = files.unpack_tables(arrays, metadata["tables"])
-    forecasts, windows, parameters = (tables[name] for name in _TABLES)
-    return Backtest(BacktestRecord(forecasts, windows, parameters, metadata["settings"]))
+    if "holdings" not in tables:  # as in format 1, which knew no gaps
+        dates = tables["forecasts"]["date"]
+        held = [asset for asset, size in metadata["settings"]["holdings"].items() if size]
+        spell = {"first": dates.min(), "last": dates.max(), "periods": dates.nunique()}
+        tables["holdings"] = pd.DataFrame({"asset": held, **spell})
+    forecasts, windows, parameters, holdings = (tables[name] for name in _TABLES)
+    return Backtest(BacktestRecord(forecasts, windows, parameters, holdings, metadata["settings"]))
 
 
 def backtest_record(test: Backtest) -> BacktestRecord:

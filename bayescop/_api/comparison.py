@@ -63,7 +63,8 @@ def compare(
     criterion : {"loo", "waic", "lfo", "aic", "bic"}
         Leave-one-out, WAIC and leave-future-out need posteriors. AIC and BIC take any fit.
     start : int or date, optional
-        For LFO: the first date to predict, or the number of dates before it; by default half.
+        For LFO: the first date to predict, or the number of dates before it; by default half,
+        or as many as it takes for every asset to have 30 returns.
     refit_above : float
         For LFO: the Pareto k above which a model is fitted again. ``-inf`` refits at every date.
     seed : int, optional

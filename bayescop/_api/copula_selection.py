@@ -26,6 +26,7 @@ def select_copula(
     *,
     margins: Margin | Mapping[str, Margin] | str | None = None,
     criterion: str = "bic",
+    missing: str = "raise",
     seed: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -49,6 +50,8 @@ def select_copula(
         ``aic`` or ``bic``; ``loo`` or ``waic``, which sample each candidate's posterior; a
         distance of the Rosenblatt transform, ``ks``, ``aks``, ``ad`` or ``aad``; or a distance
         to the empirical copula, ``empirical_ks`` and so on.
+    missing : {"raise", "skip"}
+        As for `Model.fit`. The distances use only complete dates, and are NaN if those are few.
     seed : int, optional
         The same seed gives the same table.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -88,7 +91,11 @@ def select_copula(
         if not candidate._needs_data():
             candidate._process(assets)
     given_uniforms = margins is None and not np.any((values < 0) | (values > 1))
-    table = uniforms_table(data) if given_uniforms else _transformed(data, margins, options)
+    table = (
+        uniforms_table(data, missing)
+        if given_uniforms
+        else _transformed(data, margins, missing, options)
+    )
 
     return rank_copulas(named, fit_table, table, criterion, options, executor, progress)
 
@@ -125,8 +132,8 @@ def _title(copula: Any) -> str:
     return "-".join(words if isinstance(copula, Copula) else ["vine", *words])
 
 
-def _transformed(returns: Any, margins: Any, options: Options) -> Table:
+def _transformed(returns: Any, margins: Any, missing: str, options: Options) -> Table:
     model = Model(Margin() if margins is None else margins, Copula("independence"))
-    fit = model._fit(returns_table(returns), "ifm", options)
+    fit = model._fit(returns_table(returns, missing=missing), "ifm", options)
     fit._warn()
-    return uniforms_table(fit.uniforms())
+    return uniforms_table(fit.uniforms(), "skip")  # a date without a trade has none

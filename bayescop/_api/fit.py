@@ -271,7 +271,9 @@ class Fit(Forecasting, Generic[Spec]):
 
         return goodness_of_fit(self._estimate, self._table, seed)
 
-    def update(self, new_returns: Any, *, reweight: bool = False) -> Fit[Spec]:
+    def update(
+        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+    ) -> Fit[Spec]:
         """Filter on through later dates, without sampling again.
 
         Parameters
@@ -282,6 +284,9 @@ class Fit(Forecasting, Generic[Spec]):
         reweight : bool
             Whether the posterior learns from every date after the estimation sample, by
             Pareto-smoothed importance sampling. Otherwise the draws stay as they are.
+        missing : {"raise", "skip"}, optional
+            Whether the new dates, and those of later updates, may have gaps. By default, as for
+            the fit.
 
         Returns
         -------
@@ -299,7 +304,7 @@ class Fit(Forecasting, Generic[Spec]):
             )
         if reweight and (reason := self._estimate.likelihood.process.incomparable()):
             raise SpecError(f"This fit cannot be reweighted: {reason.rstrip('.')}.")
-        table = self._table.extended(new_returns)
+        table = self._table.extended(new_returns, missing)
         estimate = self._estimate.continued(table)
         check_representable(estimate, table)
         updated = Fit(self.model, table, reweighted(estimate) if reweight else estimate)

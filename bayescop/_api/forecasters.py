@@ -11,6 +11,7 @@ import numpy as np
 
 from bayescop._api import codec
 from bayescop._api.specifications.base import Dependence, Specification
+from bayescop._api.specifications.editing import without_assets
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
 from bayescop._estimation import methods
@@ -98,8 +99,10 @@ class ModelForecaster(Forecaster):
         simulation.check_memory(design, len(sample.assets))
         if self._chooses_from_data():
             return
-        process = self.specification._process(sample.assets)
+        process = self._chosen(Fitted(), design)._process(sample.assets)
         process.check_method(self.method)
+        if sample.missing == "skip":
+            process.check_gaps()
         if self.margins_only and len(sample.assets) > 1 and not margins_of(process):
             raise SpecError(
                 f'refit="margins" needs a model that has margins, unlike {self.specification!r}: '
@@ -117,7 +120,7 @@ class ModelForecaster(Forecaster):
         seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
         if self._chooses_from_data() or not np.ptp(sample.values, axis=1).all():
             return seconds
-        likelihood = bind(self.specification._process(sample.assets), sample)
+        likelihood = bind(self._chosen(Fitted(), design)._process(sample.assets), sample)
         first = later = fit_seconds(likelihood, self.method, self.options)
         if self.margins_only and len(sample.assets) > 1:
             later = fit_seconds(margins_alone(likelihood), self.method, self.options)
@@ -133,19 +136,21 @@ class ModelForecaster(Forecaster):
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None
     ) -> Fitted:
         sample, options = self._modelled(sample, design)[0], replace(self.options, seed=seed)
-        if first is not None and len(sample.assets) > 1:
+        alike = first is not None and first.facts.get("absent", []) == list(design.absent)
+        if first is not None and alike and len(sample.assets) > 1:
             sample.check_estimable()
-            likelihood = bind(self._chosen(first)._process(sample.assets), sample)
+            likelihood = bind(self._chosen(first, design)._process(sample.assets), sample)
             return refit_margins(likelihood, self.method, options, first)
-        fit = self.specification._fit(sample, self.method, options)
-        chosen = {} if fit.model == self.specification else {"chosen": codec.encode(fit.model)}
-        return as_fitted(fit._estimate, chosen)
+        given = self._chosen(Fitted(), design)
+        fit = given._fit(sample, self.method, options)
+        chosen = {} if fit.model == given else {"chosen": codec.encode(fit.model)}
+        return as_fitted(fit._estimate, {**chosen, "absent": list(design.absent)})
 
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
         table, held = self._modelled(table.window(window.start, len(table)), design)
-        process = self._chosen(fitted)._process(table.assets)
+        process = self._chosen(fitted, design)._process(table.assets)
         likelihood, draws = bind(process, table, window.stop - window.start), fitted.arrays["draws"]
         return simulation.simulated_risk(
             likelihood, draws, table, window, design, held.losses, held.exposures != 0
@@ -153,10 +158,11 @@ class ModelForecaster(Forecaster):
 
     def _modelled(self, table: Table, design: Design) -> tuple[Table, Portfolio]:
         if isinstance(self.specification, Margin):
-            return holdings.as_one_asset(table, design.portfolio)
+            return holdings.as_one_asset(table, design)
         return table, design.portfolio
 
-    def _chosen(self, fitted: Fitted) -> Specification:
-        """Return the specification with the choices that were made for this fit."""
-        chosen = fitted.facts.get("chosen")
-        return self.specification if chosen is None else codec.decode(chosen)
+    def _chosen(self, fitted: Fitted, design: Design) -> Specification:
+        """Return the specification of a refit's assets, with any choices that its fit made."""
+        if chosen := fitted.facts.get("chosen"):
+            return codec.decode(chosen)
+        return without_assets(self.specification, design.absent)

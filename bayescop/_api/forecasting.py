@@ -72,7 +72,8 @@ class Forecasting(ABC):
             By level: ``VaR`` and ``ES`` of the predictive distribution; ``VaR_lower``,
             ``VaR_upper``, ``ES_lower`` and ``ES_upper``, the posterior spread of each draw's own
             figures; and ``VaR_mcse``, the Monte Carlo error. ``attrs`` states the units,
-            and lists any ``warnings``.
+            lists any ``warnings``, and under ``stale`` counts the dates since the last return
+            of each asset held whose latest returns are missing.
 
         Raises
         ------

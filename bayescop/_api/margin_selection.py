@@ -81,6 +81,7 @@ def select_margins(
     lags: int = 10,
     units: str | None = None,
     kind: str = "log",
+    missing: str = "raise",
     executor: Any = None,
     progress: bool = True,
 ) -> MarginSelection:
@@ -98,7 +99,7 @@ def select_margins(
         probability transforms and the uniform distribution.
     lags : int
         The number of lags in the Ljung–Box and ARCH-LM tests.
-    units, kind
+    units, kind, missing
         As for `Margin.fit`.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where to run the fits; by default, here. It changes no result.
@@ -124,7 +125,7 @@ def select_margins(
     """
     choose("criterion", criterion, dict.fromkeys(CRITERIA))
     candidates = margin_grid.grid(means=means, volatilities=volatilities, innovations=innovations)
-    table = returns_table(returns, units, kind)
+    table = returns_table(returns, units, kind, missing)
     lags = whole_number("lags", lags)
     best, ranking = margin_grid.select(table, candidates, criterion, lags, executor, progress)
     return MarginSelection(best, ranking, criterion)

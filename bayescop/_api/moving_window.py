@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from bayescop._api.specifications.base import Specification, fit_table
+from bayescop._api.specifications.editing import without_assets
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
 from bayescop._data.checks import FEWEST_DATES
-from bayescop._data.table import UNIFORM
+from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation import methods
-from bayescop._estimation.options import TIME_LIMIT, checked_options
+from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
 from bayescop._evaluation.moving_window import MovingWindow, check_feasible, fit_windows, windows_of
 from bayescop._posterior import forecasts
+from bayescop._posterior.records import FitRecord
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import (
     DataError,
@@ -38,6 +42,7 @@ def moving_window(
     paths: int = 2**16,
     units: str | None = None,
     kind: str = "log",
+    missing: str = "raise",
     seed: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -57,6 +62,10 @@ def moving_window(
         The number of dates from one window to the next. The last window ends with the data.
     method, units, kind
         As for `Model.fit`.
+    missing : {"raise", "skip"}
+        With gaps, a window has the assets that a refit of `backtest` would have. The others'
+        parameters and τ are NaN, and their share of the portfolio is cash. Automatic choices are
+        made again for each new set of assets.
     weights, levels, horizon, value, positions, paths
         As for `Fit.risk`.
     seed : int, optional
@@ -79,7 +88,7 @@ def moving_window(
     ConvergenceWarning
         If some window's fit has not converged.
     DataWarning
-        If an estimate is in doubt, or the limits on scenarios affected an ES.
+        If an estimate is in doubt, an asset is left out, or limits on scenarios affected an ES.
 
     Examples
     --------
@@ -91,7 +100,7 @@ def moving_window(
     choose("method", method, methods.METHODS)
     check_executor(executor)
     window, step = whole_number("window", window, FEWEST_DATES), whole_number("step", step)
-    table = model._table(data, units, kind)
+    table = model._table(data, units, kind, missing)
     if window > len(table):
         raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
     options = checked_options(
@@ -104,9 +113,21 @@ def moving_window(
         )
         table = replace(table, units=request.units)
 
-    windows = windows_of(table, window, step)
-    model = model._resolved(windows[0])
+    windows = windows_of(table, window, step, 1 if isinstance(model, (Model, Margin)) else 2)
+    models: dict[tuple[str, ...], Specification] = {}
+    for each in windows:
+        if each.assets not in models:
+            absent = set(table.assets) - set(each.assets)
+            models[each.assets] = without_assets(model, absent)._resolved(each)
     if executor is None:
-        check_feasible(model._process(table.assets), windows, method, options)
-    fit = partial(fit_table, model, method=method, options=options)
-    return fit_windows(fit, windows, request, executor, progress)
+        fullest = max(windows, key=lambda each: len(each.assets))
+        process = models[fullest.assets]._process(fullest.assets)
+        check_feasible(process, fullest, len(windows), method, options)
+    fit = partial(_fit, models, method, options)
+    return fit_windows(fit, table.assets, windows, request, executor, progress)
+
+
+def _fit(
+    models: Mapping[tuple[str, ...], Specification], method: str, options: Options, table: Table
+) -> FitRecord:
+    return fit_table(models[table.assets], table, method, options)

@@ -67,12 +67,14 @@ class Stack(Forecasting):
         """
         return mixed_paths(records_of(self._fits), self._weights, horizon, paths, seed)
 
-    def update(self, new_returns: Any, *, reweight: bool = False) -> Stack:
+    def update(
+        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+    ) -> Stack:
         """Filter every fit on through later dates. The fits keep their weights.
 
         Parameters
         ----------
-        new_returns, reweight
+        new_returns, reweight, missing
             As for `Fit.update`.
 
         Returns
@@ -80,9 +82,12 @@ class Stack(Forecasting):
         Stack
         """
         # Labelling the dates once keeps an array's columns right for fits in another order.
-        labelled = self._table.extended(new_returns).frame()
+        labelled = self._table.extended(new_returns, missing).frame()
         new = labelled if len(self._table.assets) > 1 else labelled.iloc[:, 0]
-        fits = {name: fit.update(new, reweight=reweight) for name, fit in self._fits.items()}
+        fits = {
+            name: fit.update(new, reweight=reweight, missing=missing)
+            for name, fit in self._fits.items()
+        }
         return Stack(fits, self._weights)
 
     def save(self, path: storage.PathLike) -> None:

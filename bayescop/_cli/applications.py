@@ -52,7 +52,7 @@ def fund(
     from bayescop._report.risk_tables import risk_table, risk_title
     from bayescop.applications import Fund
 
-    entry, columns = estimation.entry(model), dict(source.read().items())
+    entry, columns = estimation.entry(model), dict(_without_gaps(source).items())
     name = name or ("NASDAQ" if not source.files and "NASDAQ" in columns else next(iter(columns)))
     own = choose("column in --fund", name, columns)
     others = {each: column for each, column in columns.items() if each != name}
@@ -86,6 +86,14 @@ def fund(
         risk.table,
         lambda path: result.report(path, **arguments),
     )
+
+
+def _without_gaps(source: Input) -> Any:
+    if source.missing == "keep":
+        raise SpecError(
+            "A fund is regressed on the dates that all series have: drop --missing keep."
+        )
+    return source.read(missing="drop" if source.missing == "auto" else source.missing)
 
 
 def _groups(texts: list[str], columns: dict[str, Any]) -> dict[str, Any]:
@@ -129,6 +137,8 @@ def alm(
     from bayescop.applications._alm.scenarios import export_format
     from bayescop.applications._alm.study import EXAMPLE, Study
 
+    if estimation.zeros:
+        raise SpecError("--zeros does not apply to a study, whose returns are monthly.")
     if example:
         print(EXAMPLE.read_text("utf-8"), end="")
         return

@@ -12,7 +12,7 @@ import bayescop as bc
 from bayescop._cli.estimation import DEFAULT_MODEL, HEADING, Estimation
 from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
-from bayescop._cli.inputs import Input
+from bayescop._cli.inputs import Input, how_to_fit
 from bayescop._cli.models import BASELINES
 from bayescop._cli.output import Output, SavePath, write
 from bayescop._support.errors import SpecError
@@ -102,6 +102,7 @@ def backtest(
     entries, returns = estimation.entries(model or _USUAL_MODELS, baselines), source.read()
     arguments = {
         **holdings.arguments(list(returns)),
+        **how_to_fit(returns),
         **estimation.sampling,
         **schedule.arguments(returns),
     }
@@ -110,7 +111,6 @@ def backtest(
             {name: entry.model for name, entry in entries.items()},
             returns,
             method={n: e.method for n, e in entries.items() if e.model not in baselines.values()},
-            units="decimal",
             seed=estimation.given_seed,  # with none, a checkpoint's own seed is taken up
             executor=executor,
             **arguments,
@@ -121,6 +121,8 @@ def backtest(
         "converged": test.converged,
         "settings": test.settings,
         "summary": summary,
+        "holdings": test.holdings,
+        "unscored": backtest_record(test).periods[0],
         "bad_windows": windows[windows["status"] != "ok"],
     }
     output.deliver([*overview(record), *verdicts(record)], payload, summary, test.report)

@@ -8,7 +8,7 @@ import bayescop as bc
 from bayescop._cli.estimation import HEADING, Entry, Estimation, load_fit, short_labels
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
-from bayescop._cli.inputs import Input
+from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, say
 from bayescop._support.errors import SpecError, choose
 
@@ -113,13 +113,14 @@ def _fit(
 def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
     """Make a model's automatic choices, and refuse it now if it would be refused later."""
     from bayescop._api.specifications.base import process_of, resolved
-    from bayescop._data.table import returns_table
 
-    table = returns_table(returns, "decimal")
+    table = checked_table(returns)
     table.check_estimable()
     model = resolved(entry.model, table)
     process = process_of(model, table.assets)
     if reason := process.incomparable():
         raise SpecError(f"{name!r} cannot be compared: {reason}")
     process.check_method(entry.method)
+    if table.missing == "skip":
+        process.check_gaps()
     return Entry(model, entry.method)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import bayescop as bc
 from bayescop._cli.groups import option
+from bayescop._cli.inputs import checked_table, how_to_fit
+from bayescop._cli.output import say
 from bayescop._support.errors import DataError, SpecError, choose, unknown
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_MODEL = "t-dcc"
 HEADING = "Estimation"
+_METHODS_FOR_SIZE = ("two-stage", "ifm")
 
 ModelName = Annotated[
     str | None,
@@ -42,6 +45,10 @@ class Estimation:
     chains: Annotated[int | None, option(HEADING, "N", "The number of chains. By default, 4.")] = (
         None
     )
+    zeros: Annotated[
+        bool,
+        option(HEADING, None, "Model zero returns as dates without a trade.", "--zeros"),
+    ] = False
     given_seed: Annotated[
         int | None, option(HEADING, "N", "Makes the run repeatable. By default, random.", "--seed")
     ] = None
@@ -69,6 +76,7 @@ class Estimation:
 
     def entry(self, name: str | None, baselines: Mapping[str, Any] | None = None) -> Entry:
         """Look up ``NAME``, ``FILE.toml``, or either with ``:METHOD`` after it."""
+        from bayescop._api.specifications.editing import with_zeros
         from bayescop._estimation.methods import METHODS
 
         name, method = name or DEFAULT_MODEL, self.method or "nuts"
@@ -76,7 +84,10 @@ class Estimation:
         stem, colon, suffix = name.rpartition(":")
         if colon and suffix in METHODS:
             name, method = stem, suffix
-        return Entry(_find(name, baselines or {}), method)
+        model = _find(name, baselines or {})
+        if self.zeros and name not in (baselines or {}):
+            model = with_zeros(model)
+        return Entry(model, method)
 
     def entries(
         self, names: Sequence[str], baselines: Mapping[str, Any] | None = None
@@ -91,13 +102,43 @@ class Estimation:
 
     def fit(self, entry: Entry, returns: pd.DataFrame) -> bc.Fit:
         """Fit a model to decimal log returns."""
-        return entry.model.fit(
-            returns, entry.method, units="decimal", seed=self.seed, **self.sampling
-        )
+        options = {**how_to_fit(returns), "seed": self.seed, **self.sampling}
+        return entry.model.fit(returns, entry.method, **options)
+
+    def fit_to_size(self, entry: Entry, returns: pd.DataFrame, name: str | None) -> bc.Fit:
+        """Fit as `fit` does. If no model was named and the default is too large, scale it down."""
+        if name is None and not self._is_feasible(entry, returns):
+            dependence = replace(entry.model.dependence, targeting=True)
+            for method in [self.method] if self.method else _METHODS_FOR_SIZE:
+                smaller = Entry(replace(entry.model, dependence=dependence), method)
+                if self._is_feasible(smaller, returns):
+                    say(
+                        f"{DEFAULT_MODEL} by {entry.method} would take too long for "
+                        f"{returns.shape[1]} assets. Going on with --method {method}, and the "
+                        "long-run correlations taken from the sample (targeting)."
+                    )
+                    return self.fit(smaller, returns)
+        return self.fit(entry, returns)
+
+    def _is_feasible(self, entry: Entry, returns: pd.DataFrame) -> bool:
+        from bayescop._api.specifications.base import process_of
+        from bayescop._estimation.estimate import bind
+        from bayescop._estimation.feasibility import check_feasible
+        from bayescop._estimation.options import checked_options
+
+        table = checked_table(returns)
+        table.check_estimable()
+        likelihood = bind(process_of(entry.model, table.assets), table)
+        try:
+            check_feasible(likelihood, entry.method, checked_options(**self.sampling))
+        except SpecError:
+            return False
+        return True
 
     def refuse_options(self, model: object) -> None:
         """Raise `SpecError` for an option that a saved fit would ignore."""
-        for name, value in {"model": model, "method": self.method, **self.sampling}.items():
+        given = {"model": model, "method": self.method, "zeros": self.zeros, **self.sampling}
+        for name, value in given.items():
             if value:
                 raise SpecError(f"--{name} cannot change a saved fit: drop it, or drop --fit.")
 

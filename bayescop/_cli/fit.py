@@ -7,7 +7,7 @@ from typing import Any
 import bayescop as bc
 from bayescop._cli.estimation import Estimation, ModelName
 from bayescop._cli.holdings import Holdings
-from bayescop._cli.inputs import Input
+from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, SavePath, write
 
 
@@ -26,7 +26,6 @@ def fit(
     output.check([*(source.files or []), model], save=save)
 
     from bayescop._api.fit import record_of
-    from bayescop._data.table import returns_table
     from bayescop._report.blocks import Facts
     from bayescop._report.display import (
         fit_facts,
@@ -36,8 +35,8 @@ def fit(
     )
 
     entry, returns = estimation.entry(model), source.read()
-    arguments = holdings.checked(returns_table(returns, "decimal"))
-    result = estimation.fit(entry, returns)
+    arguments = holdings.checked(checked_table(returns))
+    result = estimation.fit_to_size(entry, returns, model)
     write(save, result.save)
     record, summary, seed = record_of(result), result.summary(), estimation.seed
     facts = {**fit_facts(record).facts, "Seed": str(seed)}
@@ -63,6 +62,7 @@ def fit_payload(result: bc.Fit) -> dict[str, Any]:
         "method": result.method,
         "assets": table.assets,
         "dates": len(table),
+        "missing_returns": result.data.isna().sum(),
         "first_date": table.dates[0],
         "last_date": table.dates[-1],
     }

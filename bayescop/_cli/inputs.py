@@ -18,12 +18,21 @@ from bayescop._support.errors import DataError, SpecError, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayescop._data.table import Table
+
 _HEADING = "Reading files"
 
 
 def how_to_fit(returns: pd.DataFrame) -> dict[str, Any]:
     """Return the arguments that tell `fit` or `backtest` what `Input.read` gave."""
     return {"units": "decimal", "missing": "skip" if returns.isna().any(axis=None) else "raise"}
+
+
+def checked_table(returns: pd.DataFrame) -> Table:
+    """Check what `Input.read` gave, as a fit will."""
+    from bayescop._data.table import returns_table
+
+    return returns_table(returns, **how_to_fit(returns))
 
 
 @dataclass(frozen=True)

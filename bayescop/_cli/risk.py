@@ -9,7 +9,7 @@ from bayescop._cli.estimation import HEADING, Estimation, ModelName, load_fit
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
-from bayescop._cli.inputs import Input
+from bayescop._cli.inputs import Input, checked_table, how_to_fit
 from bayescop._cli.output import Output, SavePath, say, write
 from bayescop._support.errors import DataError, SpecError
 
@@ -39,14 +39,13 @@ def risk(
     output.check([saved])  # --save may replace the saved fit, but nothing else may
 
     from bayescop._api.fit import record_of
-    from bayescop._data.table import returns_table
     from bayescop._posterior.records import RiskRecord
     from bayescop._report.display import risk_blocks
 
     if saved is None:
         entry, returns = estimation.entry(model), source.read()
-        arguments = holdings.checked(returns_table(returns, "decimal"))
-        fit = estimation.fit(entry, returns)
+        arguments = holdings.checked(checked_table(returns))
+        fit = estimation.fit_to_size(entry, returns, model)
     else:
         estimation.refuse_options(model)
         fit = _brought_up_to_date(load_fit(saved), source)
@@ -69,7 +68,7 @@ def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
     if not isinstance(fit.model, (bc.Model, bc.MGARCH, bc.Margin)):
         raise SpecError("The saved fit is of a dependence model on its own, which has no risk.")
     if source.files:
-        return updated(fit, source.read())
+        return updated(fit, source)
     source.refuse_options()
     return fit
 
@@ -86,7 +85,7 @@ def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
     # Warnings about this side-line would be read as warnings about the posterior.
     with ignoring(Warning):
         try:
-            point = fit.model.fit(fit.data, method, units="decimal")
+            point = fit.model.fit(fit.data, method, **how_to_fit(fit.data))
             if point.converged:
                 return point.risk(**arguments)
             reason = "the optimiser did not converge."
@@ -101,6 +100,7 @@ def _payload(fit: bc.Fit, result: RiskRecord, ml_risk: pd.DataFrame | None) -> d
         **fit_payload(fit),
         "warnings": result.table.attrs["warnings"],
         "positions" if result.units == "money" else "weights": result.holdings,
+        "stale": result.table.attrs["stale"],
         "units": result.units,
         "horizon": result.request.horizon,
         "interval": result.interval,

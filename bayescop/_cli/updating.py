@@ -7,17 +7,19 @@ import pandas as pd
 
 import bayescop as bc
 from bayescop._api.fit import record_of
+from bayescop._cli.inputs import Input
 from bayescop._cli.output import say
-from bayescop._data.checks import show_date
+from bayescop._data.checks import listed, show_date
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._report.formats import counted, step_name
 from bayescop._support.errors import DataError, DataWarning, warn
 
 
-def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:
-    """Filter a fit through decimal log returns, whatever its own units and kind."""
+def updated(fit: bc.Fit, source: Input) -> bc.Fit:
+    """Filter a fit through a file's returns, whatever its own units and kind."""
     table = record_of(fit).table
+    returns = _read_as_fitted(source, table)
     new = (np.expm1(returns) if table.kind == "simple" else returns) * SCALES[
         table.resolved_units()
     ]
@@ -26,7 +28,8 @@ def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:
         new = new.set_axis(list(table.assets), axis=1)
     if not isinstance(new.index, pd.DatetimeIndex):
         new = _numbered_from_the_start(new, table)
-    result = fit.update(new)
+    new = new.fillna(table.frame())  # a file that starts late lacks returns that the fit has
+    result = fit.update(new, missing="skip" if new.isna().any(axis=None) else None)
     added = len(record_of(result).table) - len(table)
     if not added:
         warn(
@@ -38,6 +41,19 @@ def updated(fit: bc.Fit, returns: pd.DataFrame) -> bc.Fit:
             f"Added {counted(added, 'date')}, up to {show_date(record_of(result).table.dates[-1])}."
         )
     return result
+
+
+def _read_as_fitted(source: Input, table: Table) -> pd.DataFrame:
+    """Keep gaps if the fit has any or the user asks, and then keep the fit's dates too."""
+    if source.missing != "keep" and (source.missing, table.missing) != ("auto", "skip"):
+        return source.read(missing="drop" if source.missing == "auto" else source.missing)
+    dated = isinstance(table.dates, pd.DatetimeIndex)
+    returns = source.read(missing="keep", calendar=table.dates if dated else None)
+    if set(returns) < set(table.assets):  # as when a delisted asset's column is empty
+        absent = [asset for asset in table.assets if asset not in returns]
+        say(f"The file has no values of {listed(map(repr, absent))}: taking them to be missing.")
+        returns = returns.reindex(columns=list(table.assets))
+    return returns
 
 
 def _numbered_from_the_start(new: pd.DataFrame, table: Table) -> pd.DataFrame:

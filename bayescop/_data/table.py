@@ -52,6 +52,11 @@ class Table:
         assets = tuple(self.assets[i] for i in positions)
         return replace(self, values=self.values[list(positions)], assets=assets)
 
+    def staleness(self) -> dict[str, int]:
+        """Count the dates since its last value, for each asset that lacks the last date's."""
+        counts = np.isfinite(self.values[:, ::-1]).argmax(axis=1)
+        return {asset: int(n) for asset, n in zip(self.assets, counts, strict=True) if n}
+
     def resolved_units(self) -> str:
         """Return the stated units, or those that are evident; raise `DataError` if in doubt."""
         return self.units or infer_units(self.values, self.dates)
@@ -67,8 +72,11 @@ class Table:
             self.values, other.values[order], equal_nan=True
         )
 
-    def extended(self, data: Any) -> Table:
+    def extended(self, data: Any, missing: str | None = None) -> Table:
         """Return the table with later dates added. Dates that it holds already must agree."""
+        if missing is not None:
+            choose("missing", missing, MISSING)
+            return replace(self, missing=missing).extended(data)
         if isinstance(data, pd.Series) and len(self.assets) > 1:
             data = data.to_frame().T  # one date, as `frame.iloc[t]` gives it
         values, assets, dates = checks.unpack(data)
@@ -84,6 +92,8 @@ class Table:
         new._check_values()
         known = int(dates.searchsorted(self.dates[-1], side="right"))
         checks.check_overlap(self.frame(), new.window(0, known).frame())
+        if self.missing == "skip" and 0 < known < len(new) and dates[known - 1] != self.dates[-1]:
+            warn(_OTHER_CALENDAR.format(checks.show_date(self.dates[-1])), DataWarning)
         new = new.window(known, len(new))
         if self.kind != UNIFORM and len(new):
             check_continuation(self.frame(), new.frame(), self.units)
@@ -120,8 +130,12 @@ class Table:
             self.check_cells(ruin, "is a loss of more than 100%", "check units and kind")
 
 
-_SKIP = 'to use every return that exists, estimate the model with missing="skip"'
+_SKIP = 'to use every return that exists, pass missing="skip"'
 _INFINITE = 'look for a price of zero, and correct it or mark it as NaN for missing="skip"'
+_OTHER_CALENDAR = (
+    "The new returns pass over {}, the fit's last date. If the next return spans it, that move is "
+    "counted twice: read the prices with calendar=fit.data.index."
+)
 _UNIFORMS = "a copula on its own takes uniforms; for returns, put it in a Model"
 
 

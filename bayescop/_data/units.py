@@ -51,7 +51,9 @@ def evident_units(values: np.ndarray, dates: pd.Index) -> str | None:
     percentages, the calmest lies between 0.5% and 200%, and the wildest between 3% and 400%.
     Undated returns are taken as daily for upper limits and as weekly for lower ones.
     """
-    spread = spreads(values)
+    spread = spreads(values[np.isfinite(values).sum(axis=1) > 1])  # some may not be listed yet
+    if not len(spread):
+        return None
     high, low = _yearly(spread, dates, 252), _yearly(spread, dates, 52)
     if high.min() < 0.9 and high.max() < 2.5:
         return "decimal"
@@ -95,7 +97,9 @@ def units_warnings(
         return []
     if high.max() < _CALM:
         return [_reading(assets, high, high.argmax(), units)]
-    calm = np.flatnonzero((high < _CALM) & ((values < 0).mean(axis=1) > 0.2))
+    calm = np.flatnonzero(
+        (high < _CALM) & ((values < 0).sum(axis=1) > 0.2 * np.isfinite(values).sum(axis=1))
+    )
     if len(calm) and high.max() > 20 * high[calm].min():
         names = listed(repr(assets[i]) for i in calm)
         return [f"In {units}, {names} would hardly move: do all columns have the same units?"]

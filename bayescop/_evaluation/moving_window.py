@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayescop._data.checks import show_date
+from bayescop._data.checks import listed, show_date
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
+from bayescop._evaluation.backtesting.roster import can_join, fewest_returns
 from bayescop._evaluation.refits import check_time, fit_seconds
 from bayescop._model.process import Process
 from bayescop._parameters.names import pair_labels
@@ -53,54 +54,66 @@ class MovingWindow:
 
 class _Outcome(NamedTuple):
     params: pd.Series
-    tau: np.ndarray
+    tau: pd.Series
     risk: pd.DataFrame | None
     converged: bool
     warning: str
     limits: str
+    absent: str
 
 
-def windows_of(table: Table, window: int, step: int) -> list[Table]:
-    """Cut out the windows, of which the last ends with the data."""
-    windows = [table.window(end - window, end) for end in range(len(table), window - 1, -step)][
-        ::-1
-    ]
+def windows_of(table: Table, window: int, step: int, fewest_assets: int) -> list[Table]:
+    """Cut out the windows, of which the last ends with the data, each with the assets it has."""
+    ends = range(len(table), window - 1, -step)[::-1]
+    windows = [table.window(end - window, end) for end in ends]
+    if table.missing == "skip":
+        narrowed = (each.select(np.flatnonzero(can_join(each, window))) for each in windows)
+        if not (windows := [each for each in narrowed if len(each.assets) >= fewest_assets]):
+            raise DataError(
+                f"No window has enough assets with {fewest_returns(window)} returns: widen it."
+            )
     windows[0].check_estimable()
     return windows
 
 
 def check_feasible(
-    process: Process, windows: Sequence[Table], method: str, options: Options
+    process: Process, sample: Table, count: int, method: str, options: Options
 ) -> None:
     """Raise `SpecError` if the method does not suit the model, or the fits would take too long."""
     process.check_method(method)
-    seconds = len(windows) * fit_seconds(bind(process, windows[0]), method, options)
+    seconds = count * fit_seconds(bind(process, sample), method, options)
     remedy = 'Use a larger step, method="ifm" or an executor'
-    check_time(f"Fitting {len(windows):,} windows", seconds, options.time_limit, remedy)
+    check_time(f"Fitting {count:,} windows", seconds, options.time_limit, remedy)
 
 
 def fit_windows(
     fitter: Callable[[Table], FitRecord],
+    assets: tuple[str, ...],
     windows: Sequence[Table],
     request: forecasts.Request | None,
     executor: Any,
     progress: bool,
 ) -> MovingWindow:
     """Fit every window and, if there is a request, forecast from its end."""
-    refit = partial(_refit, fitter, request)
+    refit = partial(_refit, fitter, assets, request)
     outcomes = map_with_progress(refit, windows, executor, "Fitting windows", progress)
     dates = windows[0].dates[-1:].append([each.dates[-1:] for each in windows[1:]])
     _warn(outcomes, dates)
     return MovingWindow(
         params=pd.DataFrame([each.params for each in outcomes], dates),
-        tau=pd.DataFrame([each.tau for each in outcomes], dates, pair_labels(windows[0].assets)),
+        tau=pd.DataFrame([each.tau for each in outcomes], dates).reindex(
+            columns=pair_labels(assets)
+        ),
         risk=None if request is None else _joined([each.risk for each in outcomes], dates, request),
         converged=pd.Series([each.converged for each in outcomes], dates, name="converged"),
     )
 
 
 def _refit(
-    fitter: Callable[[Table], FitRecord], request: forecasts.Request | None, table: Table
+    fitter: Callable[[Table], FitRecord],
+    assets: tuple[str, ...],
+    request: forecasts.Request | None,
+    table: Table,
 ) -> _Outcome:
     try:
         fit = fitter(table)
@@ -112,11 +125,25 @@ def _refit(
         tau[:] = program(estimate.values)[0][:, -1]
     risk, limits = None, ""
     if request is not None:
-        losses = forecasts.predict(estimate, table, request)
-        risk, limits = losses.table(0.9), forecasts.limits_warning(losses.limited_share(), request)
+        risk, limits = _risk(fit, request, np.isin(assets, table.assets))
+    absent = listed(repr(asset) for asset in assets if asset not in table.assets)
     return _Outcome(
-        fit.params, tau, risk, not estimate.problems, next(iter(estimate.doubts()), ""), limits
+        fit.params,
+        pd.Series(tau, pair_labels(table.assets)),
+        risk,
+        not estimate.problems,
+        next(iter(estimate.doubts()), ""),
+        limits,
+        absent and f"there are too few returns to model {absent}. Any such holding counts as cash.",
     )
+
+
+def _risk(fit: FitRecord, request: forecasts.Request, held: np.ndarray) -> tuple[pd.DataFrame, str]:
+    portfolio = replace(request.portfolio, exposures=request.portfolio.exposures[held])
+    if not portfolio.exposures.any():
+        return pd.DataFrame(index=pd.Index(request.levels, name="level")), ""
+    losses = forecasts.predict(fit.estimate, fit.table, request._replace(portfolio=portfolio))
+    return losses.table(0.9), forecasts.limits_warning(losses.limited_share(), request)
 
 
 def _joined(tables: list[Any], dates: pd.Index, request: forecasts.Request) -> pd.DataFrame:
@@ -130,6 +157,7 @@ def _warn(outcomes: list[_Outcome], dates: pd.Index) -> None:
     unconverged = "the fit has not converged: see converged."
     for messages, category in (
         ([each.warning for each in outcomes], DataWarning),
+        ([each.absent for each in outcomes], DataWarning),
         ([each.limits for each in outcomes], DataWarning),
         (["" if each.converged else unconverged for each in outcomes], ConvergenceWarning),
     ):

@@ -27,13 +27,15 @@ class Likelihood:
     """A process and its data, with a row for each asset.
 
     Priors' scales, start-up values and targets come from the first `estimation_length` dates.
-    NaN in `data` marks a gap.
+    NaN in `data` marks a gap. With `expects_gaps`, programs and states are those for data with
+    gaps in every asset, so they do not depend on which gaps have come.
     """
 
     process: Process
     assets: tuple[str, ...]
     data: np.ndarray
     estimation_length: int
+    expects_gaps: bool = False
 
     @property
     def length(self) -> int:
@@ -140,7 +142,7 @@ class Likelihood:
 
     @cached_property
     def _ragged(self) -> np.ndarray:
-        return np.isnan(self.data).any(axis=1)
+        return np.isnan(self.data).any(axis=1) | self.expects_gaps
 
     def program(self, *quantities: Quantity, forecast: bool = False) -> Program:
         """Link a program from a vector of values to some quantities at every date.

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayescop._data.checks import show_date
+from bayescop._data.checks import listed, show_date
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
 from bayescop._risk import predictive, scenarios
@@ -109,19 +109,37 @@ def _described(
 ) -> pd.DataFrame:
     share = losses.limited_share()
     limits = limits_warning(share, request)
+    held = table.select(np.flatnonzero(request.portfolio.exposures))
+    found = list(filter(None, [_staleness_warning(held), limits]))
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units=request.loss_units,
         horizon=request.horizon,
         seed=request.seed,
         limited_share=share,
-        warnings=[limits] if limits else [],
+        stale=held.staleness(),
+        warnings=found,
         note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
         f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
     )
-    if limits:
-        warn(limits, DataWarning)
+    for text in found:
+        warn(text, DataWarning)
     return result
+
+
+def _staleness_warning(table: Table) -> str:
+    """Say which assets' last returns are missing, the stalest first."""
+    stale = [
+        f"{repr(asset) if asset else 'the series'} by {count:,} date{'s' * (count > 1)} (last "
+        f"return on {show_date(table.dates[-1 - count])})"
+        for asset, count in sorted(table.staleness().items(), key=lambda each: -each[1])
+    ]
+    if not stale:
+        return ""
+    return (
+        f"The data is stale for {listed(stale)}. The model has carried the volatility forward "
+        "without news, and the risk leaves out any move that has happened unseen since."
+    )
 
 
 def limits_warning(share: float, request: Request) -> str:

@@ -61,8 +61,7 @@ class FitRecord:
     @property
     def bic(self) -> float:
         """−2ℓ + k ln T."""
-        dates = self.estimate.likelihood.estimation_length
-        return self._deviance + math.log(dates) * self.estimate.parameter_count
+        return self._deviance + math.log(self.estimate.sample_size) * self.estimate.parameter_count
 
     def summary(self, interval: float = 0.9) -> pd.DataFrame:
         """Tabulate the parameters, with the chains' diagnostics or with standard errors."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayescop._evaluation.backtesting import scoring
 from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._evaluation.backtesting.window_warnings import gap_warnings
 from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
@@ -86,6 +87,7 @@ def _report(test: BacktestRecord) -> Iterator[Block]:
         "that is undefined, usually for want of breaches.",
         "note",
     )
+    yield from _holdings(test)
     yield from _windows(test)
     yield Heading("To reproduce this")
     yield Facts({name: _recipe(model) for name, model in settings["models"].items()})
@@ -126,8 +128,38 @@ def _facts(test: BacktestRecord) -> dict[str, str]:
         + descriptions.span_in_words(dates),
         "Fits": f"to {window} {settings['window']:,} dates, "
         + (f"every {counted(every, 'date')}" if every else "once"),
+        **_gap_facts(test),
         "Seed": str(settings["seed"]),
     }
+
+
+def _gap_facts(test: BacktestRecord) -> dict[str, str]:
+    if test.settings.get("missing") != "skip":
+        return {}
+    unscored, periods = test.periods
+    text = f"{unscored:,} of {counted(periods, 'period')} not scored, for want of returns"
+    if partly := [formats.asset_name(asset) for asset in _partly_held(test)["asset"].unique()]:
+        text += f"; cash stood in for {formats.listed(partly)} part of the time"
+    return {"Gaps": text}
+
+
+def _partly_held(test: BacktestRecord) -> pd.DataFrame:
+    spells, windows = test.holdings, test.windows
+    first, last = windows["first_forecast"].min(), windows["last_forecast"].max()
+    return spells[(spells["first"] > first) | (spells["last"] < last)]
+
+
+def _holdings(test: BacktestRecord) -> Iterator[Block]:
+    if test.settings.get("missing") != "skip" or (spells := _partly_held(test)).empty:
+        return
+    yield Heading("Assets that were held part of the time")
+    titles = {"first": "From", "last": "To", "periods": "Periods"}
+    yield _grid(spells.set_index("asset").iloc[:_MOST_BAD_WINDOWS], titles)
+    yield Text(
+        "An asset joins at a refit whose window has enough of its returns, and leaves when it is "
+        "no longer quoted. Its share is cash meanwhile. Backtest.holdings has every spell.",
+        "note",
+    )
 
 
 def _in_money(test: BacktestRecord) -> bool:
@@ -143,6 +175,7 @@ def _warnings(test: BacktestRecord) -> Iterator[Block]:
                 + (f", and lacks {counted(missing, 'forecast')}." if missing else "."),
                 "warning",
             )
+    yield from (Text(text, "caution") for text in gap_warnings(test))
     if not _in_money(test):
         yield from weight_notes(test.settings["holdings"])
 

@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import show_date
@@ -34,7 +35,8 @@ def model_in_words(model: Any) -> str:
             return f"{_margins(model.margins)}{pooled}; {model_in_words(model.dependence)}"
         case "Margin":
             parts = map(model_in_words, (model.mean, model.volatility, model.innovation))
-            return "{} mean, {} volatility, {} innovations".format(*parts)
+            zeros = ", a probability of no trade" * model.zeros
+            return "{} mean, {} volatility, {} innovations".format(*parts) + zeros
         case "Copula":
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
@@ -80,7 +82,19 @@ def data_in_words(table: Table) -> str:
     """Say what a table holds."""
     what = "uniforms" if table.kind == UNIFORM else f"{table.kind} returns"
     names = listed(map(asset_name, table.assets))
+    if np.isnan(table.values).any():
+        what = f"dates of {what}"
     return f"{len(table):,} {what} of {names}; {span_in_words(table.dates)}"
+
+
+def gaps_in_words(table: Table) -> str:
+    """Say how much of a table is missing and where, or nothing if it is complete."""
+    counts = pd.Series(np.isnan(table.values).sum(axis=1), table.assets)
+    if not counts.any():
+        return ""
+    most = counts[counts > 0].sort_values(ascending=False, kind="stable")
+    where = listed((f"{asset_name(str(asset))} {count:,}" for asset, count in most.items()), 5)
+    return f"{counts.sum():,} of {table.values.size:,} values are missing and skipped: {where}"
 
 
 def versions_in_words(versions: Mapping[str, str]) -> str:

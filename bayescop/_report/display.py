@@ -67,6 +67,7 @@ def fit_facts(fit: FitRecord) -> Facts:
     facts = {
         "Model": descriptions.fitted_model_in_words(fit.model, table),
         "Data": descriptions.data_in_words(table),
+        **({"Gaps": gaps} if (gaps := descriptions.gaps_in_words(table)) else {}),
         "Method": descriptions.method_in_words(estimate),
     }
     if (fitted := estimate.likelihood.estimation_length) < len(table):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescop._data.table import UNIFORM
 from bayescop._estimation.nuts.convergence import GREATEST_R_HAT, LEAST_ESS
+from bayescop._evaluation.diagnostics.goodness_of_fit import why_no_distances
 from bayescop._evaluation.diagnostics.margins import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._posterior.records import FitRecord
@@ -35,12 +36,15 @@ def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block
     if len(fit.table.assets) > 1:
         pairs = list(itertools.combinations(assets, 2))[:_MOST_CONTOURS]
         subplots = contours.contours(fit, pairs, seed)
-        together = quantiles.chi_square(fit)[0]._replace(height=subplots[0].height)
+        if not (more := why_no_distances(fit.estimate)):
+            subplots.append(quantiles.chi_square(fit)[0]._replace(height=subplots[0].height))
+            more = (
+                "In the last plot, points above the line are joint moves larger than the model "
+                "expects."
+            )
         yield Heading("The assets together", minor=True)
         yield Pictures(
-            [*subplots, together],
-            "Each contour should enclose the stated share of the dates. In the last plot, points "
-            "above the line are joint moves larger than the model expects.",
+            subplots, f"Each contour should enclose the stated share of the dates. {more}"
         )
     free = len(fit.estimate.likelihood.outline.free)
     if fit.estimate.bayesian and 0 < free <= _MOST_PARAMETERS_TO_DRAW:

@@ -15,6 +15,7 @@ import pandas as pd
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
 from bayescop._posterior.forecasts import contributions_table
+from bayescop._posterior.paths import listed
 from bayescop._posterior.records import FitRecord, SimulatedRisk
 from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, display, formats, risk_tables
@@ -45,7 +46,7 @@ def write_risk_report(
 ) -> None:
     """Write a fit and a portfolio's risk as one HTML file, beside any ML figures."""
     holdings, seed = risk.holdings, risk.request.seed
-    sizes = holdings[list(fit.table.assets)].abs() * fit.table.values.std(axis=1)
+    sizes = holdings[list(fit.table.assets)].abs() * np.nanstd(fit.table.values, axis=1)
     leading = set(sizes.nlargest(_MOST_ASSETS).index)
     assets = [asset for asset in fit.table.assets if asset in leading]
     portfolio = risk_tables.portfolio_in_words(holdings, risk.units == "money")
@@ -140,7 +141,9 @@ def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[
     program = estimate.likelihood.program(lambda law, data: law.volatility(), forecast=True)
     path = np.broadcast_to(program(estimate.values)[0], (len(table.assets), len(table) + 1))
     names = pd.Index(map(formats.asset_name, table.assets), name="Asset")
-    columns = {"Next date": path[:, -1], "Median": np.median(path, 1), "Highest": path.max(axis=1)}
+    path = np.where(np.pad(listed(table), ((0, 0), (0, 1)), "edge"), path, np.nan)
+    typical, highest = np.nanmedian(path, axis=1), np.nanmax(path, axis=1)
+    columns = {"Next date": path[:, -1], "Median": typical, "Highest": highest}
     write = formats.amounts(table.resolved_units(), columns["Median"])
     ratios = {"Next ÷ median": columns["Next date"] / columns["Median"]}
     yield Text(

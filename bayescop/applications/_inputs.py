@@ -23,7 +23,7 @@ _NO_GAPS = (
 def decimal_log_returns(data: Any, units: str | None, kind: str) -> pd.DataFrame:
     """Check returns of any units and kind, and convert them."""
     table = returns_table(data, units, kind, "skip")
-    checks.check_cells(table, np.isnan(table.values), "is missing", _NO_GAPS)
+    table.check_cells(np.isnan(table.values), "is missing", _NO_GAPS)
     scale = SCALES[table.resolved_units()]
     if kind == "log":
         return table.frame() / scale

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from bayescop._data.reading import vendors
 from bayescop._data.reading.grid import distinct
 from bayescop._data.reading.headers import Column, find_column
+from bayescop._data.reading.numbers import is_missing
 from bayescop._data.reading.options import Options, option, quoted
 from bayescop._data.reading.tables import Table
 from bayescop._data.reading.vocabulary import (
@@ -158,8 +159,9 @@ class Identifiers:
     def _rows_by_name(self, column: Column) -> dict[str, np.ndarray]:
         table = self._table
         texts, codes = self._cells(column)
-        if "" in texts:
-            row = table.rows[np.argmax(codes == texts.index(""))]
+        numbered = 2 * sum(map(str.isdecimal, texts)) > len(texts)  # whereas NA may be a ticker
+        for blank in (x for x in texts if not x or (numbered and is_missing(x))):
+            row = table.rows[np.argmax(codes == texts.index(blank))]
             raise DataError(f"{table.grid.place(row)} does not name its asset: fill it in.")
         spellings = defaultdict(list)
         for code, rows in pd.Series(codes).groupby(codes).indices.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -223,3 +224,8 @@ class NumberReader:
 def spread(rows: np.ndarray, count: int) -> np.ndarray:
     """Pick about `count` rows, evenly from first to last."""
     return rows[:: max(1, len(rows) // count)]
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is one of the ways to say that there is no value."""
+    return bool(re.match(_MISSING, cell))

@@ -21,6 +21,7 @@ class BacktestRecord:
     forecasts: pd.DataFrame
     windows: pd.DataFrame
     parameters: pd.DataFrame
+    holdings: pd.DataFrame
     settings: Mapping[str, Any]
     _summaries: dict[float, pd.DataFrame] = field(default_factory=dict, repr=False)
 
@@ -28,6 +29,13 @@ class BacktestRecord:
     def series(self) -> scoring.Series:
         """The forecasts by model and level."""
         return scoring.split(self.forecasts)
+
+    @property
+    def periods(self) -> tuple[int, int]:
+        """How many periods went unscored for their gaps, and how many there were in all."""
+        unscored = self.windows.groupby("window").first().get("unscored", pd.Series(0)).sum()
+        scored = self.forecasts["date"].nunique()
+        return int(unscored), int(unscored + scored)
 
     def summary(self, significance: float = 0.05) -> pd.DataFrame:
         """Test and score every model at every level."""

@@ -70,6 +70,12 @@ def fewest_returns(window: int) -> int:
     return int(np.clip(window // 2, FEWEST_DATES, _ENOUGH_RETURNS))
 
 
+def can_join(sample: Table, window: int) -> np.ndarray:
+    """Tell for each asset whether it has enough returns, and is still quoted at the end."""
+    enough = np.isfinite(sample.values).sum(axis=1) >= fewest_returns(window)
+    return enough & _quoted(sample, len(sample))
+
+
 def schedule(table: Table, design: Design) -> dict[Window, Roster]:
     """Return each refit's roster, leaving out the refits at which nothing can be held."""
     rosters = {window: _roster(table, design, window) for window in design.windows(len(table))}
@@ -86,8 +92,7 @@ def _roster(table: Table, design: Design, window: Window) -> Roster:
     if table.missing != "skip":
         return Roster(np.ones_like(wanted), np.tile(wanted[:, None], len(window.origins)))
     sample = table.values[:, window.start : window.stop]
-    enough = np.isfinite(sample).sum(axis=1) >= fewest_returns(design.window)
-    modelled = enough & _quoted(table, window.stop)
+    modelled = can_join(table.window(window.start, window.stop), design.window)
     held = np.transpose([wanted & modelled & _quoted(table, origin) for origin in window.origins])
     spreads = np.zeros(len(sample))
     spreads[modelled] = np.nanstd(sample[modelled], axis=1)

@@ -15,6 +15,7 @@ from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Design, Forecaster
 from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._evaluation.backtesting.roster import schedule
 from bayescop._evaluation.backtesting.window_warnings import warn_of_windows
 from bayescop._evaluation.refits import check_time
 from bayescop._support.arguments import whole_number
@@ -32,14 +33,15 @@ def run_backtest(
     progress: bool,
 ) -> BacktestRecord:
     """Run every forecaster through every window, unless that would exceed `time_limit`."""
-    first = design.first_origin
-    sample, windows = table.window(design.window_start(first), first), design.windows(len(table))
+    rosters = schedule(table, design)
+    windows, fullest = list(rosters), max(rosters, key=lambda each: rosters[each].modelled.sum())
+    sample, own = rosters[fullest].narrowed(table.window(fullest.start, fullest.stop), design)
     for forecaster in entries.values():
-        forecaster._check(sample, design)
+        forecaster._check(sample, own)
     if time_limit is not None:
         check_time(
             f"A backtest of {len(windows):,} windows",
-            sum(forecaster._seconds(sample, design, windows) for forecaster in entries.values()),
+            sum(forecaster._seconds(sample, own, windows) for forecaster in entries.values()),
             time_limit,
             'Use a larger refit_every or method="ifm", or run it with a checkpoint or an executor',
         )
@@ -50,13 +52,8 @@ def run_backtest(
     with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
         engine = Engine(list(entries.values()), table, design, executor, folder, report)
         outcomes = dict(zip(entries, engine.run(), strict=True))
-    record = BacktestRecord(
-        tables.forecast_table(outcomes, windows, table, design),
-        tables.window_table(outcomes, windows, table.dates),
-        tables.parameter_table(outcomes),
-        settings,
-    )
-    warn_of_windows(record.windows)
+    record = tables.tabulate(outcomes, rosters, table, design, settings)
+    warn_of_windows(record)
     return record
 
 
@@ -100,6 +97,7 @@ def _settings(entries: Mapping[str, Forecaster], table: Table, design: Design) -
         "units": "money" if in_money else table.units,
         "data_units": table.units,
         "kind": table.kind,
+        **({"missing": "skip"} if table.missing == "skip" else {}),
         "levels": list(design.levels),
         "horizon": design.horizon,
         "window": design.window,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.holdings import is_known, period_gains, unquoted_share
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Window
+from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._evaluation.backtesting.roster import Roster
 from bayescop._risk.scenarios import NOTABLE_SHARE
 
@@ -20,20 +22,20 @@ Outcomes = Mapping[str, Sequence[Outcome]]
 
 
 def tabulate(
-    outcomes: Outcomes, rosters: Mapping[Window, Roster], table: Table, design: Design
-) -> dict[str, pd.DataFrame]:
-    """Return the tables of a backtest, by name."""
+    outcomes: Outcomes,
+    rosters: Mapping[Window, Roster],
+    table: Table,
+    design: Design,
+    settings: Mapping[str, Any],
+) -> BacktestRecord:
+    """Return the tables of a finished run."""
     windows, gains = list(rosters), _realised(rosters, table, design)
-    tables = {
-        "forecasts": forecast_table(outcomes, windows, table, design, gains),
-        "windows": window_table(outcomes, windows, table.dates),
-        "parameters": parameter_table(outcomes),
-    }
+    forecasts = _forecast_table(outcomes, windows, table, design, gains)
+    fits, holdings = _window_table(outcomes, windows, table.dates), _holding_table(rosters, table)
     if table.missing == "skip":
         unscored = [int(np.isnan(gains[list(window.origins)]).sum()) for window in windows]
-        tables["windows"].insert(9, "unscored", unscored * len(outcomes))
-        tables["holdings"] = holding_table(rosters, table)
-    return tables
+        fits.insert(9, "unscored", unscored * len(outcomes))
+    return BacktestRecord(forecasts, fits, _parameter_table(outcomes), holdings, settings)
 
 
 def _realised(rosters: Mapping[Window, Roster], table: Table, design: Design) -> np.ndarray:
@@ -52,7 +54,7 @@ def _realised(rosters: Mapping[Window, Roster], table: Table, design: Design) ->
     return gains
 
 
-def holding_table(rosters: Mapping[Window, Roster], table: Table) -> pd.DataFrame:
+def _holding_table(rosters: Mapping[Window, Roster], table: Table) -> pd.DataFrame:
     """Return a row for each unbroken spell in which an asset was held."""
     origins = np.concatenate([window.origins for window in rosters])
     step = next(iter(rosters)).origins.step
@@ -65,7 +67,7 @@ def holding_table(rosters: Mapping[Window, Roster], table: Table) -> pd.DataFram
     return pd.DataFrame(rows, columns=["asset", "first", "last", "periods"])
 
 
-def forecast_table(
+def _forecast_table(
     outcomes: Outcomes, windows: Sequence[Window], table: Table, design: Design, gains: np.ndarray
 ) -> pd.DataFrame:
     """Return a row for each model, level and date that has a forecast and a known gain."""
@@ -82,7 +84,7 @@ def forecast_table(
     return result.assign(breach=result["realised"] < -result["VaR"])
 
 
-def window_table(outcomes: Outcomes, windows: Sequence[Window], dates: pd.Index) -> pd.DataFrame:
+def _window_table(outcomes: Outcomes, windows: Sequence[Window], dates: pd.Index) -> pd.DataFrame:
     """Return a row for each model and window, saying how its fit went and which fit was used."""
     rows = [
         {
@@ -104,7 +106,7 @@ def window_table(outcomes: Outcomes, windows: Sequence[Window], dates: pd.Index)
     return pd.DataFrame(rows)
 
 
-def parameter_table(outcomes: Outcomes) -> pd.DataFrame:
+def _parameter_table(outcomes: Outcomes) -> pd.DataFrame:
     """Return a row for each model, window and parameter."""
     rows = [
         (name, number, parameter, value)

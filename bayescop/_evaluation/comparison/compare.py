@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,11 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._data.checks import show_date
+from bayescop._data.checks import FEWEST_DATES, show_date
+from bayescop._data.table import Table
 from bayescop._estimation.options import Options
 from bayescop._evaluation.comparison import criteria
 from bayescop._evaluation.comparison.criteria import Score
-from bayescop._evaluation.comparison.future_out import expected_seconds, leave_future_out
+from bayescop._evaluation.comparison.future_out import (
+    earliest_start,
+    expected_seconds,
+    leave_future_out,
+)
 from bayescop._evaluation.comparison.ranking import ranking
 from bayescop._evaluation.refits import check_time
 from bayescop._posterior.importance import GREATEST_PARETO_K
@@ -50,17 +56,18 @@ def compare_fits(
     check_same_data(fits)
     for name, fit in fits.items():
         _check_scorable(name, fit, criterion)
-    first = next(iter(fits.values()))
+    _check_same_measure(fits)
+    first, known = next(iter(fits.values())), 0
     dates = first.table.dates[: first.estimate.likelihood.estimation_length]
     if criterion == "lfo":
-        known = _dates_before(start, dates)
-        dates, scores = dates[known:], _future_scores(fits, known, refit_above, options)
+        known = _once_listed(first.table.window(0, len(dates)), _dates_before(start, dates), start)
+        scores = _future_scores(fits, known, refit_above, options)
     elif start is not None or refit_above != GREATEST_PARETO_K:
         raise SpecError(f'start and refit_above are for criterion="lfo", not {criterion!r}.')
     else:
         scorer = CRITERIA[criterion]
         scores = {name: scorer(fit.estimate.as_sampled()) for name, fit in fits.items()}
-    return _tabulate(fits, scores, criterion, dates)
+    return _tabulate(fits, scores, criterion, dates[known:][first.estimate.informative[known:]])
 
 
 def check_same_data(fits: Mapping[str, FitRecord]) -> None:
@@ -103,6 +110,36 @@ def _check_scorable(name: str, fit: FitRecord, criterion: str) -> None:
             f"{criterion.upper()} needs a posterior, but {name!r} is a point estimate "
             f'({fit.estimate.method}): use criterion="aic" or "bic", or fit with method="nuts".'
         )
+
+
+def _check_same_measure(fits: Mapping[str, FitRecord]) -> None:
+    """Refuse to set one model's probability of a zero return against another's density there."""
+    atoms = {}
+    for name, fit in fits.items():
+        likelihood = fit.estimate.likelihood
+        idle = (~likelihood.scored & (likelihood.data == 0)).any(axis=1)
+        atoms[name] = set(itertools.compress(likelihood.assets, idle))
+    for one, other in itertools.permutations(atoms, 2):
+        for asset in sorted(atoms[one] - atoms[other]):
+            raise SpecError(
+                f"{one!r} and {other!r} cannot be compared: the first gives the zero returns of "
+                f"{asset or 'the series'} a probability, with zeros=True, and the second a "
+                "density. Give both the same zeros, or compare them by backtest."
+            )
+
+
+def _once_listed(table: Table, known: int, start: Any) -> int:
+    """Put off LFO's default start until every asset can be estimated, or refuse an earlier one."""
+    earliest, asset = earliest_start(table)
+    if known >= earliest or not np.isnan(table.values).any():
+        return known
+    if start is None and earliest < len(table):
+        return earliest
+    raise DataError(
+        f"Leave-future-out needs {FEWEST_DATES} returns of each asset before its start, and "
+        f"{asset!r} has them only by {show_date(table.dates[earliest - 1])}: start later, leave "
+        'it out, or use criterion="loo".'
+    )
 
 
 def _dates_before(start: Any, dates: pd.Index) -> int:

@@ -40,7 +40,7 @@ def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.Da
     rows = {
         "rosenblatt": rosenblatt_distances(transformed.T),
         "empirical_copula": copula_distances(
-            scores.T, model_scores(estimate, resolve_seed(seed)).T
+            scores.T, model_scores(estimate, resolve_seed(seed), complete).T
         ),
     }
     distances = pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
@@ -54,14 +54,16 @@ def why_no_distances(estimate: Estimate) -> str:
     if scored.all() or (count := scored.all(axis=0).sum()) >= FEWEST_DATES:
         return ""
     return (
-        f"Goodness of fit needs {FEWEST_DATES} dates on which every asset has a residual, and "
-        f"there are {count}. Leave out the assets with most gaps, starting with "
+        f"Checking all assets together needs {FEWEST_DATES} dates on which each has a residual, "
+        f"and there are {count}. Leave out the assets with most gaps, starting with "
         f"{assets[scored.sum(axis=1).argmin()]!r}, or compare the models by LOO or BIC."
     )
 
 
-def model_scores(estimate: Estimate, seed: int, points: int = _MODEL_POINTS) -> np.ndarray:
-    """Sample every complete date's law equally often, as the empirical copula pools them too."""
+def model_scores(
+    estimate: Estimate, seed: int, dates: np.ndarray, points: int = _MODEL_POINTS
+) -> np.ndarray:
+    """Sample the law of each marked date equally often, as the empirical copula pools them too."""
     likelihood = estimate.likelihood
     values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
     law = likelihood.declare_values(values)(data, likelihood.history())
@@ -71,11 +73,10 @@ def model_scores(estimate: Estimate, seed: int, points: int = _MODEL_POINTS) -> 
     scores = _sampled_scores(law, Noise(likelihood.length, normals))
     given = {values: estimate.values[:, None], data: likelihood.filled}
     program, random = Program([normals], [scores], given), np.random.default_rng(seed)
-    complete = likelihood.scored.all(axis=0)
-    rounds = math.ceil(points / complete.sum())
-    rounds = rounds if complete.all() else min(rounds, _MOST_ROUNDS_WITH_GAPS)
+    rounds = math.ceil(points / dates.sum())
+    rounds = rounds if dates.all() else min(rounds, _MOST_ROUNDS_WITH_GAPS)
     samples = (program(random.normal(size=program.point.size))[0] for _ in range(rounds))
-    return np.hstack([sample[:, complete] for sample in samples])
+    return np.hstack([sample[:, dates] for sample in samples])
 
 
 def _sampled_scores(law: Law, noise: Noise) -> Array:

@@ -11,7 +11,11 @@ import pandas as pd
 from bayescop._data.table import Table
 from bayescop._estimation.options import Options
 from bayescop._evaluation.comparison import criteria
-from bayescop._evaluation.diagnostics.goodness_of_fit import DISTANCES, goodness_of_fit
+from bayescop._evaluation.diagnostics.goodness_of_fit import (
+    DISTANCES,
+    goodness_of_fit,
+    why_no_distances,
+)
 from bayescop._evaluation.refits import Fitter
 from bayescop._support.errors import ConvergenceWarning, warn
 from bayescop._support.executors import map_with_progress
@@ -54,7 +58,9 @@ def _scored(
             elpd = _PREDICTIVE[criterion](posterior).elpd
             converged = converged and not posterior.problems
         row[criterion] = -2 * float(elpd.sum())
-    distances = goodness_of_fit(estimate, table, options.seed)
+    distances = pd.DataFrame(float("nan"), ["rosenblatt", "empirical_copula"], DISTANCES)
+    if criterion.removeprefix("empirical_") in DISTANCES or not why_no_distances(estimate):
+        distances = goodness_of_fit(estimate, table, options.seed)
     return row | {
         "log_likelihood": float(estimate.terms().sum()),
         "parameters": estimate.parameter_count,

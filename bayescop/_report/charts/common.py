@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
-from bayescop._report.canvas import BLUE
+from bayescop._report.canvas import BLUE, GREY
 from bayescop._support.errors import DataError, SpecError, unknown
 
 if TYPE_CHECKING:
@@ -70,6 +70,18 @@ def along_dates(axes: Axes, dates: pd.Index) -> None:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     else:
         axes.set_xlabel("Row")
+
+
+def shade_gaps(axes: Axes, dates: pd.Index, missing: np.ndarray) -> None:
+    """Shade the stretches without data, over which a path is only the model's expectation."""
+    edges = np.flatnonzero(np.diff(np.r_[False, missing, False])).reshape(-1, 2)
+    wide = edges[np.diff(edges)[:, 0] >= max(3, len(dates) / 400)]  # narrower ones would not show
+    for number, (start, stop) in enumerate(wide):
+        ends = dates[start], dates[min(stop, len(dates) - 1)]
+        name = None if number else "No data"
+        axes.axvspan(*ends, color=GREY, alpha=0.2, linewidth=0, zorder=0, label=name)
+    if len(wide):
+        legend(axes)
 
 
 def line_with_band(axes: Axes, x: Any, values: np.ndarray, colour: str = BLUE, **line: Any) -> None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayescop._data.checks import FEWEST_DATES
 from bayescop._evaluation.diagnostics.goodness_of_fit import model_scores
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
@@ -33,16 +34,18 @@ def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Subplot]:
     assets = fit.table.assets
     places = [common.chosen_pair(pair, assets) for pair in pairs]
     points = int(np.clip(_CELLS // len(assets), _FEWEST_POINTS, _MOST_POINTS))
-    simulated = model_scores(fit.estimate, seed, points)
     observed = at_estimate(fit.estimate, fit.table, lambda law, data: law.scores(data))
-    return [
-        Subplot(
-            pair_title(assets[i], assets[j]),
-            partial(_draw, observed.iloc[:, [i, j]], simulated[[i, j]]),
-            height=1.3,
-        )
-        for i, j in places
-    ]
+    subplots, simulated = [], {}
+    for i, j in places:
+        pair = observed.iloc[:, [i, j]]
+        shared = pair.notna().all(axis=1).to_numpy()
+        # A pair that hardly overlaps still has a law, on every date.
+        dates = shared if shared.sum() >= FEWEST_DATES else np.ones_like(shared)
+        if (key := dates.tobytes()) not in simulated:
+            simulated[key] = model_scores(fit.estimate, seed, dates, points)
+        draw = partial(_draw, pair[shared], simulated[key][[i, j]])
+        subplots.append(Subplot(pair_title(assets[i], assets[j]), draw, height=1.3))
+    return subplots
 
 
 def _density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,13 +69,13 @@ def _draw(observed: Any, simulated: np.ndarray, axes: Axes) -> None:
     x, y, mass = _density(simulated)
     densest = np.sort(mass, axis=None)[::-1]
     heights = densest[np.searchsorted(densest.cumsum(), MASSES).clip(max=mass.size - 1)]
-    opacity = float(np.clip(18 / np.sqrt(len(observed)), 0.15, 0.8))
+    opacity = float(np.clip(18 / np.sqrt(len(observed) or 1), 0.15, 0.8))
     axes.plot(*observed.to_numpy().T, ".", color=BLUE, markersize=3.5, mew=0, alpha=opacity)
     dashes = (":", "--", "-")
     axes.contour(x, y, mass, heights, colors=RED, linewidths=1.1, linestyles=dashes)
     for held, style in zip(MASSES[::-1], dashes[::-1], strict=True):
         axes.plot([], [], color=RED, linestyle=style, label=f"{held:.0%}")
-    reach = float(np.clip(1.05 * observed.abs().max(axis=None), 4, 8))
+    reach = float(np.clip(1.05 * np.abs(observed.to_numpy()).max(initial=0), 4, 8))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     first, second = (f"{label(name, 28)}, normal score" for name in observed.columns)
     axes.set(xlabel=first, ylabel=second)

@@ -14,7 +14,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, shape_of
 from bayescop._model.dependence.law import MEASURES
 from bayescop._model.process import Law
-from bayescop._posterior.paths import bands, dependence_paths
+from bayescop._posterior.paths import bands, dependence_paths, listed
 from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
 from bayescop._report.canvas import COLOURS, INK, Subplot, label
@@ -47,6 +47,7 @@ def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> lis
         lambda law, data: _some_rows(law.volatility(), rows),
         probability("interval", interval),
     )
+    values = np.where(listed(table)[rows], values, np.nan)
 
     def draw(place: int, axes: Axes) -> None:
         _path(
@@ -54,6 +55,7 @@ def volatility(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> lis
         )
         common.in_units(axes.yaxis, common.units_of(table))
         axes.set_ylim(0, 1.1 * np.nanmax(values[:, place]))
+        common.shade_gaps(axes, table.dates, np.isnan(table.values[rows[place]]))
 
     names = [formats.asset_name(table.assets[row]) for row in rows]
     return [Subplot(name, partial(draw, place)) for place, name in enumerate(names)]
@@ -78,10 +80,13 @@ def dependence(
         lambda law, data: _some_rows(law.dependence(measure), rows),
         probability("interval", interval),
     )
-    return [
-        Subplot(pair_title(assets[i], assets[j]), partial(_path, dates, values[:, place], name))
-        for place, (i, j) in enumerate(wanted)
-    ]
+
+    def draw(place: int, axes: Axes) -> None:
+        _path(dates, values[:, place], name, axes)
+        common.shade_gaps(axes, dates, np.isnan(fit.table.values[list(wanted[place])]).any(axis=0))
+
+    titles = [pair_title(assets[i], assets[j]) for i, j in wanted]
+    return [Subplot(title, partial(draw, place)) for place, title in enumerate(titles)]
 
 
 def pair_title(first: str, second: str) -> str:
@@ -171,4 +176,4 @@ def _path(dates: pd.Index, values: np.ndarray, name: str, axes: Axes) -> None:
     common.along_dates(axes, dates)
     axes.set_ylabel(name)
     if np.nanmax(values) - np.nanmin(values) < 1e-12:
-        axes.set_ylim(values[0, 0] - 0.1, values[0, 0] + 0.1)
+        axes.set_ylim(values[0, -1] - 0.1, values[0, -1] + 0.1)

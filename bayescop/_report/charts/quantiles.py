@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
+from bayescop._evaluation.diagnostics.goodness_of_fit import why_no_distances
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import BLUE, GREY, INK, Subplot
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
 from bayescop._support.arguments import probability
+from bayescop._support.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +37,8 @@ def qq(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Subplo
 def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
     """Return one subplot of the squared length of each date's Rosenblatt scores."""
     count, interval = len(fit.table.assets), probability("interval", interval)
+    if reason := why_no_distances(fit.estimate):
+        raise DataError(reason)
     scores = at_estimate(fit.estimate, fit.table, lambda law, data: law.rosenblatt(data))
     distances = np.square(scores.to_numpy()).sum(axis=1)
 
@@ -42,12 +46,16 @@ def chi_square(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
         return special.chdtri(count, 1 - below)
 
     names = f"χ² quantile, {count} d.f.", "Squared distance"
-    return [Subplot("All assets together", partial(_draw, quantile, interval, *names, distances))]
+    title, complete = "All assets together", np.isfinite(distances)
+    if not complete.all():
+        title += f", on {complete.sum():,} complete dates"
+    return [Subplot(title, partial(_draw, quantile, interval, *names, distances))]
 
 
 def _draw(
     quantile: Quantile, interval: float, x_name: str, y_name: str, sample: np.ndarray, axes: Axes
 ) -> None:
+    sample = sample[~np.isnan(sample)]
     size = len(sample)
     ranks = np.arange(1, size + 1)
     expected = quantile((ranks - 0.5) / size)

@@ -69,6 +69,12 @@ def test_names_with_semicolons_do_not_set_the_separator(read):
     assert_same(read(text), RETURNS, ["10001", "10002"])
 
 
+def test_a_missing_identifier_is_no_asset(read):
+    text = export(PERMNO=PERMNO, DlyCalDt=DATES, DlyRet=GAIN).replace("10001", "#N/A", 1)
+    with pytest.raises(DataError, match="does not name its asset"):
+        read(text)
+
+
 def test_a_permno_outlasts_its_ticker(read, save):
     renamed = NAMES.mask((NAMES == "ACME") & (DATES < SPLIT_ON), "BOLT").mask(ROWS.index == 79, "")
     rows = pd.DataFrame({"PERMNO": PERMNO, "date": DATES, "TICKER": renamed, "PRC": WORTH})

@@ -1,0 +1,51 @@
+"""Variants of a specification, made by going through its fields and those of its parts."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from bayescop._api.specifications.base import Spec, Specification
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
+from bayescop._parameters.names import assets_in, split_name
+from bayescop._support.errors import SpecError
+
+
+def with_zeros(model: Any) -> Model | Margin:
+    """Give every margin a probability of no trade."""
+    if isinstance(model, Margin):
+        return replace(model, zeros=True)
+    if not isinstance(model, Model) or isinstance(model.margins, str):
+        raise SpecError(
+            "A probability of no trade needs a Model with its margins given, such as t-dcc: "
+            'not an MGARCH, and not margins="auto".'
+        )
+    if isinstance(model.margins, Margin):
+        return replace(model, margins=replace(model.margins, zeros=True))
+    return replace(model, margins={a: replace(m, zeros=True) for a, m in model.margins.items()})
+
+
+def without_assets(specification: Spec, absent: Collection[str]) -> Spec:
+    """Drop whatever a specification says about some assets: margins, priors, groups and order."""
+    if not absent:
+        return specification
+
+    def concerns(key: str, field: str) -> bool:
+        labels = {"priors": split_name(key)[1] or "", "family": key}
+        named = assets_in(labels[field]) if field in labels else [key]
+        return any(asset in absent for asset in named)
+
+    def edited(value: Any, field: str) -> Any:
+        if isinstance(value, Specification):
+            return without_assets(value, absent)
+        if isinstance(value, Mapping):
+            return {k: edited(each, field) for k, each in value.items() if not concerns(k, field)}
+        if type(value) is tuple:
+            return tuple(edited(x, field) for x in value if field != "order" or x not in absent)
+        return value
+
+    names = [field.name for field in fields(specification)]  # type: ignore[arg-type]
+    changes = {name: edited(getattr(specification, name), name) for name in names}
+    return replace(specification, **changes)  # type: ignore[type-var]
