@@ -11,7 +11,7 @@ import pandas as pd
 from bayescop._data import checks
 from bayescop._data.continuation import check_continuation
 from bayescop._data.units import SCALES, check_units, infer_units, known_units
-from bayescop._support.errors import DataError, choose
+from bayescop._support.errors import DataError, DataWarning, choose, warn
 
 KINDS = dict.fromkeys(("log", "simple"))
 MISSING = dict.fromkeys(("raise", "skip"))

@@ -1,9 +1,7 @@
-import json
 import subprocess
 import sys
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,35 +10,12 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._api.specifications.base import Specification
-from bayescop._cli.main import main
+from tests.cli.conftest import write_prices
 from tests.report.samples import ODD_NAMES, Page, markets, odd_returns
 
 NORMAL = ("--model", "normal", "--method", "ml", "--seed", "1")
 BACKTEST = ("backtest", "prices.csv", *NORMAL, "--window", "300", "--paths", "256")
 DAILY = ("risk", "new.csv", "--fit", "f.nc", "--paths", "4096")
-
-
-class Outcome(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out, parse_constant=pytest.fail)
-
-
-def write_prices(returns, path):
-    start = pd.DataFrame(0.0, [returns.index[0] - pd.offsets.BDay()], returns.columns)
-    (100 * np.exp(pd.concat([start, returns]).cumsum())).rename_axis("Date").to_csv(path)
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    write_prices(markets(), "prices.csv")
-    return lambda *arguments: Outcome(main(arguments), *capsys.readouterr())
 
 
 def test_risk_is_the_closed_form(run):

@@ -1,5 +1,7 @@
 """The commands on prices with a late listing, a closed market and a delisting."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import bayescop as bc
 from bayescop._estimation import feasibility
 from tests.checks import markets
-from tests.cli.test_commands import NORMAL, run  # noqa: F401
+from tests.cli.test_commands import NORMAL
 from tests.report.samples import Page
 
 PRICES = 100 * np.exp(markets(400).cumsum())
@@ -32,7 +34,7 @@ def test_risk_keeps_the_gaps_and_says_what_is_stale(run):
     assert stale in outcome.json["warnings"][-1]
     assert "Kept the gaps" in outcome.err
     assert stale in " ".join(run("risk", "p.csv", *QUICK).out.split())
-    text = Page("r.html").text
+    text = Page(Path("r.html").read_text("utf-8")).text
     assert stale in text
     assert "Not available" not in text
     assert "nan" not in text.lower().split()
@@ -66,7 +68,7 @@ def test_backtest_and_compare(run):
     options = "--model", "historical", "--window", "200", "--refit-every", "100", "--paths", "256"
     test = run("backtest", "p.csv", *NORMAL, *options, "--json", "--report", "b.html").json
     assert [spell["periods"] for spell in test["holdings"]] == [199, 99, 199]
-    assert "cash stood in for NASDAQ" in Page("b.html").text
+    assert "cash stood in for NASDAQ" in Page(Path("b.html").read_text("utf-8")).text
     ranking = run("compare", "p.csv", *NORMAL, "--model", "gaussian", "--json").json
     assert {fit["dates"] for fit in ranking["fits"].values()} == {399}
 

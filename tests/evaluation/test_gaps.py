@@ -92,6 +92,7 @@ def test_diagnostics_are_those_of_each_assets_own_returns():
     np.testing.assert_allclose(*tables, rtol=0.07, atol=0.07)
 
 
+@pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
 def test_goodness_of_fit_uses_complete_dates(fit):
     found = fit.goodness_of_fit(seed=1)
     expected = NORMAL.fix(RETURNS.dropna(), fit.params).goodness_of_fit(seed=1)
