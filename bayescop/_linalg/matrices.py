@@ -90,7 +90,7 @@ def quadratic_form(packed: Array, x: Array, as_correlation: bool = False) -> tup
         return log_determinant, ops.sum_rows(x * ops.matmul(inverse, x))
     if shape_of(packed)[1] != shape_of(x)[1]:
         raise ValueError("There must be one matrix, or one for each column.")
-    return quadratic_forms(packed, x, float(as_correlation))
+    return quadratic_forms(packed, x, 1.0, float(as_correlation))
 
 
 @kernel(lambda q: [q])

@@ -17,7 +17,7 @@ from bayescop._engine.compiling import compiled
 from bayescop._engine.graph import Array, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._linalg import matrices
-from bayescop._linalg.sweep import invert
+from bayescop._linalg.sweep import invert, quadratic_forms
 
 Matrix = np.ndarray
 
@@ -29,8 +29,7 @@ def correlation_form(packed: Array, x: Array, observed: Array) -> tuple[Array, A
     """
     if shape_of(packed)[1] > 1:
         # An asset that is uncorrelated with the rest, and stays at 0, adds nothing to either.
-        kept = np.maximum(matrices.outer(observed), matrices.identity(len(x)))
-        return matrices.quadratic_form(packed * kept, x, as_correlation=True)
+        return quadratic_forms(packed, x, observed + np.zeros((1, shape_of(x)[1])), 1.0)
     log_determinant, precision = invert(matrices.correlation(packed))
     v = ops.matmul(precision, x)
     of_block, solved, _ = _solve_missing(precision, v, observed)
@@ -44,6 +43,60 @@ def regress_missing(precision: Array, x: Array, observed: Array) -> tuple[Array,
     """
     _, solved, covariance = _solve_missing(precision, ops.matmul(precision, x), observed)
     return x - solved, ops.frozen(covariance)
+
+
+def regression_slopes(precision: np.ndarray, observed: np.ndarray) -> tuple[Matrix, Matrix]:
+    """Return each gap's date and asset, and its slopes on that date's assets, for `fill_gaps`."""
+    dates, assets = np.nonzero(~observed.T)
+    slopes, first = np.empty((len(dates), len(observed))), np.searchsorted(dates, np.unique(dates))
+    for rows in np.split(np.arange(len(dates)), first[1:]):
+        gaps = assets[rows]
+        own = -np.linalg.solve(precision[np.ix_(gaps, gaps)], precision[gaps])
+        slopes[rows] = own * observed[:, dates[rows[0]]]
+    return np.column_stack([dates, assets]).astype(float), slopes
+
+
+@compiled
+def _among(places: Matrix, dates: int) -> int:
+    """Count the gaps that lie within the first dates."""
+    count = 0
+    for gap in range(len(places)):
+        count += places[gap, 0] < dates
+    return count
+
+
+@kernel(lambda x, places, slopes: [x])
+def fill_gaps(x: Matrix, places: Matrix, slopes: Matrix, filled: Matrix) -> None:
+    """Return x with each gap at its mean given the rest, by slopes that are known beforehand."""
+    for i in range(len(x)):
+        for t in range(x.shape[1]):
+            filled[i, t] = x[i, t]
+    for gap in range(_among(places, x.shape[1])):
+        t, mean = np.uint64(places[gap, 0]), 0.0
+        for j in range(len(x)):
+            mean += slopes[gap, j] * x[j, t]
+        filled[np.uint64(places[gap, 1]), t] = mean
+
+
+@fill_gaps.adjoint
+def _fill_gaps_adjoint(
+    x: Matrix,
+    places: Matrix,
+    slopes: Matrix,
+    _: Any,
+    d_x: Matrix,
+    _places: Any,
+    _slopes: Any,
+    d_filled: Matrix,
+) -> None:
+    for gap in range(_among(places, x.shape[1])):
+        t, i = np.uint64(places[gap, 0]), np.uint64(places[gap, 1])
+        pull, d_filled[i, t] = d_filled[i, t], 0.0
+        for j in range(len(x)):
+            d_x[j, t] += slopes[gap, j] * pull
+    for j in range(len(x)):
+        for t in range(x.shape[1]):
+            d_x[j, t] += d_filled[j, t]
 
 
 @compiled

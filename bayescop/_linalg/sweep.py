@@ -55,10 +55,16 @@ def _sweep(a: Matrix, order: int, pivots: int, invert: bool) -> None:
 
 
 @compiled
-def _sweep_dates(a: Matrix, q: Matrix, x: Matrix, first: int, rescale: bool, invert: bool) -> None:
+def _sweep_dates(
+    a: Matrix, q: Matrix, x: Matrix, observed: Matrix, first: int, rescale: bool, invert: bool
+) -> None:
     """Sweep [[Q, x], [x', 0]] for some dates; with `rescale`, x_i is first multiplied by √Q_ii."""
     for row in range(len(q)):
         put(a, row, read(q, row, first))
+    for i in range(1, len(observed)):
+        own = read(observed, i, first)
+        for j in range(i):
+            put(a, at(i, j), get(a, at(i, j)) * own * read(observed, j, first))
     for i in range(len(x)):
         own = read(x, i, first)
         put(a, len(q) + i, own * root(get(a, at(i, i))) if rescale else own)
@@ -66,17 +72,20 @@ def _sweep_dates(a: Matrix, q: Matrix, x: Matrix, first: int, rescale: bool, inv
     _sweep(a, len(x) + 1, len(x), invert)
 
 
-@kernel(lambda q, x, rescale: [(1, x[1]), (1, x[1])])
-def quadratic_forms(q: Matrix, x: Matrix, rescale: Matrix, log_det: Matrix, form: Matrix) -> None:
+@kernel(lambda q, x, *others: [(1, x[1]), (1, x[1])])
+def quadratic_forms(
+    q: Matrix, x: Matrix, observed: Matrix, rescale: Matrix, log_det: Matrix, form: Matrix
+) -> None:
     """Return log|Q| and x' Q⁻¹ x by column, or with `rescale` those of R = D⁻¹ Q D⁻¹.
 
-    With D = diag(Q)^½, x' R⁻¹ x = (D x)' Q⁻¹ (D x) and |R| = |Q| / |D|².
+    With D = diag(Q)^½, x' R⁻¹ x = (D x)' Q⁻¹ (D x) and |R| = |Q| / |D|². `observed` is 1, or is
+    shaped like x: where it is 0, the entry is uncorrelated with the others.
     """
     a = allocate(at(len(x) + 2, 0))
     # Logarithms are slow, so pivots are multiplied in groups too short to overflow.
     products = np.empty((-(-len(x) // _PIVOTS_PER_LOG), x.shape[1]))
     for first in range(0, x.shape[1], WIDTH):
-        _sweep_dates(a, q, x, first, rescale[0, 0] > 0, np.bool_(False))
+        _sweep_dates(a, q, x, observed, first, rescale[0, 0] > 0, np.bool_(False))
         write(form, 0, first, everywhere(-1.0) * get(a, len(q) + len(x)))
         for group in range(len(products)):
             product = everywhere(1.0)
@@ -94,18 +103,20 @@ def quadratic_forms(q: Matrix, x: Matrix, rescale: Matrix, log_det: Matrix, form
 def _quadratic_forms_adjoint(
     q: Matrix,
     x: Matrix,
+    observed: Matrix,
     rescale: Matrix,
     log_det: Matrix,
     form: Matrix,
     d_q: Matrix,
     d_x: Matrix,
-    _: Any,
+    _observed: Any,
+    _rescale: Any,
     d_log_det: Matrix,
     d_form: Matrix,
 ) -> None:
     a, two = allocate(at(len(x) + 2, 0)), everywhere(2.0)
     for first in range(0, x.shape[1], WIDTH):
-        _sweep_dates(a, q, x, first, rescale[0, 0] > 0, np.bool_(True))
+        _sweep_dates(a, q, x, observed, first, rescale[0, 0] > 0, np.bool_(True))
         by_log_det, by_form = read(d_log_det, 0, first), read(d_form, 0, first)
         for i in range(len(x)):
             pull = by_form * get(a, len(q) + i)

@@ -11,7 +11,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._linalg import matrices
-from bayescop._linalg.missing import regress_missing
+from bayescop._linalg.missing import regress_missing, regression_slopes
 from bayescop._parameters.space import Space
 
 _ITERATIONS, _TOLERANCE = 200, 1e-5
@@ -35,10 +35,11 @@ def by_count(table: Array, observed: Array) -> Array:
 
 
 class NormalModel(NamedTuple):
-    """The correlation of a sample with gaps, and the mean covariance that its gaps keep."""
+    """A sample's correlation, the mean covariance that its gaps keep, and their regressions."""
 
     correlation: np.ndarray
     unexplained: np.ndarray
+    regressions: tuple[np.ndarray, np.ndarray]
 
 
 def normal_model(sample: np.ndarray, observed: np.ndarray) -> NormalModel:
@@ -46,7 +47,7 @@ def normal_model(sample: np.ndarray, observed: np.ndarray) -> NormalModel:
     return _normal_model(np.where(observed, sample, np.nan).tobytes(), len(sample))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def _normal_model(content: bytes, order: int) -> NormalModel:
     sample = np.frombuffer(content).reshape(order, -1)
     observed, x, dates = 1.0 - np.isnan(sample), np.nan_to_num(sample), sample.shape[1]
@@ -63,7 +64,9 @@ def _normal_model(content: bytes, order: int) -> NormalModel:
         square /= np.sqrt(np.outer(np.diag(square), np.diag(square)))
         if np.abs(square - earlier).max() < _TOLERANCE:
             break
-    return NormalModel(square, program(np.linalg.inv(square).ravel())[1].copy())
+    inverse = np.linalg.inv(square)
+    regressions = regression_slopes(inverse, observed > 0)
+    return NormalModel(square, program(inverse.ravel())[1].copy(), regressions)
 
 
 def without_gaps(space: Space) -> Space:

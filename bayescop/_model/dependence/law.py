@@ -60,12 +60,12 @@ class CopulaLaw(Law):
         return 0.0
 
     def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
-        """Return the log-density of the scores that are observed. The others are any number."""
+        """Return the log-density of the scores that are observed. The others must be 0."""
         if observed is None:
             return self.log_density(data)
         if len(data) == 2:
             return gaps.all_of(observed) * self.log_density(data)
-        return self.subset_log_density(data * observed, observed)
+        return self.subset_log_density(data, observed)
 
     def subset_log_density(self, data: Array, observed: Array) -> Array:
         """Do that for three or more assets. Without a closed form, only complete dates count."""

@@ -24,7 +24,10 @@ class MarginLaw(Law):
     observed: Array | None = None
 
     def log_density(self, data: Array) -> Array:
-        return self._seen(_rescale(self.shocks.log_density(self.residuals(data)), self.deviation))
+        standardised = self.shocks.log_density(self.residuals(data))
+        if self.observed is None:
+            return _rescale(standardised, self.deviation)
+        return _rescale_seen(standardised, self.deviation, self.observed)
 
     def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
         further = self.shocks.further_stages(self.residuals(data)).items()
@@ -44,9 +47,9 @@ class MarginLaw(Law):
         return self.mean + self.deviation * self.shocks.from_score(scores)
 
     def residuals(self, data: Array) -> Array:
-        # A gap's placeholder may lie far from the mean, or on a cusp: 1 is harmless.
-        z = (data - self.mean) / self.deviation
-        return z if self.observed is None else ops.where(self.observed, z, 1.0)
+        if self.observed is None:
+            return (data - self.mean) / self.deviation
+        return _standardise_seen(data - self.mean, self.deviation, self.observed)
 
     def volatility(self) -> Array:
         return self.deviation
@@ -58,3 +61,14 @@ class MarginLaw(Law):
 @ops.fused
 def _rescale(log_density: Array, deviation: Array) -> Array:
     return log_density - np.log(deviation)
+
+
+@ops.fused
+def _rescale_seen(log_density: Array, deviation: Array, observed: Array) -> Array:
+    return observed * (log_density - np.log(deviation))
+
+
+@ops.fused
+def _standardise_seen(residual: Array, deviation: Array, observed: Array) -> Array:
+    # A gap's placeholder may lie far from the mean, or on a cusp: 1 is harmless.
+    return ops.where(observed, residual / deviation, 1.0)

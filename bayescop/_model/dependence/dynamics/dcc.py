@@ -16,7 +16,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array
 from bayescop._linalg import matrices
 from bayescop._linalg.definite import shortfall
-from bayescop._linalg.missing import regress_missing
+from bayescop._linalg.missing import fill_gaps
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
 from bayescop._model.dependence.dynamics.dcc_gaps import recur_through_gaps
@@ -187,8 +187,8 @@ def sample_correlation(x: Array, space: Space, time: Timeline) -> Array:
     def mean(count: int) -> Array:
         if space.observed is None:
             return matrices.mean_outer(x, count)
-        square, unexplained = gaps.normal_model(space.sample, space.observed)
-        filled, _ = regress_missing(np.linalg.inv(square), x * time.observed, time.observed)
+        _, unexplained, regressions = gaps.normal_model(space.sample, space.observed)
+        filled = fill_gaps(x, *regressions)
         return matrices.mean_outer(filled, count) + matrices.pack(unexplained)
 
     return matrices.correlation(time.estimate(mean))

@@ -1,14 +1,12 @@
 """DCC through gaps: x x' and n n' are replaced by their expectations given the observed scores.
 
-Zeros in their place would pull every correlation down. The missing scores have the mean
-R_MO R_OO⁻¹ x_O, and the Schur complement of R_OO times (1 + η q) / (1 + η k) as their covariance V,
-for k observed scores at the squared distance q. η is 1 / (ν − 2), or 0 for a Gaussian copula.
+Zeros in their place would pull every correlation down. The losses n = min(x, 0) are taken as
+those of normal scores with the right means and covariance V. Their variances are then exact, and
+their covariances are the first two terms of Mehler's series, which keeps the matrix positive
+semi-definite.
 
-The losses n = min(x, 0) are taken as those of normal scores with these moments. Their variances
-are then exact, and their covariances are the first two terms of Mehler's series, which keeps the
-matrix positive semi-definite.
-
-Each date depends on a factorisation of the last, so dates cannot run side by side here.
+Each date depends on a factorisation of the last, so dates cannot run side by side here. The
+entries of a row do.
 """
 
 from __future__ import annotations
@@ -23,11 +21,21 @@ from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import LOG_SQRT_2PI
 from bayescop._engine.graph import Array, is_traced, shape_of
 from bayescop._engine.kernel import kernel
+from bayescop._engine.simd import WIDTH, everywhere, get, put
 from bayescop._linalg import matrices
+from bayescop._linalg.conditioning import (
+    MEAN,
+    Conditioned,
+    U,
+    condition,
+    condition_adjoint,
+    room,
+    zeros,
+)
 from bayescop._model.timeline import Timeline
 
 Matrix = np.ndarray
-U = np.uint64  # an unsigned index spares the test for a negative one
+_LOSS, _CHANCE, _DENSITY = range(3)
 
 
 def recur_through_gaps(
@@ -53,143 +61,92 @@ def recur_through_gaps(
         shocks = zip(weights, (x, signs * np.minimum(signs * x, 0.0)), strict=False)
         return [intercept + ops.add_all(w * matrices.outer(z) for w, z in shocks) + persistence * q]
 
-    return time.run(lambda: [_path(start + zero, *coefficients, *given)[0]], step)[0]
+    return time.run(lambda: [_path(start + zero, *coefficients, *given)], step)[0]
 
 
 @inlined
-def _row(i: Any) -> Any:
-    """Return where a row starts in a packed triangle."""
-    return U(i) * U(i + 1) >> U(1)
-
-
-@inlined
-def _entry(i: Any, j: Any) -> Any:
-    return _row(max(i, j)) + U(min(i, j))
-
-
-@inlined
-def _arrange(observed: Matrix, t: int, order: Matrix) -> int:
-    """List the observed assets and then the missing ones, and count the former."""
-    count, last = 0, len(order)
-    for i in range(len(order)):
-        seen = observed[U(i), U(t)] != 0
-        last -= not seen
-        order[U(count if seen else last)] = i
-        count += seen
-    return count
-
-
-@inlined
-def _regress(q: Matrix, x: Matrix, order: Matrix, count: int, a: Matrix, scales: Matrix) -> None:
-    """Eliminate the observed rows of [[Q, y], [y', 0]], where y = x √diag(Q), into packed `a`.
-
-    A missing asset's row then holds its slopes Q_MO Q_OO⁻¹ and the Schur complement. The last row
-    holds Q_OO⁻¹ y_O, minus the missing assets' means, and −q.
-    """
-    size, last, column = len(order), _row(len(order)), _row(len(order) + 1)
-    for i in range(size):
+def _unpack(packed: Matrix, first: int, t: int, square: Matrix) -> Matrix:
+    """Fill a square from one column of the packed rows that start at `first`."""
+    e = U(first)
+    for i in range(len(square)):
         for j in range(i + 1):
-            a[_row(i) + U(j)] = q[_entry(order[U(i)], order[U(j)])]
-        scales[U(i)] = math.sqrt(a[_row(i) + U(i)])
-        a[last + U(i)] = x[U(order[U(i)])] * scales[U(i)] if i < count else 0.0
-    a[last + U(size)] = 0.0
-    for k in range(count):
-        reciprocal = 1 / a[_row(k) + U(k)]
-        for i in range(k + 1, size + 1):
-            row = _row(i)
-            a[column + U(i)] = a[row + U(k)]
-            a[row + U(k)] = ratio = a[row + U(k)] * reciprocal
-            for j in range(k + 1, i + 1):
-                a[row + U(j)] -= ratio * a[column + U(j)]
-    for i in range(count, size + 1):
-        for k in range(count - 1, 0, -1):
-            slope = a[_row(i) + U(k)]
-            for j in range(k):
-                a[_row(i) + U(j)] -= slope * a[_row(k) + U(j)]
+            square[U(i), U(j)] = square[U(j), U(i)] = packed[e, U(t)]
+            e += U(1)
+    return square
 
 
 @inlined
-def _inflation(a: Matrix, size: int, count: int, heaviness: float) -> float:
-    return (1 - heaviness * a[_row(size) + U(size)]) / (1 + heaviness * count)
-
-
-@inlined
-def _moments(
-    a: Matrix, order: Matrix, count: int, inflation: float, inverse: Matrix, x: Matrix, v: Matrix
-) -> None:
-    """Put the missing scores' means into x, and their covariances into packed v."""
-    size = len(order)
-    for i in range(count, size):
-        inverse[U(i)] = 1 / inverse[U(i)]
-        x[U(order[U(i)])] = -a[_row(size) + U(i)] * inverse[U(i)]
-        for j in range(count, i + 1):
-            scaled = a[_row(i) + U(j)] * inverse[U(i)] * inverse[U(j)]
-            v[_entry(order[U(i)], order[U(j)])] = inflation * scaled
+def _pack(square: Matrix, packed: Matrix, t: int) -> None:
+    e = U(0)
+    for i in range(len(square)):
+        for j in range(i + 1):
+            packed[e, U(t)] = square[U(i), U(j)]
+            e += U(1)
 
 
 @compiled
-def _losses(x: Matrix, v: Matrix, signs: Matrix, n: Matrix) -> None:
-    """Fill the rows of n: E n, Var n, P(loss), and the density at 0 times the sign."""
-    for i in range(len(x)):
-        mean, variance = -signs[i, 0] * x[i], v[_entry(i, i)]
-        n[0, i], n[1, i], n[2, i], n[3, i] = -signs[i, 0] * max(mean, 0.0), 0.0, mean > 0, 0.0
-        if variance > 0:
-            sd = math.sqrt(variance)
+def _coefficients(intercept: Matrix, persistence: Matrix, weights: Matrix, size: int) -> Any:
+    """Return Ω, B, A and G as squares. Without asymmetry G has no rows."""
+    asymmetric = len(weights) > len(intercept)
+    return (
+        _unpack(intercept, 0, 0, zeros(size, size)),
+        _unpack(persistence, 0, 0, zeros(size, size)),
+        _unpack(weights, 0, 0, zeros(size, size)),
+        _unpack(weights, len(intercept), 0, zeros(size * asymmetric, size)),
+    )
+
+
+@compiled
+def _losses(found: Conditioned, signs: Matrix, n: Matrix, products: Matrix) -> None:
+    """Fill n with E n, P(loss) and the signed density at 0, and `products` with E[n n']."""
+    size, blocks, v = len(signs), n.shape[1] // WIDTH, found.covariance
+    for i in range(size):
+        sign, sd = signs[i, 0], math.sqrt(v[i, i])
+        mean = -sign * found.vectors[MEAN, i]
+        chance, height = 1.0 * (mean > 0), 0.0
+        if sd > 0:
             u = mean / sd
-            chance, height = math.erfc(-u * 0.5**0.5) / 2, math.exp(-u * u / 2 - LOG_SQRT_2PI)
-            loss = sd * (u * chance + height)
-            n[0, i], n[1, i] = -signs[i, 0] * loss, variance * chance + (mean - loss) * loss
-            n[2, i], n[3, i] = chance, signs[i, 0] * height / sd
-
-
-@inlined
-def _loss_product(n: Matrix, i: int, j: int, v: float) -> float:
-    """Return E[n_i n_j], for scores with the covariance v."""
-    shared = v * (n[2, i] * n[2, j] + 0.5 * v * n[3, i] * n[3, j])
-    return n[0, i] * n[0, j] + (n[1, i] if i == j else shared)
-
-
-@inlined
-def _workspace(size: int) -> Any:
-    """Return the order of the assets, their scales, x, V and the losses' moments."""
-    room = np.empty(size), np.empty(size), np.zeros(size * (size + 1) // 2), np.empty((4, size))
-    return (np.empty(size, np.int64), *room)
+            chance, height = math.erfc(-u * 0.5**0.5) / 2, math.exp(-u * u / 2 - LOG_SQRT_2PI) / sd
+        n[_LOSS, i] = -sign * (mean * chance + v[i, i] * height)
+        n[_CHANCE, i], n[_DENSITY, i] = chance, sign * height
+    for i in range(size):
+        loss, chance = everywhere(n[_LOSS, i]), everywhere(n[_CHANCE, i])
+        density = everywhere(n[_DENSITY, i] / 2)
+        for b in range(blocks):
+            shared = get(v, i * blocks + b)
+            series = chance * get(n, _CHANCE * blocks + b)
+            series = series + shared * density * get(n, _DENSITY * blocks + b)
+            put(products, i * blocks + b, loss * get(n, b) + shared * series)
+        products[i, i] = v[i, i] * n[_CHANCE, i] + found.vectors[MEAN, i] * n[_LOSS, i]
 
 
 @compiled
-def _advance(
-    state: Matrix, coefficients: Any, given: Any, first: int, stop: int, q: Matrix, work: Matrix
-) -> None:
-    """Take the state through some dates, leaving each date's in q and its regression in `work`."""
-    (intercept, persistence, weights), (data, observed, heaviness, signs) = coefficients, given
-    size, entries = len(data), len(state)
-    order, scales, x, v, n = _workspace(size)
-    for t in range(first, stop):
-        count = _arrange(observed, t, order)
+def _advance(state: Matrix, coefficients: Any, given: Any, q: Matrix, own_start: bool) -> None:
+    """Leave each date's Q in q; or with `own_start`, take each column of q one date further."""
+    (intercept, persistence, a, g), (x, observed, heaviness, signs) = coefficients, given
+    size, blocks = len(x), state.shape[1] // WIDTH
+    found, n, products = room(size), zeros(3, size), zeros(size, size)
+    for t in range(q.shape[1]):
+        if own_start:
+            _unpack(q, 0, t, state)
+        else:
+            _pack(state, q, t)
+        condition(state, x, observed, t, heaviness[0, 0], found)
         for i in range(size):
-            x[i] = data[i, U(t)]
-        if count < size:
-            a = work[t - first]
-            _regress(state, x, order, count, a, scales)
-            _moments(a, order, count, _inflation(a, size, count, heaviness[0, 0]), scales, x, v)
-        if len(weights) > entries:
-            _losses(x, v, signs, n)
-        for i in range(size):
-            for j in range(i + 1):
-                e = _row(i) + U(j)
-                q[e, U(t)] = state[e]
-                news = weights[e, 0] * (x[U(i)] * x[U(j)] + v[e])
-                if len(weights) > entries:
-                    news += weights[U(entries) + e, 0] * _loss_product(n, i, j, v[e])
-                state[e], v[e] = intercept[e, 0] + news + persistence[e, 0] * state[e], 0.0
+            own = everywhere(found.vectors[MEAN, i])
+            for b in range(blocks):
+                e = i * blocks + b
+                news = get(a, e) * (own * get(found.vectors, b) + get(found.covariance, e))
+                put(state, e, get(intercept, e) + news + get(persistence, e) * get(state, e))
+        if len(g):
+            _losses(found, signs, n, products)
+            for e in range(size * blocks):
+                put(state, e, get(state, e) + get(g, e) * get(products, e))
+        if own_start:
+            _pack(state, q, t)
 
 
-def _path_shapes(start: Any, *others: Any) -> list[tuple[int, int]]:
-    size, dates = others[3]
-    return [(start[0], dates), (dates, (size + 1) * (size + 4) // 2)]
-
-
-@kernel(_path_shapes)
+@kernel(lambda start, *others: [(start[0], others[3][1])])
 def _path(
     start: Matrix,
     intercept: Matrix,
@@ -200,12 +157,11 @@ def _path(
     heaviness: Matrix,
     signs: Matrix,
     q: Matrix,
-    work: Matrix,
 ) -> None:
-    """Return Q at every date, and the regressions, which the adjoint reuses."""
-    given = x, observed, heaviness, signs
-    state = start.copy().reshape(-1)
-    _advance(state, (intercept, persistence, weights), given, 0, len(work), q, work)
+    """Return Q at every date."""
+    coefficients = _coefficients(intercept, persistence, weights, len(x))
+    state = _unpack(start, 0, 0, zeros(len(x), len(x)))
+    _advance(state, coefficients, (x, observed, heaviness, signs), q, np.bool_(False))
 
 
 @kernel(lambda q, *others: [q])
@@ -221,48 +177,54 @@ def _next(
     following: Matrix,
 ) -> None:
     """Return the next date's Q for each path. It has no adjoint."""
-    state, work = np.empty(len(q)), np.empty((1, (len(x) + 1) * (len(x) + 4) // 2))
-    coefficients, given = (intercept, persistence, weights), (x, observed, heaviness, signs)
-    for t in range(q.shape[1]):
-        for e in range(len(q)):
-            state[e] = q[e, t]
-        _advance(state, coefficients, given, t, t + 1, following, work)
-        for e in range(len(q)):
-            following[e, t] = state[e]
+    for e in range(len(q)):
+        for path in range(q.shape[1]):
+            following[e, path] = q[e, path]
+    coefficients = _coefficients(intercept, persistence, weights, len(x))
+    given = x, observed, heaviness, signs
+    _advance(zeros(len(x), len(x)), coefficients, given, following, np.bool_(True))
 
 
 @compiled
 def _losses_adjoint(
-    x: Matrix, v: Matrix, n: Matrix, weights: Matrix, pull: Matrix, adjoints: Any, d_n: Matrix
+    found: Conditioned, n: Matrix, d_products: Matrix, d_n: Matrix, pulls: Conditioned
 ) -> None:
-    """Add what the term in n n' passes from the next date's adjoint to x, V and its weights."""
-    (d_x, d_v, d_weights), entries = adjoints, len(v)
-    d_n.fill(0.0)
-    for i in range(len(x)):
-        for j in range(i + 1):
-            e = i * (i + 1) // 2 + j
-            product = _loss_product(n, i, j, v[e])
-            d_weights[entries + e, 0] += pull[e] * product
-            share = pull[e] * weights[entries + e, 0]
-            if i == j:
-                d_x[i] += 2 * share * n[0, i]
-                d_v[e] += share * n[2, i]
-                continue
-            d_v[e] += share * (n[2, i] * n[2, j] + v[e] * n[3, i] * n[3, j])
-            for own, other in ((i, j), (j, i)):
-                d_n[0, own] += share * n[0, other]
-                d_n[2, own] += share * v[e] * n[2, other]
-                d_n[3, own] += share * v[e] * v[e] / 2 * n[3, other]
-    for i in range(len(x)):
-        d_x[i] += d_n[0, i] * n[2, i]
-        e = i * (i + 3) // 2
-        variance = v[e]
-        if variance > 0:
+    """Add what E[n n'] passes to the scores' means and covariance."""
+    size, blocks, v = len(d_products), n.shape[1] // WIDTH, found.covariance
+    d_x, d_v = pulls.vectors, pulls.covariance
+    for e in range(3 * blocks):
+        put(d_n, e, everywhere(0.0))
+    for i in range(size):
+        d_x[MEAN, i] += 2 * d_products[i, i] * n[_LOSS, i]
+        d_v[i, i] += d_products[i, i] * n[_CHANCE, i]
+        d_products[i, i] = 0.0
+    for i in range(size):
+        for b in range(blocks):
+            e, c, h = i * blocks + b, _CHANCE * blocks + b, _DENSITY * blocks + b
+            pull, shared = get(d_products, e), get(v, e)
+            chance, curved = pull * everywhere(n[_CHANCE, i]), pull * shared
+            curved = curved * everywhere(n[_DENSITY, i])
+            put(d_v, e, get(d_v, e) + chance * get(n, c) + curved * get(n, h))
+            put(d_n, b, get(d_n, b) + pull * everywhere(2 * n[_LOSS, i]))
+            put(d_n, c, get(d_n, c) + everywhere(2.0) * chance * shared)
+            put(d_n, h, get(d_n, h) + curved * shared)
+    for i in range(size):
+        d_x[MEAN, i] += d_n[_LOSS, i] * n[_CHANCE, i]
+        if v[i, i] > 0:
             # Each row of n is the derivative of the last in the mean, and obeys the heat equation.
-            slope, density = -x[i] / variance, n[3, i]
-            d_x[i] += density * (d_n[3, i] * slope - d_n[2, i])
-            curvature = d_n[3, i] * (slope * slope - 1 / variance) - d_n[2, i] * slope - d_n[0, i]
-            d_v[e] += density * curvature / 2
+            slope, density = -found.vectors[MEAN, i] / v[i, i], n[_DENSITY, i]
+            by_slope = d_n[_DENSITY, i] * slope - d_n[_CHANCE, i]
+            d_x[MEAN, i] += density * by_slope
+            curvature = by_slope * slope - d_n[_DENSITY, i] / v[i, i] - d_n[_LOSS, i]
+            d_v[i, i] += density * curvature / 2
+
+
+@inlined
+def _add_packed(square: Matrix, packed: Matrix, first: int) -> None:
+    """Add a symmetric adjoint to that of the packed matrix, whose entries count twice."""
+    for i in range(len(square)):
+        for j in range(i + 1):
+            packed[first + i * (i + 1) // 2 + j, 0] += square[i, j] * (1 if i == j else 2)
 
 
 @_path.adjoint
@@ -271,93 +233,59 @@ def _path_adjoint(
     intercept: Matrix,
     persistence: Matrix,
     weights: Matrix,
-    data: Matrix,
+    x: Matrix,
     observed: Matrix,
     heaviness: Matrix,
     signs: Matrix,
     q: Matrix,
-    work: Matrix,
     d_start: Matrix,
     d_intercept: Matrix,
     d_persistence: Matrix,
     d_weights: Matrix,
-    d_data: Matrix,
+    d_x: Matrix,
     _observed: Any,
     d_heaviness: Matrix,
     _signs: Any,
     d_q: Matrix,
-    _work: Any,
 ) -> None:
-    size, entries, eta = len(data), len(q), heaviness[0, 0]
-    order, scales, x, v, n = _workspace(size)
-    _, by_slopes, d_x, d_v, d_n = _workspace(size)
-    pull, carried, by_schur = np.zeros(entries), np.empty(entries), np.empty((size, size))
-    for t in range(len(work) - 1, -1, -1):
-        count, a, inflation = _arrange(observed, t, order), work[t], 1.0
-        for i in range(size):
-            x[i], d_x[i] = data[i, U(t)], 0.0
-        if count < size:
+    size, eta = len(x), heaviness[0, 0]
+    _, b, a, g = _coefficients(intercept, persistence, weights, size)
+    d_omega, d_b, d_a = zeros(size, size), zeros(size, size), zeros(size, size)
+    state, pull, direct = zeros(size, size), zeros(size, size), zeros(size, size)
+    d_g, products, n, d_n = zeros(len(g), size), zeros(size, size), zeros(3, size), zeros(3, size)
+    found, pulls, halves, blocks = room(size), room(size), zeros(size, size), a.shape[1] // WIDTH
+    for i in range(size):
+        for j in range(size):
+            halves[i, j] = 1.0 if i == j else 0.5
+    for t in range(q.shape[1] - 1, -1, -1):
+        _unpack(q, 0, t, state)
+        _unpack(d_q, 0, t, direct)
+        count, distance = condition(state, x, observed, t, eta, found)
+        if len(g):
+            _losses(found, signs, n, products)
+            for e in range(size * blocks):
+                put(d_g, e, get(d_g, e) + get(pull, e) * get(products, e))
+                put(products, e, get(pull, e) * get(g, e))
+        for block in range(blocks):
+            others, by_mean = get(found.vectors, block), everywhere(0.0)
             for i in range(size):
-                scales[i] = math.sqrt(q[_entry(order[i], order[i]), U(t)])
-            inflation = _inflation(a, size, count, eta)
-            _moments(a, order, count, inflation, scales, x, v)
-        for i in range(size):
-            running = 0.0
-            for j in range(i + 1):
-                e = _row(i) + U(j)
-                d_intercept[e, 0] += pull[e]
-                d_persistence[e, 0] += pull[e] * q[e, U(t)]
-                d_weights[e, 0] += pull[e] * (x[U(i)] * x[U(j)] + v[e])
-                d_v[e] = share = pull[e] * weights[e, 0]
-                running += share * x[U(j)]
-                d_x[U(j)] += share * x[U(i)]
-                carried[e] = d_q[e, U(t)] + persistence[e, 0] * pull[e]
-            d_x[i] += running
-        if len(weights) > entries:
-            _losses(x, v, signs, n)
-            _losses_adjoint(x, v, n, weights, pull, (d_x, d_v, d_weights), d_n)
+                e, own = i * blocks + block, everywhere(found.vectors[MEAN, i])
+                later, share = get(pull, e), get(pull, e) * get(a, e)
+                put(d_omega, e, get(d_omega, e) + later)
+                put(d_b, e, get(d_b, e) + later * get(state, e))
+                put(d_a, e, get(d_a, e) + later * (own * others + get(found.covariance, e)))
+                put(pulls.covariance, e, share)
+                put(pull, e, later * get(b, e) + get(direct, e) * get(halves, e))
+                by_mean = by_mean + share * own
+            put(pulls.vectors, block, by_mean + by_mean)
+        if len(g):
+            _losses_adjoint(found, n, products, d_n, pulls)
         if count < size:
-            # From the moments to the regression. With G = [−slopes, I] and w = Q_OO⁻¹ y_O,
-            # dQ = G' dSchur G + G' dmean w' − dq w w'. `scales` is inverted for missing assets.
-            last, by_inflation = _row(size), 0.0
-            for i in range(size):
-                by_slopes[i] = 0.0
-            for i in range(count, size):
-                own, by_scale = order[U(i)], d_x[U(order[U(i)])] * x[U(order[U(i)])]
-                by_mean = d_x[U(own)] * scales[U(i)]
-                for k in range(count):
-                    by_schur[U(i), k] = -by_mean * a[last + U(k)]
-                    by_slopes[k] += by_mean * a[_row(i) + U(k)]
-                for j in range(count, size):
-                    e = _entry(own, order[U(j)])
-                    share = d_v[e] * (1.0 if i == j else 0.5)
-                    by_inflation += share * v[e]
-                    by_scale += 2 * share * v[e]
-                    share *= inflation * scales[U(i)] * scales[U(j)]
-                    carried[e] += share
-                    for k in range(count):
-                        by_schur[U(i), k] += 2 * share * a[_row(j) + U(k)]
-                carried[_entry(own, own)] -= 0.5 * by_scale * scales[U(i)] ** 2
-                for k in range(count):
-                    carried[_entry(own, order[k])] -= by_schur[U(i), k]
-            by_inflation /= inflation * (1 + eta * count)
-            d_heaviness[0, 0] -= by_inflation * (a[last + U(size)] + inflation * count)
-            for k in range(count):
-                own, w = order[k], a[last + U(k)]
-                by_y = by_slopes[k] + 2 * by_inflation * eta * w
-                d_x[U(own)] += by_y * scales[k]
-                carried[_entry(own, own)] += 0.5 * by_y * x[U(own)] / scales[k]
-                for j in range(k + 1):
-                    share = -by_y * a[last + U(j)]
-                    for i in range(count, size):
-                        slope = a[_row(i) + U(j)]
-                        share += slope * by_schur[U(i), k]
-                    carried[_entry(own, order[j])] += share * (0.5 if j == k else 1.0)
-            for i in range(count, size):
-                for j in range(count, i + 1):
-                    v[_entry(order[U(i)], order[U(j)])] = 0.0
-        for i in range(count):
-            d_data[U(order[i]), U(t)] += d_x[U(order[i])]
-        pull, carried = carried, pull
-    for e in range(entries):
-        d_start[e, 0] += pull[e]
+            d_heaviness[0, 0] += condition_adjoint(found, count, distance, eta, pulls, pull)
+        for i in range(size):
+            d_x[i, U(t)] += pulls.vectors[MEAN, i] * observed[i, U(t)]
+    _add_packed(pull, d_start, 0)
+    _add_packed(d_omega, d_intercept, 0)
+    _add_packed(d_b, d_persistence, 0)
+    _add_packed(d_a, d_weights, 0)
+    _add_packed(d_g, d_weights, len(q))

@@ -65,13 +65,18 @@ class LinearVolatility(LaggedVolatility):
             size = 1.0 if power == 2 else shocks.absolute_mean()
             fall = downside if power == 2 else size / 2
             by_lag = list(zip_longest(alphas, gammas, betas, fillvalue=0.0))
-            seen, gap = residuals * time.observed, 1 - time.observed
-            news = [signed_news(seen, a, g) for a, g, _ in by_lag]
-            memory = [b + gap * (a * size + g * fall) for a, g, b in by_lag]
+            expected = [a * size + g * fall for a, g, _ in by_lag]
+
+            def through_gaps(state: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
+                *pending, residual, seen = pending_then_inputs
+                shock, falling = seen * _size(residual, power), residual < 0
+                news = [(a + g * falling) * shock for a, g, _ in by_lag]
+                memory = (b + (1 - seen) * e for (*_, b), e in zip(by_lag, expected, strict=True))
+                return advance(pending, [omega], news, [weight * state for weight in memory])
+
             before = [level * (a + g / 2 + b) for a, g, b in by_lag]
             pending = (ops.add_all(before[lag:]) for lag in range(1, len(by_lag)))
-            inputs = omega + news[0], *news[1:], *memory
-            return time.recur(_linear_step, (first, *pending), *inputs)[0]
+            return time.recur(through_gaps, (first, *pending), residuals, time.observed)[0]
 
         def volatility(residuals: Array, time: Timeline) -> Array:
             level = _from_variance(time.mean(np.square(residuals)), power)
@@ -83,14 +88,6 @@ class LinearVolatility(LaggedVolatility):
             return np.sqrt(path) if power == 2 else path
 
         return volatility
-
-
-def _linear_step(*states_news_and_memory: Array) -> tuple[Array, ...]:
-    lags = len(states_news_and_memory) // 3
-    (state, *pending), news, memory = (
-        states_news_and_memory[i : i + lags] for i in (0, lags, 2 * lags)
-    )
-    return advance(pending, news, [weight * state for weight in memory])
 
 
 def _size(residual: Array, power: int) -> Array:
