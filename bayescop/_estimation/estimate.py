@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +17,13 @@ from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._model.process import Process
 from bayescop._support.errors import DataError
 
-BAYESIAN_METHODS = ("nuts", "two-stage")
+if TYPE_CHECKING:
+    import xarray as xr
+
+FROM_PYMC = "pymc"
+"""The method of a user's own trace. In a `record`, it says that the priors were PyMC's."""
+
+BAYESIAN_METHODS = ("nuts", "two-stage", FROM_PYMC)
 RESAMPLED = "resampled"
 
 
@@ -35,6 +41,8 @@ class Estimate:
         The sampler's statistics, each chains by draws.
     record
         Facts about the run, such as its seed, as plain numbers and text.
+    others
+        The draws of any other variables of a user's PyMC model, by chain and draw.
 
     After reweighting, `draws` stay as sampled. `sampler[RESAMPLED]` then numbers those that make
     up `pooled`, and `record[RESAMPLED]` describes the weights.
@@ -46,6 +54,7 @@ class Estimate:
     problems: tuple[str, ...] = ()
     sampler: Mapping[str, np.ndarray] = field(default_factory=dict)
     record: Mapping[str, Any] = field(default_factory=dict)
+    others: xr.Dataset | None = None
 
     def __post_init__(self) -> None:
         self.draws.flags.writeable = False
@@ -54,6 +63,11 @@ class Estimate:
     def bayesian(self) -> bool:
         """Whether the draws are from a posterior."""
         return self.method in BAYESIAN_METHODS
+
+    @property
+    def has_own_priors(self) -> bool:
+        """Whether the priors are the likelihood's, and not those of a user's PyMC model."""
+        return not self.record.get(FROM_PYMC)
 
     @property
     def reweighting(self) -> Mapping[str, Any]:

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 # Within one stage, a summary leads with these stems; the rest keep their declared order.
 _LEADING = ("mu", "ar", "ma", "omega", "alpha", "gamma", "beta")
+_ASSET = r'("(?:[^"\\]|\\.)*"|[^,|"]+)'
+_PAIR = re.compile(f"{_ASSET},{_ASSET}")
 
 
 def quote(asset: str) -> str:
@@ -32,6 +34,12 @@ def assets_in(label: str) -> list[str]:
 def pair_labels(assets: Sequence[str]) -> list[str]:
     """Label every pair of assets, in column order."""
     return [label_of(*pair) for pair in itertools.combinations(assets, 2)]
+
+
+def reversed_pair(label: str) -> str:
+    """Turn ``A,B`` into ``B,A``, and leave any other label as it is."""
+    match = _PAIR.fullmatch(label)
+    return f"{match[2]},{match[1]}" if match else label
 
 
 def full_name(stem: str, label: str | None) -> str:

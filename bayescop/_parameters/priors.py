@@ -198,6 +198,11 @@ def as_prior(factory: Any) -> Prior | None:
 # `Prior` is public, so its methods stay out of users' sight. Other packages use these functions.
 
 
+def support(prior: AnyPrior) -> tuple[float, float]:
+    """Return the least and greatest value that a prior allows."""
+    return prior._support()
+
+
 def is_proper(prior: AnyPrior) -> bool:
     """Tell whether a prior integrates to 1 even over an unbounded range."""
     return prior._is_proper()

@@ -20,7 +20,8 @@ class Resolver(ABC):
     """Answers declarations, and keeps `values` by name.
 
     Priors count only if `bayesian`. Bounds that merely identify a model, such as an order of like
-    components, apply only if `estimating`.
+    components, apply only if `estimating`. `supplied` holds values that are known before they are
+    declared, and `alternatives` the names in which a part could have been declared instead.
     """
 
     estimating = True
@@ -28,6 +29,8 @@ class Resolver(ABC):
     def __init__(self, bayesian: bool) -> None:
         self.bayesian = bayesian
         self.values: dict[str, Array] = {}
+        self.supplied: Mapping[str, Array] = {}
+        self.alternatives: list[str] = []
         self.targets = 0
         self.multimodal: set[Stage] = set()
         self.offered: dict[tuple[Settings, str], None] = {}
@@ -95,7 +98,7 @@ class FromCoordinates(Resolver):
         return value
 
     def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
-        if not _is_unrestricted(parameters):
+        if not is_unrestricted(parameters):
             return super().joint(parameters, bijection)
         cube = 2 * ops.stack([next(self._coordinates) for _ in parameters]) - 1
         values, log_jacobian = bijection.forward(cube)
@@ -146,6 +149,7 @@ class ToCoordinates(Resolver):
         self.free: list[Parameter] = []
         self.coordinates: list[float] = []
         self.bounded: list[bool] = []
+        self.instead: dict[str, str] = {}
         self.attempts = 1
         self.violations: list[str] = []
         self.warnings: list[tuple[Callable[[], Any], str]] = []
@@ -166,7 +170,7 @@ class ToCoordinates(Resolver):
         return self._keep(parameter, value)
 
     def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
-        if self._margin is None or not _is_unrestricted(parameters):
+        if self._margin is None or not is_unrestricted(parameters):
             return super().joint(parameters, bijection)
         wanted = np.array([self._wanted(parameter) for parameter in parameters])
         with np.errstate(all="ignore"):
@@ -182,6 +186,7 @@ class ToCoordinates(Resolver):
     def derived(self, parameter: Parameter, value: Array, instead: str) -> None:
         if parameter.fixed is not None:
             raise SpecError(f"{parameter.name} follows from other parameters: fix {instead}.")
+        self.instead[parameter.name] = instead
         self._keep(parameter, number(value))
 
     def require(self, condition: Array, message: str, stage: Stage) -> None:
@@ -219,7 +224,7 @@ class ToCoordinates(Resolver):
         return np.float64(value)
 
 
-def _is_unrestricted(parameters: list[Parameter]) -> bool:
+def is_unrestricted(parameters: list[Parameter]) -> bool:
     """Tell whether the user left a joint region whole: nothing fixed, no support cut short."""
     for parameter in parameters:
         lowest, highest = parameter.prior._support()

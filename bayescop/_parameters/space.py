@@ -167,6 +167,21 @@ class Space:
             return setting._support()
         return (-np.inf, np.inf) if setting is None else (setting, setting)
 
+    def supplied(self, stem: str, label: str | None = None) -> Array | None:
+        """Return a later parameter's value, if a PyMC model has settled it already."""
+        name = full_name(self.prefix + stem, self.label if label is None else label)
+        return self.resolver.supplied.get(name)
+
+    def reserved(self, stem: str, label: str | None = None) -> Array:
+        """Return the room that must be left for a later parameter that cannot be negative."""
+        value = self.supplied(stem, label)
+        return max(self.allowed(stem, label)[0], 0.0) if value is None else np.maximum(value, 0.0)
+
+    def prefers(self, *stems: str) -> bool:
+        """Offer these stems in place of the usual ones, and tell whether `priors` names any."""
+        self.resolver.alternatives += [full_name(self.prefix + stem, self.label) for stem in stems]
+        return any([self._settings(stem, self.label) for stem in stems])  # noqa: C419
+
     def uses_default_prior(self, stem: str) -> bool:
         """Tell whether a parameter's default prior is in force, which it never is for ML."""
         return self.resolver.bayesian and self._setting(stem, self.label) is None
@@ -202,7 +217,12 @@ class Space:
         )
 
     def _setting(self, stem: str, label: str | None) -> Setting | None:
-        """Find what the user said: a name with its label beats a bare stem, which covers all."""
+        found = self._settings(stem, label)
+        usable = [each for each in found[:1] if self.resolver.bayesian or isinstance(each, float)]
+        return usable[0] if usable else None
+
+    def _settings(self, stem: str, label: str | None) -> list[Setting]:
+        """List what the user said: a name with its label beats a bare stem, which covers all."""
         found = []
         for with_label in (True, False):
             for level in self.levels:
@@ -211,8 +231,7 @@ class Space:
                 self.resolver.understood.setdefault(level.identity, {})[name] = None
                 if name in level.settings:
                     found.append(level.settings[name])
-        usable = [each for each in found[:1] if self.resolver.bayesian or isinstance(each, float)]
-        return usable[0] if usable else None
+        return found
 
 
 def _refuse_lkj(parameter: Parameter) -> None:

@@ -34,11 +34,28 @@ def inference_data(estimate: Estimate, table: Table) -> Any:
         "sample_stats": xr.Dataset(statistics),
         "log_likelihood": xr.Dataset({name: ((*dims, "date"), terms)}, {"date": fitted.dates}),
     }
+    if estimate.others:
+        groups["posterior"] = _with_others(groups["posterior"], estimate.others, chosen)
     groups = {group: dataset.assign_coords(sample) for group, dataset in groups.items()}
     groups["observed_data"] = xr.Dataset(
         observed, {"date": fitted.dates, "asset": list(table.assets)}
     )
     return container(groups)
+
+
+def _with_others(posterior: xr.Dataset, others: xr.Dataset, chosen: np.ndarray) -> xr.Dataset:
+    """Add the `chosen` draws of a user's variables, with shared dims in the posterior's order."""
+    for dim in set(others.dims) & set(posterior.indexes):
+        ours, theirs = list(posterior.indexes[dim]), list(map(str, others.get_index(dim)))
+        if sorted(ours) == sorted(theirs):
+            others = others.assign_coords({dim: theirs}).sel({dim: ours})
+        else:
+            others = others.rename({dim: f"{dim}_of_trace"})
+    variables = {
+        name: (each.dims, each.to_numpy().reshape(chosen.size, *each.shape[2:])[chosen])
+        for name, each in others.data_vars.items()
+    }
+    return posterior.merge(xr.Dataset(variables, others.coords))
 
 
 def _posterior(draws: np.ndarray, likelihood: Likelihood) -> xr.Dataset:

@@ -51,7 +51,7 @@ class FitRecord:
     @property
     def priors(self) -> pd.Series:
         """Each parameter's prior in words."""
-        return self._shown(summary.priors_in_words(self.estimate.likelihood))
+        return self._shown(summary.priors_in_words(self.estimate))
 
     @property
     def aic(self) -> float:

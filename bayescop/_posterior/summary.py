@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayescop._estimation.estimate import Estimate
-from bayescop._model.likelihood import Likelihood
 
 
 def equal_tails(draws: np.ndarray, interval: float) -> np.ndarray:
@@ -41,14 +40,17 @@ def point_summary(estimate: Estimate, covariance: np.ndarray, interval: float) -
     return pd.DataFrame(columns, estimate.likelihood.names)
 
 
-def priors_in_words(likelihood: Likelihood) -> pd.Series:
+def priors_in_words(estimate: Estimate) -> pd.Series:
     """Describe each parameter's prior."""
+    likelihood = estimate.likelihood
     outline = likelihood.outline
     free, words = {parameter.name for parameter in outline.free}, {}
     for name in likelihood.names:
         parameter = outline.parameters[name]
         if parameter.fixed is not None:
             words[name] = f"fixed at {parameter.fixed:.6g}"
+        elif name in free and not estimate.has_own_priors:
+            words[name] = "as in the PyMC model"
         elif name in free or parameter.custom:
             words[name] = " × ".join(filter(None, [str(parameter.prior), parameter.factor]))
         else:

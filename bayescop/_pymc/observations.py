@@ -34,7 +34,7 @@ from bayescop._support.errors import SpecError
 _INVALID = "the parameters lie in the model's valid region"
 
 
-class _Checked(Resolver):
+class Checked(Resolver):
     """Looks parameters up by name, and notes the columns in which they are valid."""
 
     def __init__(self, given: Mapping[str, Array]) -> None:
@@ -113,7 +113,7 @@ class Observations(Source):
         request = pt.stack([seed, count.astype("float64")])[None]
         return Call(partial(self._draw, runner))(request, *self._matrices(parameters, batch)).T
 
-    def typical(self) -> float:
+    def typical(self, *parameters: Tensor) -> float:
         return 0.5 if self.as_uniforms else 0.01
 
     def _by_date(self, formula: Formula, value: Tensor, parameters: Sequence[Tensor]) -> Any:
@@ -169,8 +169,12 @@ class Observations(Source):
 
     def _law(self, data: Array, parameters: Sequence[Traced], time: History) -> tuple[Law, Any]:
         pairs = zip(self._groups, parameters, strict=True)
-        resolver = _Checked({n: row for names, x in pairs for n, row in zip(names, x, strict=True)})
+        values = {name: row for names, x in pairs for name, row in zip(names, x, strict=True)}
+        resolver = self._resolver(values)
         return self._likelihood.declare(resolver)(data, time), resolver
+
+    def _resolver(self, values: Mapping[str, Array]) -> Checked:
+        return Checked(values)
 
     def _terms(self, value: Traced, *parameters: Traced) -> Array:
         data, dates = ndtri(value) if self.as_uniforms else value, value.shape[1]

@@ -6,7 +6,6 @@ for each thread that runs it at the same time, so graphs can be pickled and shar
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,6 +26,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
+from bayescop._support.process_state import ignoring
 from bayescop._support.pymc_versions import random_uniform, with_pullback
 
 Tensor = Any
@@ -126,6 +126,15 @@ class ByColumn:
         return results
 
 
+def no_second_derivatives(*_: Any) -> Any:
+    """Stand in for the gradient of an Op that is a gradient itself."""
+    raise NotImplementedError(
+        "bayescop's likelihoods and priors have first derivatives only, so there is no Hessian. "
+        "Sample them, or take finite differences of the gradient."
+    )
+
+
+@with_pullback(no_second_derivatives)
 class Call(Op):
     """Calls a picklable function from matrices to a list of `count` matrices."""
 
@@ -175,8 +184,7 @@ class Differentiable(Call):
 def _call_from_numba(op: Call, node: Apply, **options: Any) -> Any:
     # Python only hands arrays to a program, which is compiled already and releases the GIL, so
     # PyTensor's warning that object mode is slow does not apply.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with ignoring(UserWarning):
         return generate_fallback_impl(op, node=node)
 
 
@@ -199,7 +207,7 @@ class Source(ABC):
         """Return a draw for each observation in a batch of this shape, with observations first."""
 
     @abstractmethod
-    def typical(self) -> float | np.ndarray:
+    def typical(self, *parameters: Tensor) -> Tensor:
         """Return a value at which sampling can start."""
 
     def variable(self, *parameters: Any, size: Any = None, rng: Any = None) -> Tensor:
@@ -240,5 +248,5 @@ def _source_logp(op: SourceRV, values: Any, rng: Any, size: Any, *given: Any, **
 
 
 @_support_point.register(SourceRV)
-def _source_support_point(op: SourceRV, rv: Tensor, *inputs: Any) -> Tensor:
-    return pt.full(rv.shape, op.source.typical(), dtype="float64")
+def _source_support_point(op: SourceRV, rv: Tensor, rng: Any, size: Any, *given: Any) -> Tensor:
+    return pt.full(rv.shape, op.source.typical(*given), dtype="float64")

@@ -7,23 +7,21 @@ from functools import cached_property, partial
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from bayescop._data.table import UNIFORM, Table
+from bayescop._data.table import Table
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Traced
 from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.nuts.prior import Whitened, prior_draws
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.variables import group_parameters, observed_name
+from bayescop._model.variables import group_parameters
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.parameter import Chart, Parameter
 from bayescop._parameters.resolvers import FromCoordinates, Resolver
 from bayescop._posterior.containers import VECTOR, VECTOR_DIM
-from bayescop._pymc.observations import Observations
+from bayescop._pymc.sample import Sample
 from bayescop._pymc.tensor_ops import Call, Differentiable, Linked, Source, Tensor
-from bayescop._risk.scenarios import step_limits
 from bayescop._support.errors import SpecError
 from bayescop._support.threads import single_threaded_blas
 
@@ -58,20 +56,13 @@ def pymc_model(likelihood: Likelihood, table: Table) -> pm.Model:
             default_transform=_Whitening(whitened, prior),
         )
         values = _apply(Linked(partial(_values, likelihood, names)), vector, (len(names),))
-        named, first = [], 0
+        named, first = {}, 0
         for stem, variable in variables.items():
             own = values[first : first + len(variable.positions)] if variable.dim else values[first]
-            named.append(pt.atleast_1d(pm.Deterministic(stem, own, dims=variable.dim)))
+            named[stem] = pm.Deterministic(stem, own, dims=variable.dim)
             first += len(variable.positions)
         # The data depends on the named variables themselves, so that `pm.do` can replace them.
-        joined = pt.concatenate(named)
-        uniforms, limits = table.kind == UNIFORM, step_limits(likelihood, mode)
-        source = Observations(
-            "Process", likelihood, [names], (len(table.assets),), uniforms, limits
-        )
-        data = source.variable(joined if len(names) > 1 else joined[0], size=(len(table),))
-        observed, name = table.values.T.copy(), observed_name(likelihood)
-        model.register_rv(data, name, observed=observed, dims=("date", "asset"))
+        Sample(likelihood, table, mode).register(model, named)
     return model
 
 
@@ -129,7 +120,7 @@ class _Prior(Source):
     def draws(self, seed: Tensor, batch: Sequence[Tensor], *parameters: Tensor) -> Tensor:
         return Call(self._draw)(seed[None, None])
 
-    def typical(self) -> np.ndarray:
+    def typical(self, *parameters: Tensor) -> np.ndarray:
         return self._mode[self._free]
 
     def _draw(self, seed: np.ndarray) -> list[np.ndarray]:

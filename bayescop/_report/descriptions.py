@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 METHOD_NAMES = {
     "nuts": "Bayesian (NUTS)",
     "two-stage": "Bayesian in two stages (NUTS)",
+    "pymc": "Bayesian (a PyMC trace)",
     "ml": "Maximum likelihood",
     "ifm": "Two-step maximum likelihood",
     "cml": "Canonical maximum likelihood",

@@ -47,7 +47,8 @@ def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block
             subplots, f"Each contour should enclose the stated share of the dates. {more}"
         )
     free = len(fit.estimate.likelihood.outline.free)
-    if fit.estimate.bayesian and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
+    known = fit.estimate.bayesian and fit.estimate.has_own_priors
+    if known and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
         yield Heading("What the data added to the priors", minor=True)
         yield Pictures(
             parameters.prior_posterior(fit, None, seed, _MOST_PRIORS, _PRIOR_DRAWS),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from bayescop._api import codec
@@ -14,13 +15,19 @@ from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
+from bayescop._model.likelihood import Likelihood
+from bayescop._model.pooling.typical import TYPICAL
 from bayescop._model.process import Process
-from bayescop._parameters.priors import Settings, freeze_priors
+from bayescop._parameters.names import split_name
+from bayescop._parameters.priors import FLAT, Settings, freeze_priors
+from bayescop._posterior import traces
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._support.errors import DataError, DataWarning, SpecError, choose, warn
+from bayescop._support.pymc_versions import arviz
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
 
 
@@ -193,11 +200,112 @@ class Specification(codec.Encodable, ABC):
         from bayescop._pymc.vector_model import pymc_model
 
         table = self._table(data, units, kind, missing)
-        table.check_estimable()
         warn_of_anomalies(table, self._with_zeros(table.assets))
-        process = self._resolved(table)._process(table.assets)
-        process.check_method("pymc")
-        return pymc_model(bind(process, table), table)
+        return pymc_model(self._for_pymc(table)._binder(table)({}), table)
+
+    def parameters(self, data: Any, *, missing: str = "raise") -> pd.DataFrame:
+        """List what `observe` may be given.
+
+        Parameters
+        ----------
+        data, missing
+            As for `fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By stem: its ``dims`` and ``shape``; the ``lower`` and ``upper`` ends of its range,
+            which are NaN if they vary; the stems that they then ``depends_on``; and the ``rule``.
+        """
+        from bayescop._pymc.stems import list_stems
+
+        table = self._table(data, None, "log", missing)
+        return list_stems(self._for_pymc(table)._binder(table))
+
+    def observe(
+        self,
+        data: Any,
+        *,
+        units: str | None = None,
+        kind: str = "log",
+        missing: str = "raise",
+        **given: Any,
+    ) -> Any:
+        """Add the parameters and the likelihood to the PyMC model whose context this is in.
+
+        Parameters
+        ----------
+        data, units, kind, missing
+            As for `fit`.
+        **given
+            A PyTensor expression, or numbers, for any of the stems that `parameters` lists. One
+            value stands for every asset, and a matrix for the pairs of a correlation. Each stem
+            that is not given becomes a free variable of that name, with its usual prior.
+
+        Returns
+        -------
+        pytensor.tensor.TensorVariable
+            The observed variable, ``returns`` or ``uniforms``, with a term for each date.
+
+        Raises
+        ------
+        SpecError
+            If a name, a shape or a coordinate is wrong. The PyMC model is then unchanged.
+
+        Examples
+        --------
+        >>> with pm.Model(coords={"asset": returns.columns}):  # doctest: +SKIP
+        ...     model.observe(returns, nu=2 + pm.Gamma("excess", 2, 0.3, dims="asset"))
+        ...     idata = pm.sample(nuts_sampler="nutpie")
+        >>> fit = model.from_trace(returns, idata)  # doctest: +SKIP
+        """
+        arviz()
+        from bayescop._pymc.observe import observe
+
+        table = self._table(data, units, kind, missing)
+        warn_of_anomalies(table, self._with_zeros(table.assets))
+        return observe(self._for_pymc(table)._binder(table), table, given)
+
+    def from_trace(
+        self,
+        data: Any,
+        trace: Any,
+        *,
+        units: str | None = None,
+        kind: str = "log",
+        missing: str = "raise",
+        name: str = "",
+    ) -> Fit[Self]:
+        """Return the fit that a PyMC trace describes.
+
+        Parameters
+        ----------
+        data, units, kind, missing
+            As for `fit`. It is the data that was observed, with its columns in any order.
+        trace : arviz.InferenceData or xarray.DataTree
+            From any sampler. Parameters are found by stem and label, and the posterior's other
+            variables are kept in the fit's `idata`.
+        name : str
+            The name of the PyMC model in which `observe` was called, if it has one.
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        DataError, SpecError
+            If the trace is of other data or another likelihood, or a draw is not valid.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains have not converged, in a parameter or in another variable.
+        """
+        table, read = self._table(data, units, kind, missing), traces.Trace(trace, name)
+        fit = self._guided_by(read.names(), table.assets)._for_pymc(table)._from_trace(table, read)
+        fit._warn()
+        return fit
 
     def to_toml(self, path: PathLike | None = None) -> str:
         """Return the specification as TOML text, and write it to `path` if one is given."""
@@ -229,6 +337,28 @@ class Specification(codec.Encodable, ABC):
         resolved = self._resolved(table)
         likelihood = bind(resolved._process(table.assets), table)
         return Fit(resolved, table, methods.estimate(likelihood, method, options))
+
+    def _for_pymc(self, table: Table) -> Self:
+        """Make any choices, and check that the result has a likelihood."""
+        table.check_estimable()
+        resolved = self._resolved(table)
+        resolved._process(table.assets).check_method("pymc")
+        return resolved
+
+    def _with_priors(self, priors: Mapping[str, Any]) -> Self:
+        merged = {**(self.priors or {}), **priors}
+        return replace(self, priors=merged) if priors else self  # type: ignore[type-var]
+
+    def _binder(self, table: Table) -> Callable[[Mapping[str, Any]], Likelihood]:
+        """Return the function from further priors to the likelihood of a table."""
+        return lambda priors: bind(self._with_priors(priors)._process(table.assets), table)
+
+    def _from_trace(self, table: Table, trace: traces.Trace) -> Fit[Self]:
+        # A stem that was given has left its pool, so the trace lacks that centre and spread.
+        stems = {split_name(name)[0] for name in self._binder(table)({}).names}
+        left = [s for s in stems if TYPICAL + s in stems and not trace.holds(TYPICAL + s)]
+        model = self._with_priors(dict.fromkeys(left, FLAT))
+        return Fit(model, table, traces.from_trace(model._binder(table)({}), table, trace))
 
     def _table(self, data: Any, units: str | None, kind: str, missing: str = "raise") -> Table:
         if self._of_returns:

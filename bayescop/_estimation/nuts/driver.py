@@ -79,6 +79,21 @@ def sample(
     return Sample(points, chains.statistics, problems, {"runs": number, **settings._asdict()})
 
 
+def approximate_posterior(
+    likelihood: Likelihood, count: int
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Draw from a transport that is fitted to a pilot run: coordinates and values, by name."""
+    objective = Objective(likelihood, bayesian=True)
+    mode = joint_mode(objective)
+    sampler = _Sampler(objective, None, mode.point, Options(seed=0))
+    transport = Transport.normal(mode.point, laplace_covariance(mode))
+    transport = sampler.refitted(transport, sampler.run(transport, _PILOT, _PILOT_CHAINS, 0, ""))
+    z = np.random.default_rng(0).standard_normal((len(mode.point), count // 2))
+    points = transport(np.hstack([z, -z]))[0]
+    coordinates = dict(zip((each.name for each in objective.free), points, strict=True))
+    return coordinates, dict(zip(likelihood.names, objective.values(points.T).T, strict=True))
+
+
 class _Sampler:
     """Runs of NUTS on the coordinates of one stage, or of all."""
 

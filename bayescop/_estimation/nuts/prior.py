@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,7 +75,7 @@ def prior_draws(likelihood: Likelihood, count: int, seed: int, thinning: int = 8
     size = len(likelihood.outline.free)
     if not size or not count:
         return Objective(likelihood, bayesian=True).values(np.empty((count, size)))
-    _check_proper(likelihood)
+    check_proper(likelihood, likelihood.free_names)
     whitened, z = Whitened.at_mode(likelihood, _prior_mode), Traced(size)
     program = Program([z], [whitened.log_prior(z)], gradient=True)
     settings = Settings(thinning * math.ceil(count / _CHAINS), _TUNE, target_accept=0.9)
@@ -90,10 +90,11 @@ def _prior_mode(objective: Objective) -> Optimum:
     return maximise(function, objective.starts[0], objective.box)
 
 
-def _check_proper(likelihood: Likelihood) -> None:
+def check_proper(likelihood: Likelihood, names: Collection[str]) -> None:
+    """Raise `SpecError` if one of these parameters has an improper prior."""
     outline = likelihood.outline
     for parameter, bounded in zip(outline.free, outline.bounded, strict=True):
-        if not bounded and not is_proper(parameter.prior):
+        if parameter.name in names and not bounded and not is_proper(parameter.prior):
             raise SpecError(
                 f"{parameter.name} has the improper prior {parameter.prior}, which cannot be "
                 "drawn from: give it a proper one."

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayescop._data.checks import FEWEST_DATES, show_date
 from bayescop._data.table import Table
+from bayescop._estimation.estimate import FROM_PYMC
 from bayescop._estimation.options import Options
 from bayescop._evaluation.comparison import criteria
 from bayescop._evaluation.comparison.criteria import Score
@@ -109,6 +110,11 @@ def _check_scorable(name: str, fit: FitRecord, criterion: str) -> None:
         raise SpecError(
             f"{criterion.upper()} needs a posterior, but {name!r} is a point estimate "
             f'({fit.estimate.method}): use criterion="aic" or "bic", or fit with method="nuts".'
+        )
+    if criterion == "lfo" and fit.estimate.method == FROM_PYMC:
+        raise SpecError(
+            f"LFO refits a model, and {name!r} is only a trace: declare its priors in a function "
+            'and fit Model(priors=function), or use criterion="loo".'
         )
 
 

@@ -40,7 +40,7 @@ def likelihood(space: Space, labels: Sequence[str]) -> WeightFilter:
     """Declare weights that drift towards the components whose densities were lately highest."""
     rule = "weight_persistence and weight_response must not be negative, or add up to 1 or more"
     region: dict[str, Any] = {"lower": 0.0, "closed": True, "rule": rule}
-    room = 1 - max(space.allowed("weight_response")[0], 0.0)
+    room = 1 - space.reserved("weight_response")
     persistence = space.scalar(
         "weight_persistence", start=(0.5, 0.9), prior=_PERSISTENCE, upper=room, **region
     )

@@ -25,6 +25,11 @@ def prior_posterior(
     from bayescop._estimation.nuts.prior import prior_draws
 
     estimate = fit.estimate
+    if not estimate.has_own_priors:
+        raise SpecError(
+            "This fit's priors were declared in PyMC, and a fit does not hold them: draw from them "
+            "with pm.sample_prior_predictive."
+        )
     names = estimate.likelihood.names
     wanted = (
         _telling(fit)[:most] if parameters is None else _expanded(parameters, estimate.shown_names)

@@ -158,8 +158,8 @@ class DCC(Dynamics):
                 pools[stem].add(value / prior.unit)
             return value
 
-        room = 1 - max(space.allowed("dcc_b", label)[0], 0.0)
-        kept = share * max(space.allowed("dcc_g", label)[0], 0.0) if self.asymmetric else 0.0
+        room = 1 - space.reserved("dcc_b", label)
+        kept = share * space.reserved("dcc_g", label) if self.asymmetric else 0.0
         a = weight("dcc_a", (0.02, 0.005, 0.05), room - kept)
         g = weight("dcc_g", 0.01, (room - a) / share) if self.asymmetric else 0.0
         left = 1 - a - share * g if self.asymmetric else 1 - a

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, is_traced
 from bayescop._parameters.names import lagged
 from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
@@ -18,6 +19,12 @@ _ALPHA = Prior("HalfNormal", sigma=0.25)
 _GAMMA = Prior("Normal", mu=0.0, sigma=0.25)
 _BETA = Prior("Beta", alpha=3, beta=1)
 _LATER_BETA = Prior("HalfNormal", sigma=0.25)
+_SHARE_PRIORS = {
+    "persistence": Prior("Beta", alpha=8, beta=1),
+    "shock_share": Prior("Beta", alpha=1.5, beta=8),
+    "fall_share": Prior("Beta", alpha=1.5, beta=1.5),
+}
+_SHARES = tuple(_SHARE_PRIORS)
 
 
 class Weights(NamedTuple):
@@ -49,6 +56,10 @@ class Persistence(ABC):
     @abstractmethod
     def room(self, weights: Weights, direction: Weights) -> Array:
         """Return the multiple of `direction` that takes the persistence of `weights` to 1."""
+
+    def reaching(self, level: Array, direction: Weights) -> Array:
+        """Return the multiple of `direction` whose persistence is `level`."""
+        return level * self.room(Weights(), direction)
 
     def _by_side(self, rise: Array, fall: Array) -> Array:
         if rise is fall:
@@ -82,6 +93,9 @@ class OfDeviation(Persistence):
         discriminant = slope * slope + self._moment(direction, direction) * left
         return left / (slope + np.sqrt(np.maximum(discriminant, 1e-30)))
 
+    def reaching(self, level: Array, direction: Weights) -> Array:
+        return super().reaching(np.sqrt(level), direction)
+
     def _news(self, weights: Weights) -> Array:
         return _product(self.absolute_mean / 2, _sum(weights.rise, weights.fall))
 
@@ -104,9 +118,11 @@ def declare_coefficients(
     space: Space, p: int, q: int, asymmetric: bool, persistence: Persistence
 ) -> Coefficients:
     """Declare the betas and then each lag's shocks, each within what the others leave."""
+    if p == q == 1 and space.prefers(*_SHARES[: 2 + asymmetric]):
+        return _declare_shares(space, asymmetric, persistence)
     beta_names = [lagged("beta", j + 1) for j in range(q)]
     # What is still to come needs this much, which is nothing unless the user says so.
-    reserved = [Weights(memory=max(space.allowed(name)[0], 0.0)) for name in beta_names]
+    reserved = [Weights(memory=space.reserved(name)) for name in beta_names]
     reserved += [_least_shocks(space, i + 1, asymmetric) for i in range(p)]
     alphas, gammas, betas, total = [], [], [], Weights()
 
@@ -119,9 +135,8 @@ def declare_coefficients(
     for i in range(p):
         others = total.plus(*reserved[q + i + 1 :])
         start = (0.01,) if i else (0.04, 0.15, 0.01, 0.2)
-        least, most = _gamma_range(space, i + 1, asymmetric)
-        highest = _greatest_alpha(persistence, others, least)
-        alpha = _coefficient(space, lagged("alpha", i + 1), start, _ALPHA, max(-most, 0.0), highest)
+        lowest, highest = _alpha_range(space, i + 1, asymmetric, persistence, others)
+        alpha = _coefficient(space, lagged("alpha", i + 1), start, _ALPHA, lowest, highest)
         alphas.append(alpha)
         if asymmetric:
             highest = persistence.room(others.plus(Weights(rise=alpha)), _FALL) - alpha
@@ -131,10 +146,48 @@ def declare_coefficients(
     return Coefficients(alphas, gammas, betas, total)
 
 
+def _declare_shares(space: Space, asymmetric: bool, persistence: Persistence) -> Coefficients:
+    """Declare the persistence and how it is shared out, each anywhere between 0 and 1."""
+
+    def share(stem: str, start: tuple[float, ...], rule: str) -> Array:
+        prior = _SHARE_PRIORS[stem]
+        return space.scalar(stem, start=start, prior=prior, lower=0.0, upper=1.0, rule=rule)
+
+    level = share("persistence", (0.96, 0.8, 0.99), "the variance must revert to a mean")
+    shocks = share("shock_share", (0.06, 0.2, 0.02), "it is the part of persistence not in beta")
+    rise = fall = shocks
+    if asymmetric:
+        falls = share("fall_share", (0.7,), "it is the part of shock_share that falls have")
+        rise = shocks * (1 - falls) / (1 - persistence.downside)
+        fall = shocks * falls / persistence.downside
+    size = persistence.reaching(level, Weights(1 - shocks, rise, fall))
+    rise = size * rise
+    total = Weights(size * (1 - shocks), rise, size * fall if asymmetric else rise)
+    derived = partial(space.derived, instead="persistence and its shares")
+    gammas = [derived("gamma", total.fall - rise)] if asymmetric else []
+    return Coefficients([derived("alpha", rise)], gammas, [derived("beta", total.memory)], total)
+
+
 def _beta_starts(lag: int, q: int) -> tuple[float, ...]:
     """List where a beta starts. There is often a local maximum with the memory on one later lag."""
     usual = (0.9, 0.6, 0.97, 0.1) if lag == 1 else (0.02, 0.3 / (q - 1), 0.02, 0.02)
     return (*usual, *(0.85 if lag == favoured else 0.02 for favoured in range(2, q + 1)))
+
+
+def _alpha_range(
+    space: Space, lag: int, asymmetric: bool, persistence: Persistence, others: Weights
+) -> tuple[Array, Array]:
+    if (gamma := space.supplied(lagged("gamma", lag))) is not None:
+        least = _weights_of(0.0, gamma)
+        return least.rise, least.rise + persistence.room(others.plus(least), _BOTH)
+    lowest, highest = _gamma_range(space, lag, asymmetric)
+    return max(-highest, 0.0), _greatest_alpha(persistence, others, lowest)
+
+
+def _weights_of(alpha: Array, gamma: Array) -> Weights:
+    """Return the weights at this gamma and the least alpha, from this one up, that it allows."""
+    rise = np.maximum(alpha, -gamma)
+    return Weights(rise=rise, fall=rise + gamma)
 
 
 def _greatest_alpha(persistence: Persistence, others: Weights, gamma: float) -> Array:
@@ -155,9 +208,16 @@ def _gamma_range(space: Space, lag: int, asymmetric: bool) -> tuple[float, float
 
 def _least_shocks(space: Space, lag: int, asymmetric: bool) -> Weights:
     """Return the least persistent weights that the user allows one lag's shocks."""
+    alpha = space.reserved(lagged("alpha", lag))
+    if (gamma := space.supplied(lagged("gamma", lag))) is not None:
+        return _weights_of(alpha, gamma)
     least, most = _gamma_range(space, lag, asymmetric)
-    alpha = max(space.allowed(lagged("alpha", lag))[0], -most, 0.0)
-    return Weights(rise=alpha, fall=max(alpha + least, 0.0))
+    alpha = _greater(alpha, -most)
+    return Weights(rise=alpha, fall=_greater(alpha + least, 0.0) if least > -np.inf else 0.0)
+
+
+def _greater(a: Array, b: float) -> Array:
+    return np.maximum(a, b) if is_traced(a) else max(a, b)
 
 
 def _coefficient(
