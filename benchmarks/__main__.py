@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("reference", "margins", "dependence", "multivariate", "backtest", "alm"):
+for name in ("reference", "margins", "dependence", "multivariate", "gaps", "backtest", "alm"):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -32,6 +32,7 @@ MARGIN = bc.Margin(
 STUDIES = {
     "margin": lambda: (MARGIN, 1),
     "t-dcc": lambda: (bc.Model(MARGIN), 3),
+    "gaps": lambda: (bc.Model(MARGIN), 3),
     "mixture": lambda: (
         bc.Model(
             MARGIN,
@@ -42,20 +43,27 @@ STUDIES = {
 }
 
 
-def replicate(model: Any, likelihood: Any, truth: np.ndarray, seed: int) -> dict[str, Any]:
+DELETED = {"gaps": 0.3}
+
+
+def replicate(
+    model: Any, likelihood: Any, truth: np.ndarray, seed: int, deleted: float = 0.0
+) -> dict[str, Any]:
     """Simulate from the first date's state, fit, and rank the truth."""
     simulator, assets = Simulator(likelihood, paths=1), likelihood.assets
-    noise = np.random.default_rng(seed).standard_normal((DAYS, simulator.noise_rows, 1))
+    random = np.random.default_rng(seed)
+    noise = random.standard_normal((DAYS, simulator.noise_rows, 1))
     unlimited = np.tile([-np.inf, np.inf], (len(assets), 1))
     steps = simulator.run(truth, simulator.states(truth, 0), noise, DAYS, unlimited)
     returns = pd.DataFrame([step[:, 0].copy() for step in steps], columns=list(assets))
+    returns = returns.mask(random.random(returns.shape) < deleted)
 
-    options = {"units": "percent", "draws": 400, "chains": 2, "seed": seed, "progress": False}
-    fit = model.fit(returns, **options)
+    data = {"units": "percent", "missing": "skip"}
+    fit = model.fit(returns, **data, draws=400, chains=2, seed=seed, progress=False)
     true = pd.Series(truth, likelihood.names)
     draws = fit.draws.iloc[np.arange(KEPT_DRAWS) * len(fit.draws) // KEPT_DRAWS]
     risk = fit.risk(levels=LEVEL, seed=seed, paths=2**17).iloc[0]
-    exact = model.fix(returns, true, units="percent").risk(levels=LEVEL, seed=seed, paths=2**17)
+    exact = model.fix(returns, true, **data).risk(levels=LEVEL, seed=seed, paths=2**17)
     return {
         **(draws < true).sum(),
         "covered": risk["VaR_lower"] <= exact["VaR"].iloc[0] <= risk["VaR_upper"],
@@ -88,7 +96,10 @@ def study(name: str, replications: int) -> None:
     table = model._table(template, "percent", "log")
     likelihood = bind(model._process(table.assets), table)
     truths = prior_draws(likelihood, 4 * replications, seed=0)[::4]
-    results = pd.DataFrame(replicate(model, likelihood, x, i) for i, x in enumerate(truths))
+    deleted = DELETED.get(name, 0.0)
+    results = pd.DataFrame(
+        replicate(model, likelihood, x, i, deleted) for i, x in enumerate(truths)
+    )
     each, overall = band_p_values(results[likelihood.names].to_numpy())
     outside = [f"{likelihood.names[i]} (p = {each[i]:.3f})" for i in np.flatnonzero(each < 0.05)]
     print(

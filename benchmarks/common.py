@@ -41,7 +41,7 @@ def best_time(work: Callable[[], Any], repeats: int = 5) -> float:
 
 def gradient_time(model: Any, returns: pd.DataFrame) -> float:
     """Return the seconds that one log-posterior and its gradient take."""
-    table = model._table(returns, None, "log")
+    table = model._table(returns, None, "log", "skip")
     objective = Objective(bind(model._resolved(table)._process(table.assets), table), bayesian=True)
     program, point = objective.program(), objective.starts[0]
     return best_time(lambda: program(point), repeats=300)
