@@ -145,8 +145,8 @@ def _stale_run(
 ) -> Iterator[tuple[str, Fault]]:
     """Describe the worst run that chance does not explain, given the `share` of ties."""
     last = starts + lengths == len(row)  # there even a short run matters: it lowers the forecast
-    by_chance = share**lengths * np.where(last, 10, len(row))
-    stale = (last | (lengths >= STALE_RUN)) & (by_chance < 0.01)
+    by_chance = share**lengths * np.where(last, 1, len(row))
+    stale = (last | (lengths >= STALE_RUN)) & (by_chance < 1e-4)
     if stale.any():
         pick = -1 if (stale & last).any() else np.argmax(lengths * stale)
         start, length = starts[pick], lengths[pick]

@@ -36,6 +36,8 @@ def check_continuation(held: pd.DataFrame, new: pd.DataFrame, units: str | None)
     if small := [repr(asset) for asset, ratio in ratios.items() if 0 < ratio < 0.02]:
         names = f" of {listed(small)}" if held.columns[0] else ""
         warn(f"The new values{names} are under 2% of the usual size: {_QUESTION}", DataWarning)
+    elif _is_tiny(new.to_numpy() / usual.clip(1e-300)):
+        warn(f"Every new value is under 3% of the usual size: {_QUESTION}", DataWarning)
     _warn_of_gap(held.index, new.index)
 
 
@@ -49,6 +51,12 @@ def _is_impossible(decimals: np.ndarray, ratio: float, only_gains: bool) -> bool
     # A price can all but vanish in a day, but it does not grow 20-fold, nor do all prices treble.
     all_treble = only_gains and decimals.min() > 0.9 and ratio > 50
     return bool(all_treble or decimals.max() > 3 or decimals.min() < -12)
+
+
+def _is_tiny(standardised: np.ndarray) -> bool:
+    """Tell whether even a date or two, of several assets, are too calm for chance."""
+    sizes = np.abs(standardised[np.abs(standardised) > 0])
+    return len(sizes) >= 3 and bool(sizes.max() < 0.03)
 
 
 def _warn_of_gap(held: pd.Index, new: pd.Index) -> None:
