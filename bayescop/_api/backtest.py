@@ -7,17 +7,20 @@ from dataclasses import replace
 from typing import Any
 
 from bayescop._api.backtest_result import Backtest
-from bayescop._api.forecasters import forecasters
-from bayescop._data.anomalies import warn_of_anomalies
+from bayescop._api.forecasters import ModelForecaster, forecasters
+from bayescop._data.anomalies import data_warnings
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import returns_table
+from bayescop._estimation import methods
 from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
 from bayescop._evaluation.backtesting.protocol import Design
 from bayescop._evaluation.backtesting.run import first_origin, run_backtest
+from bayescop._evaluation.backtesting.window_warnings import backtest_warnings
 from bayescop._posterior.forecasts import risk_request
 from bayescop._posterior.storage import PathLike
 from bayescop._support.arguments import resolve_seed, whole_number
+from bayescop._support.errors import DataWarning, warn
 from bayescop._support.executors import check_executor
 
 _FEWEST_PATHS = 64
@@ -122,7 +125,8 @@ def backtest(
     ConvergenceWarning
         If any window failed or did not converge.
     DataWarning
-        If the limits on scenarios affected an ES, or gaps kept out an asset or many periods.
+        If the data would mislead a model, a window's fit is implausible, the limits on scenarios
+        affected an ES, or gaps kept out an asset or many periods. See `Backtest.warnings`.
 
     Examples
     --------
@@ -130,18 +134,25 @@ def backtest(
     >>> backtest(models, returns, levels=[0.01, 0.05], seed=1).summary()  # doctest: +SKIP
     """
     check_executor(executor)
-    options = checked_options(
+    asked = checked_options(
         draws=draws,
         chains=chains,
         tune=tune,
         target_accept=target_accept,
-        cores=1 if cores is None and executor is not None else cores,
+        cores=cores,
         time_limit=time_limit,
     )
+    options = replace(asked, cores=1) if cores is None and executor is not None else asked
     entries = forecasters(models, method, refit, options)
 
     table = returns_table(returns, units, kind, missing)
-    warn_of_anomalies(table)
+    estimated = [each for each in entries.values() if isinstance(each, ModelForecaster)]
+    methods.warn_of_unused(asked, [each.method for each in estimated])
+    # Baselines take zeros as they come, so those are a fault unless every model allows for them.
+    allowed = [each.specification._with_zeros(table.assets) for each in estimated]
+    about_data = data_warnings(table, frozenset.intersection(*allowed or [frozenset()]))
+    for warning in about_data:  # before a long run, which such faults may spoil
+        warn(warning, DataWarning)
     window = whole_number("window", window, least=FEWEST_DATES)
     first = first_origin(table, window, start, whole_number("horizon", horizon))
     # Even the units are read from the past alone.
@@ -161,4 +172,9 @@ def backtest(
     )
     limit = time_limit if folder is None and executor is None else None
     record = run_backtest(entries, table, design, executor, folder, limit, progress)
-    return Backtest(replace(record, settings={**record.settings, "units_inferred": units is None}))
+    facts = {"units_inferred": units is None, "data_warnings": about_data}
+    record = replace(record, settings={**record.settings, **facts})
+    for each in backtest_warnings(record):
+        if str(each) not in about_data:
+            warn(str(each), type(each))
+    return Backtest(record)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayescop._evaluation.backtesting import files, scoring
 from bayescop._evaluation.backtesting.record import BacktestRecord
+from bayescop._evaluation.backtesting.window_warnings import backtest_warnings
 from bayescop._evaluation.statistics.coverage import errors_by_period
 from bayescop._posterior import storage
 from bayescop._support.arguments import probability
@@ -81,6 +82,11 @@ class Backtest:
     def converged(self) -> bool:
         """Whether every model's fit converged in every window."""
         return bool((self._record.windows["status"] == "ok").all())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every reason not to trust the results: in the data, or in some window's fit."""
+        return tuple(map(str, backtest_warnings(self._record)))
 
     def summary(self, significance: float = 0.05) -> pd.DataFrame:
         """Test and score every model at every level.

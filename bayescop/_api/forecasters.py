@@ -109,7 +109,9 @@ class ModelForecaster(Forecaster):
                 "give refit as a mapping by model name."
             )
         if np.ptp(sample.values, axis=1).all():
-            _ = bind(process, sample).outline  # checks the names in `priors`
+            likelihood = bind(process, sample)
+            _ = likelihood.outline  # checks the names in `priors`
+            methods.warn_of_unused_priors(likelihood, self.method)
 
     def _seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
         return self.seconds(sample, design, windows)
@@ -140,11 +142,11 @@ class ModelForecaster(Forecaster):
         if first is not None and alike and len(sample.assets) > 1:
             sample.check_estimable()
             likelihood = bind(self._chosen(first, design)._process(sample.assets), sample)
-            return refit_margins(likelihood, self.method, options, first)
+            return refit_margins(likelihood, sample, self.method, options, first)
         given = self._chosen(Fitted(), design)
         fit = given._fit(sample, self.method, options)
         chosen = {} if fit.model == given else {"chosen": codec.encode(fit.model)}
-        return as_fitted(fit._estimate, {**chosen, "absent": list(design.absent)})
+        return as_fitted(fit._estimate, sample, {**chosen, "absent": list(design.absent)})
 
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design

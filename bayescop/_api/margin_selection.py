@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescop._api.specifications import margin_grid
 from bayescop._api.specifications.margin import Margin
+from bayescop._data.anomalies import warn_of_anomalies
 from bayescop._data.table import returns_table
 from bayescop._evaluation.selection.margins import CRITERIA
 from bayescop._support.arguments import whole_number
@@ -126,6 +127,7 @@ def select_margins(
     choose("criterion", criterion, dict.fromkeys(CRITERIA))
     candidates = margin_grid.grid(means=means, volatilities=volatilities, innovations=innovations)
     table = returns_table(returns, units, kind, missing)
+    warn_of_anomalies(table)
     lags = whole_number("lags", lags)
     best, ranking = margin_grid.select(table, candidates, criterion, lags, executor, progress)
     return MarginSelection(best, ranking, criterion)

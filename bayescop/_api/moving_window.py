@@ -11,6 +11,7 @@ from bayescop._api.specifications.base import Specification, fit_table
 from bayescop._api.specifications.editing import without_assets
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
+from bayescop._data.anomalies import warn_of_anomalies
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation import methods
@@ -103,6 +104,7 @@ def moving_window(
     table = model._table(data, units, kind, missing)
     if window > len(table):
         raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
+    warn_of_anomalies(table, model._with_zeros(table.assets))
     options = checked_options(
         seed=seed, cores=None if executor is None else 1, time_limit=time_limit
     )

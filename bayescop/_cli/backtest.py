@@ -119,6 +119,7 @@ def backtest(
     record, summary, windows = backtest_record(test), test.summary(), test.windows
     payload = {
         "converged": test.converged,
+        "warnings": test.warnings,
         "settings": test.settings,
         "summary": summary,
         "holdings": test.holdings,

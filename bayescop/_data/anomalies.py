@@ -44,7 +44,8 @@ JUMPS = Fault(
 LEVELS = Fault("that it is a level", "Give its returns, or drop it if it is interest on cash.")
 
 STALE_RUN, _STALE_END = 10, 5
-_FREQUENT, _LATELY = 0.2, 60
+_FREQUENT = 0.2
+_LATELY, _YEAR = 60, 250
 
 
 def warn_of_anomalies(table: Table, with_zeros: frozenset[str] = frozenset()) -> None:
@@ -129,6 +130,11 @@ def _repeats(row: np.ndarray, dates: pd.Index, weekdays: np.ndarray) -> Iterator
         yield f"is exactly {what} on {tied.mean():.0%} of its dates.", fault
     elif lately >= 2 * _FREQUENT and len(counted) > _LATELY:
         yield f"is exactly {what} on {lately:.0%} of its last {_LATELY} dates.", fault
+    elif len(counted) > _YEAR:
+        totals = np.cumsum(counted)
+        if (most := (totals[_YEAR:] - totals[:-_YEAR]) / _YEAR).max() >= 1.5 * _FREQUENT:
+            end = show_date(dates[outside][_YEAR + most.argmax()])
+            yield f"is exactly {what} on {most.max():.0%} of the {_YEAR} dates to {end}.", fault
     yield from _stale_run(row, dates, starts, lengths, share)
 
 

@@ -70,13 +70,13 @@ def warn_of_unused(options: Options, used: Collection[str]) -> None:
         warn(f"{who} does not sample, so it ignores {listed(unused)}. {_SAMPLERS}", UserWarning)
 
 
-def warn_of_unused_priors(estimate: Estimate) -> None:
-    """Name the user's priors that a point estimate took no account of."""
-    if not estimate.bayesian:
-        unused = [each.name for each in estimate.likelihood.outline.free if each.custom]
+def warn_of_unused_priors(likelihood: Likelihood, method: str) -> None:
+    """Name the user's priors that a point estimate takes no account of."""
+    if method not in BAYESIAN_METHODS:
+        unused = [each.name for each in likelihood.outline.free if each.custom]
         if unused:
             warn(
-                f"method={estimate.method!r} ignores the priors of {listed(unused)}, though a "
+                f"method={method!r} ignores the priors of {listed(unused)}, though a "
                 f"number would fix a parameter. {_SAMPLERS}",
                 UserWarning,
             )

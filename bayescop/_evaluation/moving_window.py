@@ -19,6 +19,7 @@ from bayescop._evaluation.refits import check_time, fit_seconds
 from bayescop._model.process import Process
 from bayescop._parameters.names import pair_labels
 from bayescop._posterior import forecasts
+from bayescop._posterior.plausibility.review import model_warnings
 from bayescop._posterior.records import FitRecord
 from bayescop._support.errors import (
     ConvergenceWarning,
@@ -132,7 +133,7 @@ def _refit(
         pd.Series(tau, pair_labels(table.assets)),
         risk,
         not estimate.problems,
-        next(iter(estimate.doubts()), ""),
+        next(iter(model_warnings(estimate, table)), ""),
         limits,
         absent and f"there are too few returns to model {absent}. Any such holding counts as cash.",
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescop._evaluation.backtesting import scoring
 from bayescop._evaluation.backtesting.record import BacktestRecord
-from bayescop._evaluation.backtesting.window_warnings import gap_warnings
+from bayescop._evaluation.backtesting.window_warnings import backtest_warnings
 from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
@@ -16,7 +16,7 @@ from bayescop._report.charts.backtests import breaches
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
 from bayescop._report.risk_tables import portfolio_in_words, weight_notes
-from bayescop._support.errors import DataError
+from bayescop._support.errors import DataError, DataWarning
 
 _HEADLINE = {
     "days": "Days",
@@ -175,7 +175,9 @@ def _warnings(test: BacktestRecord) -> Iterator[Block]:
                 + (f", and lacks {counted(missing, 'forecast')}." if missing else "."),
                 "warning",
             )
-    yield from (Text(text, "caution") for text in gap_warnings(test))
+    for warning in backtest_warnings(test):
+        if isinstance(warning, DataWarning):
+            yield Text(str(warning), "warning")
     if not _in_money(test):
         yield from weight_notes(test.settings["holdings"])
 

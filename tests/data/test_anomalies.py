@@ -41,6 +41,7 @@ FAULTS = {
     "zeros": (THIN, f"exactly zero on {(THIN == 0).mean():.0%} of its dates", "zeros=True"),
     "centred zeros": (THIN - 0.001, "exactly -0.001 on", "zeros=True"),
     "recent zeros": (CLEAN.where(ROWS < 900, THIN), "of its last 60 dates", "zeros=True"),
+    "early zeros": (CLEAN.where(ROWS > 250, THIN), "of the 250 dates to", "zeros=True"),
     "weekly price": (quoted_on(CLEAN, ROWS % 5 == 3), "zero on 80%", "zeros=True"),
     "monthly price": (quoted_on(CLEAN, ROWS % 20 == 19), "zero on 95%", "zeros=True"),
     "stale": (stale(CLEAN, 300, 340), f"40 dates, from {day(300)} to {day(339)}", "mark_stale"),

@@ -146,7 +146,7 @@ class Specification(codec.Encodable, ABC):
         for warning in early:  # before a long run, which such faults may spoil
             warn(warning, DataWarning)
         fit = self._fit(table, method, options)
-        methods.warn_of_unused_priors(fit._estimate)
+        methods.warn_of_unused_priors(fit._estimate.likelihood, method)
         fit._warn(known=early)
         return fit
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._data.table import Table
 from bayescop._estimation import methods
 from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.options import Options
@@ -20,11 +21,14 @@ from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.process import Process
 from bayescop._parameters.names import split_name
+from bayescop._posterior.plausibility.review import model_warnings
 
 
-def refit_margins(likelihood: Likelihood, method: str, options: Options, first: Fitted) -> Fitted:
+def refit_margins(
+    likelihood: Likelihood, sample: Table, method: str, options: Options, first: Fitted
+) -> Fitted:
     """Fit the margins on their own, and pair their draws with the first fit's dependence."""
-    margins = as_fitted(methods.estimate(margins_alone(likelihood), method, options), {})
+    margins = as_fitted(methods.estimate(margins_alone(likelihood), method, options), sample, {})
     renewed = [likelihood.names.index(name) for name in margins.estimates]
     draws = first.arrays["draws"].copy()
     draws[:, renewed] = np.resize(margins.arrays["draws"], (len(draws), len(renewed)))
@@ -34,10 +38,11 @@ def refit_margins(likelihood: Likelihood, method: str, options: Options, first: 
     return Fitted({"draws": draws}, first.facts, estimates, problems, margins.warnings)
 
 
-def as_fitted(estimate: Estimate, facts: Mapping[str, Any]) -> Fitted:
+def as_fitted(estimate: Estimate, sample: Table, facts: Mapping[str, Any]) -> Fitted:
     """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
     arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
-    return Fitted(arrays, facts, estimate.named_values, estimate.problems, tuple(estimate.doubts()))
+    warnings = tuple(model_warnings(estimate, sample))
+    return Fitted(arrays, facts, estimate.named_values, estimate.problems, warnings)
 
 
 def margins_of(process: Process) -> tuple[MarginProcess, ...]:

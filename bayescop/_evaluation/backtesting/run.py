@@ -16,7 +16,7 @@ from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Design, Forecaster
 from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._evaluation.backtesting.roster import schedule
-from bayescop._evaluation.backtesting.window_warnings import warn_of_windows
+from bayescop._evaluation.backtesting.window_warnings import check_forecasts
 from bayescop._evaluation.refits import check_time
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import DataError, SpecError
@@ -53,7 +53,7 @@ def run_backtest(
         engine = Engine(list(entries.values()), table, design, executor, folder, report)
         outcomes = dict(zip(entries, engine.run(), strict=True))
     record = tables.tabulate(outcomes, rosters, table, design, settings)
-    warn_of_windows(record)
+    check_forecasts(record)
     return record
 
 

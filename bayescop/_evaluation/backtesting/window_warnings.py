@@ -1,13 +1,17 @@
-"""Telling the user about the windows that did not go well."""
+"""Every reason not to trust a backtest. They follow from its record, so a saved one has them."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import pandas as pd
 
 from bayescop._data.checks import listed, show_date
 from bayescop._evaluation.backtesting.outcome import OK
 from bayescop._evaluation.backtesting.record import BacktestRecord
-from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, warn
+from bayescop._risk.portfolio import is_cash
+from bayescop._risk.scenarios import without_limits
+from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning
 
 _NOTABLY_UNSCORED = 0.2
 _UNSCORED = (
@@ -16,39 +20,55 @@ _UNSCORED = (
 )
 
 
-def warn_of_windows(test: BacktestRecord) -> None:
-    """Warn once for each model and kind of trouble, or raise if nothing at all was forecast."""
+def check_forecasts(test: BacktestRecord) -> None:
+    """Raise `DataError` if nothing at all was forecast."""
     windows = test.windows
     if (windows["fit_used"] < 0).all():
         model, message = windows.iloc[0][["model", "message"]]
         raise DataError(f"Every window failed. The first, for {model!r}, with {message}.")
     if test.forecasts.empty and test.periods[0]:
         raise DataError(f"No period can be scored. {_UNSCORED}")
-    for text in gap_warnings(test):
-        warn(text, DataWarning)
-    for name, own in windows.groupby("model", sort=False):
-        bad = own[own["status"] != OK]
-        if len(bad):
-            first = bad.iloc[0]
-            warn(
-                f"{name!r} failed or has not converged in {len(bad)} of {len(own)} windows, first "
-                f"in the one to {show_date(first['fit_end'])}: {first['message']}. "
-                f"{_consequences(bad)} See the backtest's windows.",
-                ConvergenceWarning,
-            )
-        if count := own["limited"].sum():
-            warn(
-                f"In {count} forecasts of {name!r}, over 1% of an ES comes from scenarios that "
-                "were held to the limits. Without them it may be unbounded.",
-                DataWarning,
-            )
 
 
-def gap_warnings(test: BacktestRecord) -> list[str]:
+def backtest_warnings(test: BacktestRecord) -> list[Warning]:
+    """List one warning for each model and kind of trouble, and then those about the data."""
+    long_only = min(_risky(test).values(), default=0) >= 0
+    by_model = test.windows.groupby("model", sort=False)
+    return [
+        *(each for name, own in by_model for each in _of_model(str(name), own, long_only)),
+        *map(DataWarning, [*_gap_warnings(test), *test.settings.get("data_warnings", [])]),
+    ]
+
+
+def _of_model(name: str, windows: pd.DataFrame, long_only: bool) -> Iterator[Warning]:
+    def where(some: pd.DataFrame) -> str:
+        end, message = some.iloc[0][["fit_end", "message"]]
+        count = f"{len(some)} of {len(windows)} windows"
+        return f"in {count}, first in the one to {show_date(end)}: {message}."
+
+    good = windows["status"] == OK
+    if len(bad := windows[~good]):
+        yield ConvergenceWarning(
+            f"{name!r} failed or has not converged {where(bad)} {_consequences(bad)} "
+            "See the backtest's windows."
+        )
+    if len(warned := windows[good & (windows["message"] != "")]):
+        yield DataWarning(f"The fit of {name!r} has a warning {where(warned)}")
+    if count := windows["limited"].sum():
+        yield DataWarning(
+            f"In {count} forecasts of {name!r}, over 1% of an ES comes from scenarios that "
+            f"were held to the limits. {without_limits(long_only)}"
+        )
+
+
+def _risky(test: BacktestRecord) -> dict[str, float]:
+    return {name: x for name, x in test.settings["holdings"].items() if x and not is_cash(name)}
+
+
+def _gap_warnings(test: BacktestRecord) -> list[str]:
     """Say where gaps made the test one of another portfolio, or of far fewer dates."""
-    wanted = (asset for asset, size in test.settings["holdings"].items() if size)
     held, (unscored, periods), found = set(test.holdings["asset"]), test.periods, []
-    if never := [repr(asset) for asset in wanted if asset not in held]:
+    if never := [repr(asset) for asset in _risky(test) if asset not in held]:
         found.append(
             f"{listed(never)} {'were' if never[1:] else 'was'} never held, for want of returns in "
             "any refit's window, so that share was cash throughout. Try a smaller refit_every."

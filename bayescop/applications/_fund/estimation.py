@@ -24,6 +24,7 @@ from bayescop._estimation.estimate import BAYESIAN_METHODS, Estimate, bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.holdings import weighted_sum
 from bayescop._parameters.names import full_name, split_name
+from bayescop._posterior.plausibility.review import model_warnings
 from bayescop._posterior.records import FitRecord
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, choose, unknown
@@ -91,9 +92,10 @@ class Recipe:
             residual = fit_table(
                 self.residual_margin, errors, method, replace(options, seed=options.seed + 1)
             )
-            warnings += tuple(f"In the residual: {each}" for each in residual.estimate.doubts())
+            found = model_warnings(residual.estimate, errors)
+            warnings += tuple(f"In the residual: {each}" for each in found)
         joined = _join(components, residual, reduction.mapping, table, options.seed)
-        warnings += tuple(components.estimate.doubts())
+        warnings += tuple(model_warnings(components.estimate, own))
         return Estimated(reduction, components, residual, table, joined, warnings)
 
 

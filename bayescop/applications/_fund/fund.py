@@ -12,7 +12,9 @@ from bayescop._api.backtest_result import Backtest
 from bayescop._api.forecasters import ModelForecaster, forecasters
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
+from bayescop._data.anomalies import data_warnings
 from bayescop._data.table import returns_table
+from bayescop._estimation.methods import warn_of_unused
 from bayescop._estimation.options import checked_options
 from bayescop._support.errors import ConvergenceWarning, DataError, DataWarning, SpecError, warn
 from bayescop.applications._fund import series
@@ -125,8 +127,9 @@ class Fund:
         chosen = Model() if model is None else model
         recipe = Recipe(self._groups, chosen, method, significance, residual)
         checked = checked_options(seed=seed, progress=progress, **options)
+        warn_of_unused(checked, [method])
         done = recipe.estimate(self._table, checked)
-        for warning in done.warnings:
+        for warning in (*done.warnings, *data_warnings(self._table)):
             warn(warning, DataWarning)
         if done.joined.problems:
             warn(done.joined.verdict(), ConvergenceWarning)

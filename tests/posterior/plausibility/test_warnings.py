@@ -73,6 +73,27 @@ def test_every_kind_of_fit_names_the_stale_column_alone(model, method, options):
     assert not says(fit, "Column 'Bolt'")
 
 
+def test_a_backtest_names_the_data_and_the_windows(tmp_path):
+    options = {"window": 960, "refit_every": 20, "method": "ml", "progress": False, **SMALL}
+    test, said = heard(bc.backtest, {"plain": bc.Margin()}, THIN, **options)
+    assert says(test, "'plain' has a warning in 2 of 2 windows", "implausible", "zeros=True")
+    assert says(test, "'Acme' is exactly zero")
+    assert sorted(said) == sorted(test.warnings)
+    test.save(tmp_path / "test.nc")
+    assert bc.load(tmp_path / "test.nc").warnings == test.warnings
+    test.report(tmp_path / "test.html")
+    top = html.unescape((tmp_path / "test.html").read_text("utf-8")).partition("<h2")[0]
+    assert all(warning in top for warning in test.warnings)
+    assert heard(bc.backtest, bc.Margin(zeros=True), THIN, **options)[1] == []
+    (said,) = heard(bc.backtest, bc.Margin(), CLEAN, draws=10, **options)[1]
+    assert "ignores draws" in said
+
+
+def test_moving_windows_are_reviewed_too():
+    said = heard(bc.moving_window, bc.Margin(), THIN, 990, step=10, method="ml", **SMALL)[1]
+    assert any("In 2 of 2 windows" in each and "implausible" in each for each in said)
+
+
 def test_the_net_catches_what_no_check_of_the_data_knows():
     jittered = THIN + np.random.default_rng(0).normal(0, 1e-5, len(THIN))
     fit = bc.Margin().fit(jittered, "ml")
