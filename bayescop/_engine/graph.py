@@ -10,13 +10,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-
-Array = Any
-"""A number, a NumPy array or a `Traced` array: formulas accept all three."""
 
 Shape = tuple[int, int]
 
@@ -107,6 +104,13 @@ class Traced(NDArrayOperatorsMixin):
         return f"Traced{self.shape}"
 
 
+Rows: TypeAlias = np.ndarray | Traced
+"""Values with two axes, or their stand-in in a graph. Their rows can be counted and picked."""
+
+Array: TypeAlias = float | Rows
+"""What formulas compute with: `Rows`, or a number, which broadcasts but has no rows."""
+
+
 class Node(NamedTuple):
     """One use of an operation."""
 
@@ -128,6 +132,11 @@ def traced(value: Array) -> Traced:
     constant = Traced(*array.shape)
     constant.data = array.item() if array.size == 1 else array
     return constant
+
+
+def as_rows(value: Array) -> Rows:
+    """Return a value whose rows can be counted and picked: a number becomes one row."""
+    return value if isinstance(value, (Traced, np.ndarray)) else np.atleast_2d(value)
 
 
 def is_traced(*values: Array) -> bool:

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine.elementwise import fused, use_rule
-from bayescop._engine.graph import Array, Instruction, Slot, apply, is_traced, shape_of, traced
+from bayescop._engine.graph import (
+    Array,
+    Instruction,
+    Rows,
+    Slot,
+    apply,
+    is_traced,
+    shape_of,
+    traced,
+)
 from bayescop._engine.kernel import kernel
 
 __all__ = [
@@ -32,7 +41,7 @@ __all__ = [
 Matrix = np.ndarray
 
 
-def where(condition: Array, if_true: Array, if_false: Array) -> Array:
+def where(condition: Array, if_true: Array, if_false: Array) -> Rows:
     """Choose elementwise. Both branches are computed, so keep both finite for the gradient."""
     if is_traced(condition, if_true, if_false):
         return use_rule("where", condition, if_true, if_false)
@@ -44,7 +53,7 @@ def frozen(x: Array) -> Array:
     return use_rule("frozen", x) if is_traced(x) else x
 
 
-def clip(x: Array, lowest: Array, highest: Array) -> Array:
+def clip(x: Array, lowest: Array, highest: Array) -> Rows:
     """Limit `x` to an interval."""
     return np.minimum(np.maximum(x, lowest), highest)
 
@@ -79,7 +88,7 @@ def _copy_adjoint(x: Matrix, out: Matrix, d_x: Matrix, d_out: Matrix) -> None:
                 target[row] += d_out[row, t]
 
 
-def reshape(x: Array, rows: int, columns: int) -> Array:
+def reshape(x: Array, rows: int, columns: int) -> Rows:
     """Lay the same entries out in another shape, row by row."""
     if np.prod(shape_of(x)) != rows * columns:
         raise ValueError(f"Shape {shape_of(x)} cannot become {(rows, columns)}.")
@@ -111,7 +120,7 @@ class _Stack:
 _STACK = _Stack()
 
 
-def stack(parts: Iterable[Array]) -> Array:
+def stack(parts: Iterable[Array]) -> Rows:
     """Put arrays one below the other. A part with one column is repeated along its rows."""
     parts = list(parts)
     shapes = [shape_of(part) for part in parts]
@@ -122,7 +131,7 @@ def stack(parts: Iterable[Array]) -> Array:
         pairs = zip(parts, shapes, strict=True)
         return np.vstack([np.broadcast_to(part, (rows, columns)) for part, (rows, _) in pairs])
     if len(parts) == 1:
-        return parts[0]
+        return traced(parts[0])
     rows = sum(height for height, _ in shapes)
     return apply(_STACK, [traced(part) for part in parts], [(rows, columns)])[0]
 
@@ -143,7 +152,7 @@ def _take_adjoint(x: Matrix, rows: Matrix, out: Matrix, d_x: Matrix, _: Any, d_o
             target[t] += d_out[i, t]
 
 
-def take(x: Array, rows: Sequence[int] | np.ndarray) -> Array:
+def take(x: Array, rows: Sequence[int] | np.ndarray) -> Rows:
     """Return the given rows, in any order and with repeats."""
     chosen = np.arange(shape_of(x)[0])[np.asarray(rows, dtype=int)]
     return _take(x, chosen) if is_traced(x) else np.atleast_2d(x)[chosen]
@@ -165,11 +174,11 @@ def _sum_rows_adjoint(x: Matrix, out: Matrix, d_x: Matrix, d_out: Matrix) -> Non
             d_x[row, t] += d_out[0, t]
 
 
-def sum_rows(x: Array) -> Array:
+def sum_rows(x: Array) -> Rows:
     """Add the rows together: a sum across assets."""
     if not is_traced(x):
         return np.atleast_2d(x).sum(axis=0, keepdims=True)
-    return x if len(x) == 1 else _sum_rows(x)
+    return traced(x) if shape_of(x)[0] == 1 else _sum_rows(x)
 
 
 @kernel(lambda x, count: [(x[0], 1)])
@@ -191,11 +200,12 @@ def _head_sum_adjoint(
             d_x[row, t] += share
 
 
-def sum_columns(x: Array) -> Array:
+def sum_columns(x: Array) -> Rows:
     """Add the columns together: a sum over dates."""
     if not is_traced(x):
         return np.atleast_2d(x).sum(axis=1, keepdims=True)
-    return x if x.shape[1] == 1 else _head_sum(x, x.shape[1])
+    columns = shape_of(x)[1]
+    return traced(x) if columns == 1 else _head_sum(x, columns)
 
 
 def head_mean(x: Array, count: int) -> Array:
@@ -204,7 +214,7 @@ def head_mean(x: Array, count: int) -> Array:
     return _head_sum(x, count) / count
 
 
-def total(x: Array) -> Array:
+def total(x: Array) -> Rows:
     """Add all the entries."""
     return sum_rows(sum_columns(x))
 
@@ -244,14 +254,14 @@ def _matmul_adjoint(
             d_a[i, k] += running
 
 
-def matmul(a: Array, b: Array) -> Array:
+def matmul(a: Array, b: Array) -> Rows:
     """Return the matrix product."""
     if shape_of(a)[1] != shape_of(b)[0]:
         raise ValueError(f"Shapes {shape_of(a)} and {shape_of(b)} cannot be multiplied.")
     return _matmul(a, b) if is_traced(a, b) else np.atleast_2d(a) @ np.atleast_2d(b)
 
 
-def transpose(x: Array) -> Array:
+def transpose(x: Array) -> Rows:
     """Swap rows and columns."""
     rows, columns = shape_of(x)
     order = np.arange(rows * columns).reshape(rows, columns).T.ravel()

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.compiling import compiled
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._linalg.sweep import at, invert, quadratic_forms
 
@@ -50,18 +50,18 @@ def power(square: np.ndarray, exponent: float, least: float = 1e-14) -> np.ndarr
     return (axes * np.maximum(sizes, least) ** exponent) @ axes.T
 
 
-def diagonal(packed: Array) -> Array:
+def diagonal(packed: Array) -> Rows:
     """Return the diagonal entries."""
     return ops.take(packed, np.diag(positions(order_of(packed))))
 
 
-def pairs(packed: Array) -> Array:
+def pairs(packed: Array) -> Rows:
     """Return the entries off the diagonal, in the order (0,1), (0,2), …, (1,2), …."""
     order = order_of(packed)
     return ops.take(packed, positions(order)[np.triu_indices(order, 1)])
 
 
-def from_pairs(off_diagonal: Array) -> Array:
+def from_pairs(off_diagonal: Array) -> Rows:
     """Return the packed matrix that has a unit diagonal and these `pairs`."""
     order = _order(shape_of(off_diagonal)[0]) + 1
     source = np.zeros((order, order), dtype=int)
@@ -69,13 +69,13 @@ def from_pairs(off_diagonal: Array) -> Array:
     return ops.take(ops.stack([1.0, off_diagonal]), source.T[np.tril_indices(order)])
 
 
-def outer(x: Array) -> Array:
+def outer(x: Array) -> Rows:
     """Return x x' for each column x."""
     i, j = np.tril_indices(shape_of(x)[0])
     return ops.take(x, i) * ops.take(x, j)
 
 
-def correlation(packed: Array) -> Array:
+def correlation(packed: Array) -> Rows:
     """Scale a matrix to a unit diagonal."""
     return packed * outer(1 / np.sqrt(diagonal(packed)))
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.compiling import compiled
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._linalg import matrices
 from bayescop._linalg.sweep import invert, quadratic_forms
@@ -22,7 +22,7 @@ from bayescop._linalg.sweep import invert, quadratic_forms
 Matrix = np.ndarray
 
 
-def correlation_form(packed: Array, x: Array, observed: Array) -> tuple[Array, Array]:
+def correlation_form(packed: Array, x: Array, observed: Rows) -> tuple[Array, Array]:
     """Return log|R_OO| and x_O' R_OO⁻¹ x_O, where R is `packed` scaled to a unit diagonal.
 
     x must be 0 wherever `observed` is.

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.compiling import compiled
-from bayescop._engine.graph import Array, Shape
+from bayescop._engine.graph import Array, Rows, Shape
 from bayescop._engine.kernel import kernel
 from bayescop._linalg import matrices
 from bayescop._linalg.sweep import at
@@ -20,22 +20,22 @@ _MOST_SWEEPS = 30
 _NEGLIGIBLE = 1e-30  # a squared correlation
 
 
-def root(packed: Array) -> Array:
+def root(packed: Array) -> Rows:
     """Return the symmetric Q^½, packed. It is NaN where Q is not positive definite."""
     return _half_power(packed, 0.0)[0]
 
 
-def inverse_root(packed: Array) -> Array:
+def inverse_root(packed: Array) -> Rows:
     """Return the symmetric Q^−½, packed."""
     return _half_power(packed, 1.0)[0]
 
 
-def rows_of(packed: Array) -> list[Array]:
+def rows_of(packed: Array) -> list[Rows]:
     """Return each row of a packed symmetric matrix, as a column."""
     return [ops.take(packed, row) for row in matrices.positions(matrices.order_of(packed))]
 
 
-def times(packed: Array, x: Array) -> Array:
+def times(packed: Array, x: Array) -> Rows:
     """Return Q x for each column."""
     return ops.stack(ops.sum_rows(row * x) for row in rows_of(packed))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import CopulaLaw, DependenceProcess
 from bayescop._model.margins.law import MarginLaw
 from bayescop._model.margins.margin import MarginProcess
@@ -34,11 +34,11 @@ class JointLaw(Law):
     margins: Sequence[MarginLaw]
     copula: CopulaLaw
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         own = [law.log_density(data[i]) for i, law in enumerate(self.margins)]
         return ops.add_all([*own, self._of_observed().log_density(self.scores(data))])
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         own: dict[Stage, Array] = {
             (margin_stage(i), *stage): terms
             for i, law in enumerate(self.margins)
@@ -47,17 +47,17 @@ class JointLaw(Law):
         shared = self._of_observed().stage_terms(self.scores(data))
         return own | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         scores = self.copula.sample(noise)
         return ops.stack(law.from_scores(scores[i], noise) for i, law in enumerate(self.margins))
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return self.copula.rosenblatt(self.scores(data))
 
-    def scores(self, data: Array) -> Array:
+    def scores(self, data: Rows) -> Rows:
         return _scores(self.margins, data)
 
-    def residuals(self, data: Array) -> Array:
+    def residuals(self, data: Rows) -> Rows:
         return ops.stack(law.residuals(data[i]) for i, law in enumerate(self.margins))
 
     def volatility(self) -> Array:
@@ -71,7 +71,7 @@ class JointLaw(Law):
         return self.copula if observed is None else self.copula.restricted(observed)
 
 
-def _scores(margins: Sequence[MarginLaw], data: Array) -> Array:
+def _scores(margins: Sequence[MarginLaw], data: Rows) -> Rows:
     return ops.stack(law.scores(data[i]) for i, law in enumerate(margins))
 
 
@@ -98,7 +98,7 @@ class JointProcess(Process):
         scores = self.approximate_scores(space.sample)
         dependence = self.dependence.declare(space.within(stage=DEPENDENCE, sample=scores))
 
-        def law(returns: Array, time: Timeline) -> JointLaw:
+        def law(returns: Rows, time: Timeline) -> JointLaw:
             laws = [margin(returns[i], time.of_asset(i)) for i, margin in enumerate(margins)]
             scored = time.seeing(*(law.observed for law in laws))
             return JointLaw(laws, dependence(_scores(laws, returns), scored))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.graph import Array, Traced
+from bayescop._engine.graph import Array, Rows, Traced
 from bayescop._engine.program import Program
 from bayescop._model.process import Filter, Law, Process
 from bayescop._model.timeline import History, OneStep, Timeline
@@ -18,7 +18,7 @@ from bayescop._parameters.resolvers import FromValues, Resolver, ToCoordinates
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
 
-Quantity = Callable[[Law, Array], Array]
+Quantity = Callable[[Law, Rows], Array]
 """Something to know about each date, given its law and the data."""
 
 
@@ -95,7 +95,7 @@ class Likelihood:
             self.process.check_gaps()
         law = self.process.declare(Space(resolver, sample, self.assets))
 
-        def of_observed(data: Array, time: Timeline) -> Law:
+        def of_observed(data: Rows, time: Timeline) -> Law:
             whole = law(data, time)
             return whole if time.observed is None else whole.restricted(time.observed)
 
@@ -174,6 +174,6 @@ class Likelihood:
         return Program([values], outputs(law, data, time), {data: observed})
 
 
-def log_density(law: Law, data: Array) -> Array:
+def log_density(law: Law, data: Rows) -> Array:
     """Return each date's term of the log-likelihood, as a `Quantity`."""
     return law.log_density(data)

@@ -9,7 +9,15 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced, shape_of, split_by_dependence, traced, work_of
+from bayescop._engine.graph import (
+    Array,
+    Rows,
+    Traced,
+    shape_of,
+    split_by_dependence,
+    traced,
+    work_of,
+)
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.parameter import Stage
@@ -96,7 +104,7 @@ class Objective:
 
     def transported(
         self,
-        transport: Callable[[Traced], tuple[Array, Array]],
+        transport: Callable[[Traced], tuple[Rows, Array]],
         stages: Sequence[Stage] | None,
         varying: np.ndarray,
         at: np.ndarray,
@@ -123,7 +131,7 @@ class Objective:
         if stage is not None:
             own = [self._coordinates[i] for i in self.stages[stage]]
         total = self._trace.total(None if stage is None else [stage])
-        return work_of(split_by_dependence([total], own)[1])
+        return work_of(split_by_dependence([traced(total)], own)[1])
 
     def data_gradient(self, stages: Sequence[Stage] | None) -> Program:
         """Link the objective with its gradient in all the coordinates and then in the data."""

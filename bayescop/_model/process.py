@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from bayescop._engine.graph import Array, Traced
+from bayescop._engine.graph import Array, Rows, Traced
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
@@ -19,12 +19,12 @@ from bayescop._support.errors import SpecError
 class Noise:
     """Hands out independent standard normal rows. Ask first for the ones that matter most."""
 
-    def __init__(self, paths: int, source: Array = None) -> None:
+    def __init__(self, paths: int, source: Rows | None = None) -> None:
         self.paths = paths
         self.source = source
         self.used = 0
 
-    def normal(self, rows: int = 1) -> Array:
+    def normal(self, rows: int = 1) -> Rows:
         """Return rows that have not been used before. Without a source they are only counted."""
         self.used += rows
         if self.source is None:
@@ -36,15 +36,15 @@ class Law(ABC):
     """A distribution of one date's data for each column. Data has a row for each asset."""
 
     @abstractmethod
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         """Return one row of log-densities."""
 
     @abstractmethod
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         """Turn noise into data. It should be smooth in the parameters, for tight intervals."""
 
     @abstractmethod
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         """Return normal scores that are independent if the law is right."""
 
     def noise_rows(self, paths: int) -> int:
@@ -53,19 +53,19 @@ class Law(ABC):
         self.sample(counted)
         return counted.used
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         """Split the log-density into the terms that stage-wise estimation maximises in turn."""
         return {(): self.log_density(data)}
 
-    def restricted(self, observed: Array) -> Law:
+    def restricted(self, observed: Rows) -> Law:
         """Return the law of the observed assets. One that took its gaps from the timeline is so."""
         return self
 
-    def scores(self, data: Array) -> Array:
+    def scores(self, data: Rows) -> Rows:
         """Return each asset's own normal scores, Φ⁻¹(F(y))."""
         return data
 
-    def residuals(self, data: Array) -> Array:
+    def residuals(self, data: Rows) -> Rows:
         """Return each asset's standardised residuals."""
         raise SpecError("A dependence model on its own has no residuals.")
 
@@ -78,7 +78,7 @@ class Law(ABC):
         raise SpecError("A single asset has no dependence: fit a Model to two or more.")
 
 
-Filter = Callable[[Array, Timeline], Law]
+Filter = Callable[[Rows, Timeline], Law]
 """From the data to each date's law. It may see earlier dates only, through the timeline."""
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Traced, depends_on
+from bayescop._engine.graph import Traced, depends_on, traced
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
 from bayescop._model.process import Noise
@@ -78,8 +78,10 @@ class Simulator:
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets, self.paths)
         law = model(placeholder, self._likelihood.one_step(state))
-        noise = Noise(self.paths, Traced(law.noise_rows(self.paths), self.paths))
-        data = ops.clip(law.sample(noise), limits[:assets], limits[assets:])
+        normals = Traced(law.noise_rows(self.paths), self.paths)
+        data = traced(
+            ops.clip(law.sample(Noise(self.paths, normals)), limits[:assets], limits[assets:])
+        )
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")
 
@@ -87,4 +89,4 @@ class Simulator:
         if not last:
             model(data, tomorrow)
         outputs = [self._quantity(law, data), *tomorrow.next_states]
-        return Program([values, limits, noise.source, *state], outputs)
+        return Program([values, limits, normals, *state], outputs)

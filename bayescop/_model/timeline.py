@@ -21,7 +21,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.elementwise import recursion
-from bayescop._engine.graph import Array, Traced, traced
+from bayescop._engine.graph import Array, Rows, Traced, traced
 from bayescop._linalg import matrices
 from bayescop._linalg.recursions import outer_recursion, trailing_sum
 
@@ -37,9 +37,14 @@ class Timeline(ABC):
     _listed: np.ndarray | None = None
 
     @property
-    def observed(self) -> Array | None:
+    def observed(self) -> Rows | None:
         """The `presence` of all the assets as one array, or None if none has gaps."""
         return stack_presence(self.presence)
+
+    @property
+    def mask(self) -> Array:
+        """`observed` as a factor, which is 1 if there are no gaps."""
+        return 1.0 if (observed := self.observed) is None else observed
 
     def seeing(self, *presence: Array | None) -> Self:
         """Return the same timeline, for data with other gaps."""
@@ -55,9 +60,7 @@ class Timeline(ABC):
         return view
 
     @abstractmethod
-    def run(
-        self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1
-    ) -> Sequence[Array]:
+    def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> Sequence[Rows]:
         """Carry `size` state arrays: `path()` gives them at all dates, `step(*state)` the next.
 
         The other methods are built on this one. Use it for a recursion with its own kernel.
@@ -72,7 +75,7 @@ class Timeline(ABC):
         """
 
     @abstractmethod
-    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+    def estimate(self, statistic: Callable[[int], Array]) -> Rows:
         """Return `statistic(n)`, one column computed from the n dates of the estimation sample."""
 
     @abstractmethod
@@ -100,8 +103,8 @@ class Timeline(ABC):
         return self.recur(_shift, (before,) * count, x) if count else ()
 
     def recur_outer(
-        self, start: Array, intercept: Array, persistence: Array, *shocks: tuple[Array, Array]
-    ) -> Array:
+        self, start: Array, intercept: Array, persistence: Array, *shocks: tuple[Array, Rows]
+    ) -> Rows:
         """Return packed Q_t, where Q_{t+1} = intercept + Σ weight ∘ x x' + persistence ∘ Q_t.
 
         Each of `shocks` is a pair (weight, x). Coefficients are scalars or packed matrices.
@@ -144,7 +147,7 @@ class History(Timeline):
         self.states += states
         return tuple(states) if several else states[0]
 
-    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+    def estimate(self, statistic: Callable[[int], Array]) -> Rows:
         self.states.append(traced(statistic(self.estimation_length)))
         return self.states[-1]
 
@@ -161,9 +164,7 @@ class OneStep(Timeline):
         self._states, self.presence = states, presence
         self.next_states: list[Array] = []
 
-    def run(
-        self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1
-    ) -> Sequence[Array]:
+    def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> Sequence[Rows]:
         current = self._states[len(self.next_states) :][:size]
         self.next_states += step(*current)
         return current
@@ -173,7 +174,7 @@ class OneStep(Timeline):
             return tuple(self.run(list, lambda *state: step(*state, *inputs), len(start)))
         return self.run(list, lambda state: [step(state, *inputs)])[0]
 
-    def estimate(self, statistic: Callable[[int], Array]) -> Array:
+    def estimate(self, statistic: Callable[[int], Array]) -> Rows:
         return self.run(list, lambda state: [state])[0]
 
     def trailing_mean(self, x: Array, window: int) -> Array:
@@ -190,7 +191,7 @@ def advance(pending: Sequence[Array], *by_lag: Sequence[Array]) -> tuple[Array, 
     return tuple(ops.add_all(x for x in row if x is not None) for row in terms)
 
 
-def stack_presence(presence: Presence) -> Array | None:
+def stack_presence(presence: Presence) -> Rows | None:
     """Return a row for each asset, or None if none has gaps."""
     if all(row is None for row in presence):
         return None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, is_traced
+from bayescop._engine.graph import Array, Rows, is_traced
 from bayescop._linalg import matrices
 
 
@@ -23,13 +23,13 @@ class Bijection(Protocol):
     def bounds(self, index: int) -> tuple[float, float]:
         """Return the range of one parameter over the region."""
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         """Return the parameters, and the log-determinant of the Jacobian up to a constant."""
 
-    def inverse(self, values: np.ndarray) -> np.ndarray:
+    def inverse(self, values: Any) -> Any:
         """Return the point of the cube, for a vector of parameters inside the region."""
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         """Return 1 inside the region and 0 outside."""
 
 
@@ -43,7 +43,7 @@ class Correlations:
     def bounds(self, index: int) -> tuple[float, float]:
         return -1.0, 1.0
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         d = self.order
         if d == 2:
             return cube, 0.0
@@ -60,19 +60,20 @@ class Correlations:
         log_jacobian = ops.sum_rows((d - 2 - first[:, None]) / 2 * log_left)
         return ops.take(square, first * d + second), log_jacobian
 
-    def inverse(self, values: np.ndarray) -> np.ndarray:
+    def inverse(self, values: Any) -> Any:
         root = np.linalg.cholesky(self._square(values))
         left = np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1]
         first, second = np.triu_indices(self.order, 1)
         return root[second, first] / np.sqrt(left[second, first])
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         if is_traced(values):
             return matrices.invert(matrices.from_pairs(values))[0] > -np.inf
         return np.isfinite(values).all() and np.linalg.eigvalsh(self._square(values))[0] > 0
 
     def _square(self, values: np.ndarray) -> np.ndarray:
-        return matrices.from_pairs(values.reshape(-1, 1))[matrices.positions(self.order), 0]
+        packed = np.asarray(matrices.from_pairs(values.reshape(-1, 1)))
+        return packed[matrices.positions(self.order), 0]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class StableLags:
         largest = float(math.comb(self.order, index + 1))
         return -largest, largest
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         phi: list[Array] = []
         log_jacobian = []
         for k, r in enumerate(cube):
@@ -96,15 +97,15 @@ class StableLags:
                 log_jacobian.append((k + 1) // 2 * np.log1p(-r) + k // 2 * np.log1p(r))
         return self.sign * ops.stack(phi), ops.add_all(log_jacobian)
 
-    def inverse(self, values: Array) -> Array:
+    def inverse(self, values: Any) -> Any:
         partial = self._partial_autocorrelations(values)
         return ops.stack(partial) if is_traced(values) else np.array(partial)
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         outside = (1.0 - (np.abs(r) < 1) for r in self._partial_autocorrelations(values))
         return ops.add_all(outside) < 1
 
-    def _partial_autocorrelations(self, values: Array) -> list[Array]:
+    def _partial_autocorrelations(self, values: np.ndarray) -> list[Array]:
         phi, found = list(self.sign * values), []
         while phi:
             r = phi.pop()

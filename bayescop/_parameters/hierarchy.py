@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, is_traced
+from bayescop._engine.graph import Array, Rows, is_traced
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.densities import REAL
 from bayescop._parameters.names import split_name
@@ -96,7 +96,7 @@ class PooledSpace(Space):
         bijection: Bijection,
         starts: Sequence[Any],
         prior: Prior | Sequence[Prior] = FLAT,
-    ) -> Array:
+    ) -> Rows:
         values = Space.joint(replace(self, _in_region=True), names, bijection, starts, prior)
         populations = [self.populations.get(self.prefix + stem) for stem, _ in names]
         if self.resolver.bayesian and is_traced(values) and all(populations):
@@ -125,6 +125,6 @@ class PooledSpace(Space):
         )
 
 
-def region_scores(bijection: Bijection, values: Array) -> Array:
+def region_scores(bijection: Bijection, values: Rows) -> Rows:
     """Return the column of scores of a joint region's values."""
     return ndtri((ops.stack(bijection.inverse(values)) + 1) / 2)

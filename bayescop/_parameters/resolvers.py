@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, is_traced, traced
+from bayescop._engine.graph import Array, Rows, is_traced, traced
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.parameter import Chart, Parameter, Stage, number
 from bayescop._parameters.priors import Settings
@@ -40,7 +40,7 @@ class Resolver(ABC):
     def scalar(self, parameter: Parameter) -> Array:
         """Return one parameter."""
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         """Return a column of parameters: one by one, with zero density outside their region."""
         values = ops.stack([self.scalar(parameter) for parameter in parameters])
         if len(parameters) > 1:
@@ -97,7 +97,7 @@ class FromCoordinates(Resolver):
         self.values[parameter.name] = value
         return value
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         if not is_unrestricted(parameters):
             return super().joint(parameters, bijection)
         cube = 2 * ops.stack([next(self._coordinates) for _ in parameters]) - 1
@@ -169,7 +169,7 @@ class ToCoordinates(Resolver):
             value = number(chart.value(self.coordinates[-1])[0])
         return self._keep(parameter, value)
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         if self._margin is None or not is_unrestricted(parameters):
             return super().joint(parameters, bijection)
         wanted = np.array([self._wanted(parameter) for parameter in parameters])
@@ -177,7 +177,7 @@ class ToCoordinates(Resolver):
             while not bijection.contains(wanted[:, None]):
                 wanted = 0.9 * np.nan_to_num(wanted)
         unit = np.clip((bijection.inverse(wanted) + 1) / 2, self._margin, 1 - self._margin)
-        values = bijection.forward(2 * unit[:, None] - 1)[0]
+        values = np.asarray(bijection.forward(2 * unit[:, None] - 1)[0])
         for parameter, coordinate, value in zip(parameters, unit, values[:, 0], strict=True):
             self._add_coordinate(parameter, coordinate, bounded=True)
             self._keep(parameter, float(value))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array, is_traced
+from bayescop._engine.graph import Array, Rows, is_traced
 from bayescop._linalg import matrices
 from bayescop._parameters.bijections import Bijection, Correlations
 from bayescop._parameters.names import full_name, label_of, pair_labels
@@ -93,7 +93,7 @@ class Space:
         bijection: Bijection,
         starts: Sequence[Any],
         prior: Prior | Sequence[Prior] = FLAT,
-    ) -> Array:
+    ) -> Rows:
         """Declare a column of parameters, by stem and label, that share a region."""
         parameters = []
         priors = [prior] * len(names) if isinstance(prior, Prior) else prior
@@ -104,7 +104,7 @@ class Space:
                 _refuse_lkj(parameters[-1])
         return self.resolver.joint(parameters, bijection)
 
-    def correlation(self, stem: str, start: np.ndarray | None = None) -> Array:
+    def correlation(self, stem: str, start: np.ndarray | None = None) -> Rows:
         """Declare a packed correlation matrix of the assets, by default uniform: LKJ(1)."""
         order = len(self.assets)
         if order > _MOST_CORRELATED_ASSETS:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayescop._data.table import Table
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._estimation.estimate import Estimate
 from bayescop._linalg import matrices
 from bayescop._model.dependence.families.gaussian import GaussianLaw
@@ -55,7 +55,7 @@ def covariance_paths(
     return xr.Dataset(variables, coords)
 
 
-def _covariance(law: Law, data: Array) -> Array:
+def _covariance(law: Law, data: Rows) -> Array:
     """Return H, packed, for any law that has it in closed form."""
     if isinstance(law, MGARCHLaw):
         return law.moments.covariance()

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from bayescop._data.table import Table
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._model.dependence.law import MEASURES
@@ -163,6 +163,6 @@ def dependence_paths(
     return as_dataset(values, table.dates, "pair", pair_labels(table.assets))
 
 
-def _measure(measure: str, average: bool, law: Law, data: Array) -> Array:
+def _measure(measure: str, average: bool, law: Law, data: Rows) -> Array:
     rows = law.dependence(measure)
     return ops.sum_rows(rows) / shape_of(rows)[0] if average else rows

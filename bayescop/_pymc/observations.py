@@ -12,7 +12,7 @@ from pymc.distributions.dist_math import check_parameters
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced, traced
+from bayescop._engine.graph import Array, Rows, Traced, traced
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.process import Law, Noise
 from bayescop._model.simulator import Simulator
@@ -167,7 +167,7 @@ class Observations(Source):
             return ByColumn
         return Linked
 
-    def _law(self, data: Array, parameters: Sequence[Traced], time: History) -> tuple[Law, Any]:
+    def _law(self, data: Rows, parameters: Sequence[Traced], time: History) -> tuple[Law, Any]:
         pairs = zip(self._groups, parameters, strict=True)
         values = {name: row for names, x in pairs for name, row in zip(names, x, strict=True)}
         resolver = self._resolver(values)

@@ -11,7 +11,7 @@ from pymc.logprob.transforms import Transform
 
 from bayescop._data.table import Table
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced
+from bayescop._engine.graph import Array, Rows, Traced
 from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.nuts.prior import Whitened, prior_draws
 from bayescop._model.likelihood import Likelihood
@@ -87,7 +87,7 @@ class _FromVector(FromCoordinates):
         self._add_prior(parameter, value)
         return value
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         return Resolver.joint(self, parameters, bijection)
 
 

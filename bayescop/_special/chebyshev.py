@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, as_rows, shape_of
 
 nodes = chebyshev.chebpts1
 
@@ -29,14 +29,16 @@ def evaluate(coefficients: np.ndarray, arguments: Sequence[Array]) -> Array:
         return ops.stack(evaluate(coefficients, row) for row in by_row)
     # The smallest arguments go first, while there are many coefficients left.
     order = sorted(range(len(arguments)), key=lambda axis: shape_of(arguments[axis]))
-    left: Array = coefficients.transpose(order).reshape(-1, 1)
+    left: Rows = coefficients.transpose(order).reshape(-1, 1)
     for axis in order:
         size = len(left) // coefficients.shape[axis]
         blocks = [left[first : first + size] for first in range(0, len(left), size)]
-        twice, newer, older = 2 * arguments[axis], blocks[-1], 0.0
+        twice = 2 * arguments[axis]
+        newer: Array = blocks[-1]
+        older: Array = 0.0
         for block in blocks[-2:0:-1]:
             newer, older = _clenshaw(block, twice, newer, older), newer
-        left = _clenshaw(blocks[0], arguments[axis], newer, older)
+        left = as_rows(_clenshaw(blocks[0], arguments[axis], newer, older))
     return left
 
 

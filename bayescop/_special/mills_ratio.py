@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from bayescop._engine.compiling import compiled
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._engine.short_rows import add_multiple, subtract_products
 from bayescop._special.log_chebyshev import (
@@ -34,7 +34,7 @@ _SOURCE = _INWARDS @ (HALF_WIDTHS * DISTANCES)[:_OUTER]
 _LAST_HALF_WIDTH, _FARTHEST = float(HALF_WIDTHS[-1]), float(DISTANCES[-1, -1])
 
 
-def log_tails(log_density: Array) -> Array:
+def log_tails(log_density: Rows) -> Array:
     """Return the log-probability beyond each node of a table, on that node's own side."""
     sides = shape_of(log_density)[1] // SEGMENTS
     slopes = transform(_DERIVATIVE, log_density - log_density[_OUTER])

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.compiling import inlined
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._engine.kernel import kernel
 
 Matrix = np.ndarray
@@ -19,12 +19,12 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIXER, _SECOND_MIXER = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-def ordered(row: Array, count: int, observed: Any = None) -> Array:
+def ordered(row: Array, count: int, observed: Any = None) -> Rows:
     """Return the first `count` entries of a row, or those `observed`, as an ascending column."""
     return _sorted(row, count, observed)[0]
 
 
-def positions(row: Array, count: int, resample: Array, observed: Any = None) -> tuple[Array, Array]:
+def positions(row: Array, count: int, resample: Array, observed: Any = None) -> tuple[Rows, Rows]:
     """Return the probability below each of the `ordered` entries, and each one's own share.
 
     Resample 0 gives rank / (count + 1). Any other whole number gives a draw from the exact law
@@ -41,7 +41,7 @@ def interpolate(x: Array, knots: Array, values: Array) -> Array:
     return _interpolate(ops.frozen(x), ops.frozen(knots), ops.frozen(values))
 
 
-def _sorted(row: Array, count: int, observed: Any) -> list[Array]:
+def _sorted(row: Array, count: int, observed: Any) -> list[Rows]:
     """Return the entries and their dates. Gaps are sorted to the end, and cut off there."""
     if observed is None:
         return _sort(row, count=count)

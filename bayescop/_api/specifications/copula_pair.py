@@ -95,7 +95,7 @@ def _renamed(params: Any) -> Any:
     return {stems[name] if stems[name] in alone else name: value for name, value in params.items()}
 
 
-def _apply(function: Callable[..., np.ndarray], u: Any, v: Any, closed: bool = False) -> Any:
+def _apply(function: Callable[..., Any], u: Any, v: Any, closed: bool = False) -> Any:
     try:
         both = np.array(np.broadcast_arrays(u, v), dtype=float)
     except (TypeError, ValueError) as error:

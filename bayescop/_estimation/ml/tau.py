@@ -107,7 +107,7 @@ def _scores(objective: Objective, point: np.ndarray) -> np.ndarray:
     """Return the assets' scores at a point, as the unrotated copula sees them."""
     likelihood = objective.likelihood
     scores = likelihood.where_scored(lambda law, data: law.scores(data), objective.values(point))
-    return reflect(scores, signs_of(_static_copula(likelihood).rotation, len(scores)))
+    return np.asarray(reflect(scores, signs_of(_static_copula(likelihood).rotation, len(scores))))
 
 
 def _influence(scores: np.ndarray) -> np.ndarray:

@@ -113,7 +113,9 @@ class _Sampler:
         total, cores = count * (settings.tune + settings.draws), options.cores or available_cores()
         with progress_bar(title, total, options.progress) as report:
             chains = run_chains(program, settings, seeds, cores, report)
-        return chains._replace(points=np.stack([transport(z.T)[0].T for z in chains.points]))
+        return chains._replace(
+            points=np.stack([np.transpose(transport(z.T)[0]) for z in chains.points])
+        )
 
     def refitted(self, transport: Transport, chains: Chains) -> Transport:
         """Fit a transport to some of the draws."""

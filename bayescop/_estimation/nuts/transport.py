@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg.matrices import power
 
 _BEND_WIDTH = 2.0
@@ -38,7 +38,7 @@ class Transport:
         scale = np.sqrt(np.diag(covariance))[:, None]
         return cls(mean[:, None], scale, 0 * scale, np.linalg.cholesky(covariance) / scale)
 
-    def __call__(self, z: Array) -> tuple[Array, Array]:
+    def __call__(self, z: Array) -> tuple[Rows, Array]:
         """Return x, and the log of each coordinate's slope, up to a constant."""
         y = ops.matmul(self.root, z)
         radius = np.sqrt(y * y + _BEND_WIDTH**2)

@@ -50,7 +50,10 @@ def approximate(likelihood: Likelihood, process: PooledProcess) -> Approximation
     common = common_likelihood(process)
     at_start = populations_at(process, np.array([[common.outline.values[n] for n in common.names]]))
     interim: Populations = [
-        {stem: Population(own[stem].centre.item(), pool.typical.widths[stem]) for stem in own}
+        {
+            stem: Population(np.asarray(own[stem].centre).item(), pool.typical.widths[stem])
+            for stem in own
+        }
         for pool, own in zip(process.pools, at_start, strict=True)
     ]
     for _round in range(_ROUNDS):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced
+from bayescop._engine.graph import Array, Rows, Traced
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.pooling.process import PooledProcess, Populations
@@ -24,13 +24,13 @@ _NOTHING = np.zeros((1, 1))
 
 
 class _NoData(Law):
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return 0.0
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return noise.normal()
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return data
 
 

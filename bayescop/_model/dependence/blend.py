@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import concordance
 from bayescop._model.dependence.law import CopulaLaw
@@ -25,16 +25,16 @@ class Blend(CopulaLaw):
     """Copulas of the same assets, with a row of `shares` for each."""
 
     components: Sequence[CopulaLaw]
-    shares: Array
+    shares: Rows
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.marginal_log_density(data, None)
 
-    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+    def marginal_log_density(self, data: Rows, observed: Rows | None) -> Array:
         top, densities = scaled_densities(self.components, data, observed)
         return top + np.log(ops.sum_rows(self.shares * densities))
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         choice, first, samples, ends = ndtr(noise.normal()), noise.used, [], []
         # Only one component's sample is kept, so they can all use the same noise.
         for component in self.components:
@@ -47,7 +47,7 @@ class Blend(CopulaLaw):
             chosen = ops.where(choice > passed, sample, chosen)
         return chosen
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         own = [component.rosenblatt(data) for component in self.components]
         rows, shares = [data[0]], self.shares
         for count in range(1, len(data)):
@@ -105,7 +105,7 @@ class Blend(CopulaLaw):
 
 
 def scaled_densities(
-    components: Sequence[CopulaLaw], data: Array, observed: Array | None = None
+    components: Sequence[CopulaLaw], data: Rows, observed: Rows | None = None
 ) -> tuple[Array, Array]:
     """Return the largest log-density on each date, and the densities as fractions of that one."""
     terms = ops.stack(component.marginal_log_density(data, observed) for component in components)
@@ -114,7 +114,7 @@ def scaled_densities(
     return top, np.exp(np.maximum(terms - top, -700.0))
 
 
-def _mean_score(shares: Array, scores: Sequence[Array]) -> Array:
+def _mean_score(shares: Rows, scores: Sequence[Array]) -> Array:
     """Return the score of Σ share · Φ(score)."""
     parts = list(zip(np.log(np.maximum(shares, 1e-300)), scores, strict=True))
     below, above = (

@@ -22,8 +22,8 @@ def pair_cdf(law: CopulaLaw, u: Array, v: Array) -> Array:
     """Return C(u, v), for a row of each."""
     # Strong dependence makes the integrand steep on the diagonals, so they become ends.
     near, far = np.minimum(v, 1 - v), np.maximum(v, 1 - v)
-    ends = [0.0, np.minimum(u, near), np.minimum(u, far), u]
-    total = 0.0
+    ends: list[Array] = [0.0, np.minimum(u, near), np.minimum(u, far), u]
+    total: Array = 0.0
     for start, stop in itertools.pairwise(ends):
         given = ops.clip(start + (stop - start) * _NODES, 1e-250, 1 - 1e-16)
         below = ndtr(law.h(ndtri(given), ndtri(v))[0])

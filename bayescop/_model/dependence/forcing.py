@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
@@ -30,7 +30,7 @@ _BOUNDED_MEMORY = Prior("Beta", alpha=4, beta=2)
 _SWING = Prior("Normal", mu=0, sigma=0.5)
 _LEVEL = Prior("Normal", mu=0, sigma=1.5)
 
-Path = Callable[[Array, Timeline], Array]
+Path = Callable[[Rows, Timeline], Array]
 """From each date's forcing term to the state, which uses earlier dates only."""
 
 
@@ -48,7 +48,7 @@ def informative(time: Timeline) -> Timeline:
     return time if time.observed is None else time.seeing(gaps.two_or_more(time.observed))
 
 
-def spread(scores: Array, observed: Array | None = None) -> Array:
+def spread(scores: Rows, observed: Array | None = None) -> Rows:
     """Return Σ |u_i − median(u)| on each date: the upper half of the u's less the lower half.
 
     That of some assets is scaled up to all, by the ratio that independent uniforms would have.
@@ -67,20 +67,20 @@ def _mean_spread(count: Array) -> Array:
     return np.floor(count * count / 4) / (count + 1)
 
 
-def _ranks(u: Array) -> Array:
+def _ranks(u: Rows) -> Array:
     # Ties are broken by position, so that the two halves have the same size.
     earlier = (ops.sum_rows(u[:i] <= u[i]) if i else 0.0 for i in range(len(u)))
     later = (ops.sum_rows(u[i + 1 :] < u[i]) if i + 1 < len(u) else 0.0 for i in range(len(u)))
     return ops.stack(a + b for a, b in zip(earlier, later, strict=True))
 
 
-def declare_linear(space: Space, forcing: np.ndarray, level: float, step: float) -> Path:
+def declare_linear(space: Space, forcing: Rows, level: float, step: float) -> Path:
     """Declare a recursion with no link, whose level is thought to be within a `step` or two."""
     names = Names()
     rule = "the recursion must be stationary"
     memory = _declare_memory(space, names, _LONG_MEMORY, 1.0, lower=-1.0, upper=1.0, rule=rule)
     response = _declare_response(space, names, forcing, memory, step)
-    centre = (1 - memory) * level - response * forcing.mean()
+    centre = (1 - memory) * level - response * np.mean(forcing)
     omega = _declare_omega(space, names, centre, (1 - memory) * step)
 
     def path(term: Array, time: Timeline) -> Array:
@@ -109,7 +109,7 @@ class Squashed:
     leeway: float
     lowest: float = 0.0
 
-    def declare(self, space: Space, names: Names, forcing: np.ndarray) -> Path:
+    def declare(self, space: Space, names: Names, forcing: Rows) -> Path:
         """Declare the coefficients, given the forcing term of the approximate sample."""
         lowest, width = self.lowest, 1 - self.lowest
         guess = (self.level - lowest) / width
@@ -119,7 +119,7 @@ class Squashed:
         bound = 4 / width if space.resolver.bayesian and not asked else reach
         memory = _declare_memory(space, names, _BOUNDED_MEMORY, bound, limits=(-bound, bound))
         response = _declare_response(space, names, forcing, memory / reach, 1.0)
-        centre = float(logit(guess)) - memory * self.level - response * forcing.mean()
+        centre = float(logit(guess)) - memory * self.level - response * np.mean(forcing)
         omega = _declare_omega(space, names, centre, np.abs(1 - memory / reach) + self.leeway)
         # The recursion runs on p, where the state is lowest + width · p.
         intercept, slope = omega + memory * lowest, memory * width
@@ -145,12 +145,12 @@ def _declare_memory(
 
 
 def _declare_response(
-    space: Space, names: Names, forcing: np.ndarray, persistence: Array, step: float
+    space: Space, names: Names, forcing: Rows, persistence: Array, step: float
 ) -> Array:
     # A forcing term that is white noise moves the state by about its sd · response / damping.
     forgetting = np.abs(1 - persistence)
     damping = np.sqrt(forgetting * (2 + (WINDOW - 2) * forgetting))
-    unit = damping * step / max(float(forcing.std()), 1e-3)
+    unit = damping * step / max(float(np.std(forcing)), 1e-3)
     prior = Relative(_SWING, f"the swing that {names.response} causes", unit=unit)
     return space.scalar(names.response, label=names.label, start=0.0, prior=prior, scale=unit)
 

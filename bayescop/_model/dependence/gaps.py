@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced
+from bayescop._engine.graph import Array, Rows, Traced
 from bayescop._engine.program import Program
 from bayescop._linalg import matrices
 from bayescop._linalg.missing import regress_missing, regression_slopes
@@ -18,7 +18,7 @@ _ITERATIONS, _TOLERANCE = 200, 1e-5
 _PAIRS_NAMED = 4
 
 
-def all_of(observed: Array) -> Array:
+def all_of(observed: Rows) -> Array:
     """Return 1 on the dates that have every asset."""
     return 1.0 * (ops.sum_rows(observed) >= len(observed))
 
@@ -28,7 +28,7 @@ def two_or_more(observed: Array) -> Array:
     return 1.0 * (ops.sum_rows(observed) >= 2)
 
 
-def by_count(table: Array, observed: Array) -> Array:
+def by_count(table: Array, observed: Rows) -> Array:
     """Look each date up in a table that has a column for 0, 1, …, d observed assets."""
     counts = np.arange(len(observed) + 1.0)[:, None]
     return ops.matmul(table, 1.0 * (np.abs(ops.sum_rows(observed) - counts) < 0.5))

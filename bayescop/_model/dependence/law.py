@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
 from bayescop._model.process import Law, Noise, Process
 from bayescop._model.timeline import Timeline
@@ -59,7 +59,7 @@ class CopulaLaw(Law):
         """Return the tail-dependence coefficient of one asset's lows with the other's highs."""
         return 0.0
 
-    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+    def marginal_log_density(self, data: Rows, observed: Rows | None) -> Array:
         """Return the log-density of the scores that are observed. The others must be 0."""
         if observed is None:
             return self.log_density(data)
@@ -67,15 +67,15 @@ class CopulaLaw(Law):
             return gaps.all_of(observed) * self.log_density(data)
         return self.subset_log_density(data, observed)
 
-    def subset_log_density(self, data: Array, observed: Array) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows) -> Array:
         """Do that for three or more assets. Without a closed form, only complete dates count."""
         return gaps.all_of(observed) * self.log_density(data)
 
-    def marginal_stage_terms(self, data: Array, observed: Array) -> Mapping[Stage, Array]:
+    def marginal_stage_terms(self, data: Rows, observed: Rows) -> Mapping[Stage, Array]:
         """Split `marginal_log_density` as `stage_terms` splits the whole."""
         return {(): self.marginal_log_density(data, observed)}
 
-    def restricted(self, observed: Array) -> Law:
+    def restricted(self, observed: Rows) -> Law:
         return MarginalCopula(self, observed)
 
     def leading(self, count: int) -> CopulaLaw:
@@ -110,18 +110,18 @@ class MarginalCopula(Law):
     """A copula that scores the observed assets only. Its Rosenblatt transform needs them all."""
 
     copula: CopulaLaw
-    observed: Array
+    observed: Rows
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.copula.marginal_log_density(data, self.observed)
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         return self.copula.marginal_stage_terms(data, self.observed)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return self.copula.sample(noise)
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return self.copula.rosenblatt(data)
 
     def dependence(self, measure: str) -> Array:
@@ -131,7 +131,7 @@ class MarginalCopula(Law):
         return self.observed
 
 
-CopulaFilter = Callable[[Array, Timeline], CopulaLaw]
+CopulaFilter = Callable[[Rows, Timeline], CopulaLaw]
 
 
 class DependenceProcess(Process):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows, as_rows
 
 FARTHEST_SCORE = 35.0
 """Scores count up to here, where 1 − u is about to be too small for a float."""
@@ -16,17 +16,17 @@ FARTHEST_SCORE = 35.0
 _LEAST = float(-log_ndtr(FARTHEST_SCORE))
 
 
-def minus_log(scores: Array) -> Array:
+def minus_log(scores: Array) -> Rows:
     """Return −log u, which is positive."""
     return -log_ndtr(np.minimum(scores, FARTHEST_SCORE))
 
 
-def from_minus_log(x: Array) -> Array:
+def from_minus_log(x: Array) -> Rows:
     """Return the score of u = exp(−x)."""
     return ndtri_exp(-np.maximum(x, _LEAST))
 
 
-def from_tails(log_below: Array, log_above: Array) -> Array:
+def from_tails(log_below: Array, log_above: Array) -> Rows:
     """Return the score of u from log u and log(1 − u), using the smaller."""
     below = log_below < log_above
     return (2.0 * below - 1.0) * ndtri_exp(ops.where(below, log_below, log_above))
@@ -48,12 +48,12 @@ def log_expm1(x: Array) -> Array:
     return x + log1mexp(x)
 
 
-def largest(rows: Array) -> Array:
+def largest(rows: Rows) -> Array:
     """Return each column's largest entry. It passes no gradient: it is a shift that cancels."""
-    return reduce(np.maximum, ops.frozen(rows))
+    return reduce(np.maximum, as_rows(ops.frozen(rows)))
 
 
-def log_sum_exp(rows: Array) -> Array:
+def log_sum_exp(rows: Rows) -> Array:
     """Return the log of the sum of exp(rows)."""
     top = largest(rows)
     return top + np.log(ops.sum_rows(np.exp(rows - top)))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.blend import Blend
 from bayescop._model.dependence.copula import CopulaProcess
@@ -43,7 +43,7 @@ class MixtureProcess(DependenceProcess):
         filters = [component.declare_component(own) for component, own in spaces]
         weights = WEIGHTS[self.weights](space, labels)
 
-        def law(scores: Array, time: Timeline) -> CopulaLaw:
+        def law(scores: Rows, time: Timeline) -> CopulaLaw:
             components = [each(scores, time) for each in filters]
             return MixtureLaw(components, weights(components, scores, time))
 

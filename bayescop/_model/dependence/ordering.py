@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.priors import FLAT, Prior, Relative
 from bayescop._parameters.space import Space
@@ -49,7 +49,7 @@ class Ranked(Space):
         bijection: Bijection,
         starts: Sequence[Any],
         prior: Prior | Sequence[Prior] = FLAT,
-    ) -> Array:
+    ) -> Rows:
         if not self._wants_key(*names[0]):
             return super().joint(names, bijection, starts, prior)
         if self.rank:
@@ -79,10 +79,10 @@ class _FirstAbove:
     def bounds(self, index: int) -> tuple[float, float]:
         return self.whole.bounds(index)
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         return self.whole.contains(values)
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         (first, *others), half = cube, (1 - self.floor) / 2
         values, log_jacobian = self.whole.forward(ops.stack([1 - half * (1 - first), *others]))
         return values, log_jacobian + np.log(half)

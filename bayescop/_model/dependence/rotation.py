@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import CopulaLaw, Position
 from bayescop._model.process import Noise
 
@@ -20,7 +20,7 @@ def signs_of(rotation: int, order: int) -> Signs:
     return {0: (1.0,) * order, 90: (-1.0, 1.0), 180: (-1.0,) * order, 270: (1.0, -1.0)}[rotation]
 
 
-def reflect(scores: Array, signs: Signs) -> Array:
+def reflect(scores: Rows, signs: Signs) -> Rows:
     """Multiply each asset's scores by its sign."""
     return scores * np.array(signs)[:, None] if -1.0 in signs else scores
 
@@ -32,16 +32,16 @@ class RotatedLaw(CopulaLaw):
     law: CopulaLaw
     signs: Signs
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.law.log_density(reflect(data, self.signs))
 
-    def subset_log_density(self, data: Array, observed: Array) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows) -> Array:
         return self.law.subset_log_density(reflect(data, self.signs), observed)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return reflect(self.law.sample(noise), self.signs)
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return reflect(self.law.rosenblatt(reflect(data, self.signs)), self.signs)
 
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:
@@ -85,5 +85,5 @@ class _RotatedPair:
     pair: Callable[..., CopulaLaw]
     signs: Signs
 
-    def __call__(self, *coordinates: Array) -> CopulaLaw:
+    def __call__(self, *coordinates: Rows) -> CopulaLaw:
         return RotatedLaw(self.pair(*coordinates), self.signs)

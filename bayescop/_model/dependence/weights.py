@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import forcing
 from bayescop._model.dependence.blend import scaled_densities
 from bayescop._model.dependence.law import CopulaLaw
@@ -21,7 +21,7 @@ from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
 
-WeightFilter = Callable[[Sequence[CopulaLaw], Array, Timeline], Array]
+WeightFilter = Callable[[Sequence[CopulaLaw], Rows, Timeline], Rows]
 """From the components' laws and the scores to a row of weights for each component."""
 
 _CONCENTRATION = 2.0
@@ -49,7 +49,7 @@ def likelihood(space: Space, labels: Sequence[str]) -> WeightFilter:
     response = space.scalar("weight_response", start=0.3 * left, prior=prior, upper=left, **region)
     level = _declare_simplex(space, labels)
 
-    def weights(components: Sequence[CopulaLaw], scores: Array, time: Timeline) -> Array:
+    def weights(components: Sequence[CopulaLaw], scores: Rows, time: Timeline) -> Rows:
         densities = scaled_densities(components, scores, time.observed)[1]
         shares = forcing.informative(time).mean_in_gaps(densities / ops.sum_rows(densities))
         recent = time.trailing_mean(shares, forcing.WINDOW)
@@ -64,14 +64,14 @@ def logistic(space: Space, labels: Sequence[str]) -> WeightFilter:
     names = forcing.Names("weight_omega", memory="weight_alpha", response="weight_beta")
     path = forcing.Squashed(0.5, leeway=0.5).declare(space, names, forcing.spread(space.sample))
 
-    def weights(components: Sequence[CopulaLaw], scores: Array, time: Timeline) -> Array:
+    def weights(components: Sequence[CopulaLaw], scores: Rows, time: Timeline) -> Rows:
         first = path(forcing.spread(scores, time.observed), time)
         return ops.stack([first, 1 - first])
 
     return weights
 
 
-def _declare_simplex(space: Space, labels: Sequence[str]) -> Array:
+def _declare_simplex(space: Space, labels: Sequence[str]) -> Rows:
     """Declare `weight`, with a Dirichlet prior. The last one that is not fixed takes the rest."""
     ranges = {label: space.allowed("weight", label) for label in labels}
     free = [label for label, (least, most) in ranges.items() if least != most]

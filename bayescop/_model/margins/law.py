@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.process import Law, Noise
 from bayescop._parameters.parameter import Stage
@@ -23,30 +23,30 @@ class MarginLaw(Law):
     shocks: Standardised
     observed: Array | None = None
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         standardised = self.shocks.log_density(self.residuals(data))
         if self.observed is None:
             return _rescale(standardised, self.deviation)
         return _rescale_seen(standardised, self.deviation, self.observed)
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         further = self.shocks.further_stages(self.residuals(data)).items()
         return {(): self.log_density(data), **{stage: self._seen(each) for stage, each in further}}
 
-    def sample(self, noise: Noise) -> Array:
-        return self.from_scores(noise.normal(), noise)
+    def sample(self, noise: Noise) -> Rows:
+        return as_rows(self.from_scores(noise.normal(), noise))
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return self.scores(data)
 
-    def scores(self, data: Array) -> Array:
-        return self._seen(self.shocks.to_score(self.residuals(data)))
+    def scores(self, data: Rows) -> Rows:
+        return as_rows(self._seen(self.shocks.to_score(self.residuals(data))))
 
-    def from_scores(self, scores: Array, noise: Noise) -> Array:
+    def from_scores(self, scores: Rows, noise: Noise) -> Array:
         """Return the returns that have these normal scores, with more noise if that takes any."""
         return self.mean + self.deviation * self.shocks.from_score(scores)
 
-    def residuals(self, data: Array) -> Array:
+    def residuals(self, data: Rows) -> Rows:
         if self.observed is None:
             return (data - self.mean) / self.deviation
         return _standardise_seen(data - self.mean, self.deviation, self.observed)

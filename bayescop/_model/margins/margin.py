@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Rows
 from bayescop._model.margins.innovations.base import Innovation
 from bayescop._model.margins.law import MarginLaw
 from bayescop._model.margins.means import Mean
@@ -36,7 +36,7 @@ class MarginProcess(Process):
     priors: Settings = ()
     zeros: bool = False
 
-    def declare(self, space: Space) -> Callable[[Array, Timeline], MarginLaw]:
+    def declare(self, space: Space) -> Callable[[Rows, Timeline], MarginLaw]:
         label = space.asset_labels()[0] if space.assets[0] else None
         space = space.within(label=label).with_priors(self.priors)
         space = space.within(sample=space.sample[~np.isnan(space.sample)][None])
@@ -47,7 +47,7 @@ class MarginProcess(Process):
         shocks = self.innovation.declare(space)
         volatility = self.volatility.declare(space, shocks, self.initial_variance)
 
-        def law(returns: Array, time: Timeline) -> MarginLaw:
+        def law(returns: Rows, time: Timeline) -> MarginLaw:
             time = time.of_asset(0)
             mean = conditional_mean(returns, time)
             residuals = returns - mean
@@ -55,7 +55,7 @@ class MarginProcess(Process):
             own = shocks.given(residuals / deviation, time)
             return MarginLaw(mean, deviation, own, time.observed)
 
-        def with_zeros(hurdle: Hurdle, returns: Array, time: Timeline) -> MarginLaw:
+        def with_zeros(hurdle: Hurdle, returns: Rows, time: Timeline) -> MarginLaw:
             time = time.of_asset(0)
             quoted = 1.0 if time.observed is None else time.observed
             traded = quoted * (np.abs(returns) > 0)

@@ -6,14 +6,14 @@ See Grziska (2013, §2.3).
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.wording import of_asset
 from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.bijections import StableLags
@@ -21,7 +21,7 @@ from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
 from bayescop._support.arguments import whole_number
 
-MeanFilter = Callable[[Array, Timeline], Array]
+MeanFilter = Callable[[Rows, Timeline], Array]
 
 _LIKELIHOOD_RATIO_OF_NOISE = 16.0
 
@@ -90,7 +90,7 @@ class ARMA(Mean):
                 pending, [a * (expected + residual) for a in ar], [m * residual for m in ma]
             )
 
-        def conditional_mean(returns: Array, time: Timeline) -> Array:
+        def conditional_mean(returns: Rows, time: Timeline) -> Array:
             if time.observed is not None and (ar or ma):
                 start = (0.0,) * max(self.p, self.q)
                 return mu + time.recur(through_gaps, start, returns - mu, time.observed)[0]
@@ -113,7 +113,7 @@ def _lag_coefficients(space: Space, stem: str, region: StableLags, mixed: bool) 
     return list(space.joint(names, region, [first, *[0.0] * (region.order - 1)], prior))
 
 
-def _roots_cancel(ar: list[Array], ma: list[Array], dates: int) -> bool:
+def _roots_cancel(ar: list[Any], ma: list[Any], dates: int) -> bool:
     """Tell whether dropping a pair of roots would lose no more likelihood than noise can gain."""
     a = np.roots([1.0, *-np.ravel(ar)])[:, None]
     b = np.roots([1.0, *np.ravel(ma)])[None, :]
@@ -121,7 +121,7 @@ def _roots_cancel(ar: list[Array], ma: list[Array], dates: int) -> bool:
     return bool(ratio.min() < _LIKELIHOOD_RATIO_OF_NOISE)
 
 
-def _dot(coefficients: list[Array], lags: Array) -> Array:
+def _dot(coefficients: list[Array], lags: Iterable[Array]) -> Array:
     return ops.add_all(a * x for a, x in zip(coefficients, lags, strict=True))
 
 

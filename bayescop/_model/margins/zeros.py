@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.law import MarginLaw
 from bayescop._model.process import Noise
 from bayescop._model.timeline import Timeline
@@ -30,12 +30,12 @@ class HurdleLaw(MarginLaw):
     probability: Array = 0.0
     quoted: Array = 1.0
 
-    def log_density(self, data: Array) -> Array:
-        traded, p = self.observed, self.probability
+    def log_density(self, data: Rows) -> Array:
+        traded, p = 1.0 if self.observed is None else self.observed, self.probability
         hurdle = traded * np.log1p(-p) + (self.quoted - traded) * np.log(np.maximum(p, 1e-300))
         return super().log_density(data) + hurdle
 
-    def from_scores(self, scores: Array, noise: Noise) -> Array:
+    def from_scores(self, scores: Rows, noise: Noise) -> Array:
         idle = ndtr(noise.normal()) < self.probability
         return ops.where(idle, 0.0, super().from_scores(scores, noise))
 

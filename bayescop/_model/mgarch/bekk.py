@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._engine.kernel import kernel
 from bayescop._linalg import matrices
 from bayescop._model.mgarch.direct import (
@@ -77,7 +77,7 @@ class FullBEKK(Direct):
         loadings, memory = ops.transpose(ops.reshape(a, order, order)), congruence(b)
         intercept = _intercept(space, lambda h: ops.matmul(memory, h))
 
-        def recursion(first: Array, residuals: Array, time: Timeline) -> Array:
+        def recursion(first: Array, residuals: Rows, time: Timeline) -> Rows:
             news = intercept + matrices.outer(ops.matmul(loadings, residuals))
             return time.run(
                 lambda: [_vector_recursion(first, memory, news)],
@@ -87,7 +87,7 @@ class FullBEKK(Direct):
         return recursion
 
 
-def _square_weights(space: Space) -> tuple[Array, Array]:
+def _square_weights(space: Space) -> tuple[Rows, Rows]:
     """Declare A and B, and return each as a column, row by row."""
     spread = space.sample.std(axis=1)
     names, starts, priors = [], [], []
@@ -140,7 +140,7 @@ class _RootOfLine:
     def bounds(self, index: int) -> tuple[float, float]:
         return 0.0, np.inf
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         x = ndtri((cube + 1) / 2)
         size = np.sqrt(_BEND * np.logaddexp(0.0, x / _BEND))
         log_slope = np.log(self.unit / size) - np.logaddexp(0.0, -x / _BEND)
@@ -150,11 +150,11 @@ class _RootOfLine:
         square = np.ravel(values / self.unit) ** 2
         return 2 * ndtr(square + _BEND * np.log(-np.expm1(-square / _BEND))) - 1
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         return values > 0
 
 
-def _soft_cholesky(packed: Array, least: np.ndarray) -> dict[tuple[int, int], Array]:
+def _soft_cholesky(packed: Rows, least: np.ndarray) -> dict[tuple[int, int], Array]:
     """Return a Cholesky factor by row and column, with each pivot kept smoothly above `least`."""
     u: dict[tuple[int, int], Array] = {}
     lower = [(i, j) for i in range(len(least)) for j in range(i + 1)]

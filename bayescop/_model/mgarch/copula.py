@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, as_rows, shape_of
 from bayescop._linalg import matrices, roots
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.dependence.rotation import Signs, reflect, signs_of
@@ -41,7 +41,7 @@ class CopulaMGARCHLaw(MGARCHLaw):
     signs: Signs
     common: Array
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         eta, d = self._shocks(data), self.copula.order
         log_sigma = (d - 1) * np.log1p(-self.common) + np.log1p((d - 1) * self.common)
         errors = data - ops.stack(self.moments.means)
@@ -49,14 +49,14 @@ class CopulaMGARCHLaw(MGARCHLaw):
         margins = ops.sum_rows(StandardNormal().log_density(eta))
         return margins + self.copula.log_density(eta) + 0.5 * (log_sigma - log_h)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         z = reflect(self._sigma_power(self.copula.sample(noise), -0.5), self.signs)
         return ops.stack(self.moments.means) + roots.times(roots.root(self.moments.covariance()), z)
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return reflect(self.copula.rosenblatt(self._shocks(data)), self.signs)
 
-    def scores(self, data: Array) -> Array:
+    def scores(self, data: Rows) -> Rows:
         own = zip(self._loadings(), data - ops.stack(self.moments.means), strict=True)
         return ops.stack(_score_of_sum(self.copula, *each) for each in own)
 
@@ -77,21 +77,21 @@ class CopulaMGARCHLaw(MGARCHLaw):
             itertools.combinations([ops.matmul(ops.transpose(x), w) for w in self._loadings()], 2)
             for x in (eta, gaussian)
         )
-        pairs = zip(sample, control, normal.dependence("correlation"), strict=True)
+        pairs = zip(sample, control, as_rows(normal.dependence("correlation")), strict=True)
         return ops.stack(quasi_ranks.estimate(measure, *pair) for pair in pairs)
 
-    def _shocks(self, data: Array) -> Array:
+    def _shocks(self, data: Rows) -> Rows:
         """Return η, upright."""
         whitening = roots.inverse_root(self.moments.covariance())
         z = roots.times(whitening, data - ops.stack(self.moments.means))
         return self._sigma_power(reflect(z, self.signs), 0.5)
 
-    def _loadings(self) -> list[Array]:
+    def _loadings(self) -> list[Rows]:
         """Return for each asset the weights that make its residual a sum of the upright η."""
         rows = roots.rows_of(roots.root(self.moments.covariance()))
         return [self._sigma_power(reflect(row, self.signs), -0.5) for row in rows]
 
-    def _sigma_power(self, x: Array, power: float) -> Array:
+    def _sigma_power(self, x: Array, power: float) -> Rows:
         """Return Σ^power x. Σ has one eigenvalue along (1, …, 1), and another across it."""
         d = self.copula.order
         along, across = (1 + (d - 1) * self.common) ** power, (1 - self.common) ** power
@@ -102,13 +102,13 @@ def _quasi_noise(copula: ArchimedeanLaw, count: int) -> Noise:
     return Noise(count, quasi_ranks.normal_points(copula.noise_rows(count), count))
 
 
-def _score_of_sum(copula: ArchimedeanLaw, weights: Array, total: Array) -> Array:
+def _score_of_sum(copula: ArchimedeanLaw, weights: Rows, total: Array) -> Array:
     """Return Φ⁻¹ P(Σ weights η < total), which has no closed form.
 
     Given the rest, the largest term has the copula's conditional law. That is averaged over
     quasi-random values of the rest, spread wide and reweighted so as to reach the tails.
     """
-    largest, *rest = weights
+    largest, rest = weights[0], [weights[k] for k in range(1, len(weights))]
     for k, other in enumerate(rest):  # the copula is exchangeable, so weights may change places
         swap = np.abs(other) > np.abs(largest)
         largest, rest[k] = ops.where(swap, other, largest), ops.where(swap, largest, other)
@@ -118,7 +118,8 @@ def _score_of_sum(copula: ArchimedeanLaw, weights: Array, total: Array) -> Array
     dates = shape_of(needed)[1]
     repeated = ops.reshape(given, len(rest) * _POINTS, 1) + np.zeros((1, dates))
     conditional = copula.conditional(
-        ops.reshape(repeated, len(rest), _POINTS * dates), ops.reshape(needed, 1, _POINTS * dates)
+        list(ops.reshape(repeated, len(rest), _POINTS * dates)),
+        ops.reshape(needed, 1, _POINTS * dates),
     )
     conditional = np.sign(largest) * ops.reshape(conditional, _POINTS, dates)
     below, above = (ops.matmul(shares, ndtr(sign * conditional)) for sign in (1.0, -1.0))
@@ -130,7 +131,7 @@ def _rest_of_the_scores(copula: ArchimedeanLaw) -> tuple[Array, np.ndarray]:
     others = copula.leading(copula.order - 1) if copula.order > 2 else None
     plain = quasi_ranks.normal_points(1, _POINTS)
     if isinstance(others, ArchimedeanLaw):
-        plain = _quasi_noise(others, _POINTS).source
+        plain = np.asarray(_quasi_noise(others, _POINTS).source)
     wide = (1 + 2.5 / len(plain) ** 2) * plain
     shares = softmax(0.5 * (plain**2 - wide**2).sum(axis=0, keepdims=True))
     return wide if others is None else others.sample(Noise(_POINTS, wide)), shares

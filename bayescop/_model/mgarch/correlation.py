@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import DependenceProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.margins.innovations.base import Innovation, Standardised
@@ -51,7 +51,7 @@ class ConditionalCorrelation(Kind):
         margins = tuple(replace(margin, innovation=innovation) for margin in self.margins)
         normal = JointProcess(margins, self.correlation).declare(space)
 
-        def moments(returns: Array, time: Timeline) -> Moments:
+        def moments(returns: Rows, time: Timeline) -> Moments:
             law: Any = normal(returns, time)
             means, deviations = zip(
                 *((own.mean, own.deviation) for own in law.margins), strict=True

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.means import Mean
@@ -19,7 +19,7 @@ from bayescop._model.timeline import Timeline
 from bayescop._parameters.names import label_of
 from bayescop._parameters.space import Space
 
-Recursion = Callable[[Array, Array, Timeline], Array]
+Recursion = Callable[[Array, Rows, Timeline], Rows]
 """From H_1 and the residuals to each date's packed H."""
 
 RESPONSE_STARTS = (0.05, 0.15, 0.015)
@@ -47,7 +47,7 @@ class Direct(Kind):
         recursion = self.declare_recursion(space)
         space.try_every_start()
 
-        def moments(returns: Array, time: Timeline) -> Moments:
+        def moments(returns: Rows, time: Timeline) -> Moments:
             means = [mean(returns[i], time) for i, mean in enumerate(filters)]
             residuals = ops.stack(returns[i] - mean for i, mean in enumerate(means))
             first = time.estimate(lambda count: matrices.mean_outer(residuals, count))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._model.dependence.families.t import TLaw
 from bayescop._model.joint import JointLaw
@@ -32,16 +32,16 @@ class EllipticalMGARCHLaw(MGARCHLaw):
 
     joint: JointLaw
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.joint.log_density(data)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return self.joint.sample(noise)
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return self.joint.rosenblatt(data)
 
-    def scores(self, data: Array) -> Array:
+    def scores(self, data: Rows) -> Rows:
         return self.joint.scores(data)
 
     def dependence(self, measure: str) -> Array:
@@ -54,7 +54,7 @@ class MultivariateT(EllipticalMGARCHLaw):
 
     nu: Array
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         if any(row is not None for row in self.moments.presence):
             return self.joint.log_density(data)
         nu, d = self.nu, len(self.moments.means)

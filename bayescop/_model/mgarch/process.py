@@ -9,7 +9,7 @@ from itertools import zip_longest
 from typing import ClassVar
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._model.dependence.families.gaussian import GaussianLaw
 from bayescop._model.joint import DEPENDENCE, JointLaw, margin_stage
@@ -33,7 +33,7 @@ class Moments:
 
     means: list[Array]
     deviations: list[Array]
-    q: Array
+    q: Rows
     separable: bool
     presence: Presence = ()
 
@@ -43,7 +43,7 @@ class Moments:
 
     def margins(self, shocks: Standardised) -> list[MarginLaw]:
         """Return each asset's law, if its standardised residual has this distribution."""
-        assets = zip_longest(self.means, self.deviations, self.presence)
+        assets = zip_longest(self.means, self.deviations, self.presence[: len(self.means)])
         return [MarginLaw(mean, deviation, shocks, seen) for mean, deviation, seen in assets]
 
     def normal(self) -> JointLaw:
@@ -51,7 +51,7 @@ class Moments:
         return JointLaw(self.margins(StandardNormal()), GaussianLaw(self.q))
 
 
-MomentsFilter = Callable[[Array, Timeline], Moments]
+MomentsFilter = Callable[[Rows, Timeline], Moments]
 
 
 class Kind(ABC):
@@ -75,7 +75,7 @@ class MGARCHLaw(Law):
 
     moments: Moments
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         """Give each asset its normal quasi-likelihood, and the last stage whatever is left."""
         if not self.moments.separable:
             return super().stage_terms(data)
@@ -85,7 +85,7 @@ class MGARCHLaw(Law):
         }
         return {**own, (DEPENDENCE,): self.log_density(data) - ops.add_all(own.values())}
 
-    def residuals(self, data: Array) -> Array:
+    def residuals(self, data: Rows) -> Rows:
         return self.moments.normal().residuals(data)
 
     def volatility(self) -> Array:

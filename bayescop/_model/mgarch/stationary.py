@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 
 _SQUARINGS = 30
 _SOFTNESS = 0.003
@@ -45,7 +46,7 @@ class Stationary:
     def bounds(self, index: int) -> tuple[float, float]:
         return (0.0 if self._positive[index, 0] else -np.inf), np.inf
 
-    def forward(self, cube: Array) -> tuple[Array, Array]:
+    def forward(self, cube: Rows) -> tuple[Rows, Array]:
         free = ndtri(1 + (cube - 1) / (2 + 2 * self._positive))
         r = self._growth(free)
         excess = (r - _TOP) / _SOFTNESS
@@ -61,7 +62,7 @@ class Stationary:
         free = plain * (1 - _SOFTNESS * np.log(-np.expm1(-gap)) / r)
         return (1 + (ndtr(free) - 1) * (2 + 2 * self._positive))[:, 0]
 
-    def contains(self, values: Array) -> Array:
+    def contains(self, values: Any) -> Array:
         return self._growth(values / self._units) < 1
 
     @property
@@ -76,7 +77,7 @@ class Stationary:
         size = len(self.spread) ** 2
         return (np.arange(2 * size)[:, None] % size == 0) * 1.0
 
-    def _growth(self, both: Array) -> Array:
+    def _growth(self, both: Rows) -> Array:
         """Return r, from the norm of a high power of the map. That never falls short of it."""
         size = len(self.spread) ** 2
         power = congruence(both[:size]) + congruence(both[size:])

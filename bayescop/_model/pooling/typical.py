@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.hierarchy import Population, region_scores
@@ -96,7 +96,7 @@ class _Survey(ToCoordinates):
         super().__init__({}, bayesian=True, margin=0.02)
         self.regions: dict[str, list[str]] = {}
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         stems = [parameter.name for parameter in parameters]
         self.regions.update(dict.fromkeys(stems, stems))
         return super().joint(parameters, bijection)
@@ -122,7 +122,7 @@ class _Centres(Resolver):
         self.scores[stem] = chart.score(value)
         return value
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         stems = [parameter.name for parameter in parameters]
         if stems[0] not in self._stems:
             return ops.stack(self._starts[stem] for stem in stems)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, as_rows, shape_of
 from bayescop._model.dependence.law import MEASURES
 from bayescop._model.process import Law
 from bayescop._posterior.paths import bands, dependence_paths, listed
@@ -118,7 +118,7 @@ def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
 def forecast_by_pair(fit: FitRecord, measure: str) -> np.ndarray:
     """Return a measure for each pair on the date after the last, at the fit's `params`."""
 
-    def quantity(law: Law, data: Array) -> Array:
+    def quantity(law: Law, data: Rows) -> Array:
         return law.dependence(measure)
 
     estimate, count = fit.estimate, len(fit.table.assets)
@@ -168,7 +168,7 @@ def _several(pairs: Any) -> Sequence[Any]:
 def _some_rows(values: Array, rows: Sequence[int]) -> Array:
     """Pick rows, where a single row stands for all."""
     shared = shape_of(values)[0] == 1
-    return ops.stack(values if shared else values[row] for row in rows)
+    return ops.stack(values if shared else as_rows(values)[row] for row in rows)
 
 
 def _path(dates: pd.Index, values: np.ndarray, name: str, axes: Axes) -> None:

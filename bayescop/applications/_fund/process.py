@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.process import Filter, Law, Noise, Process
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.space import Space
@@ -32,20 +32,20 @@ class FundLaw(Law):
         """Return c + β'x."""
         return self.intercept + ops.sum_rows(self.slopes * components)
 
-    def unexplained(self, data: Array) -> Array:
+    def unexplained(self, data: Rows) -> Rows:
         """Return e."""
         return data[-1] - self.explained(data[:-1])
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         own = self.residual.log_density(self.unexplained(data)) if self.residual else 0.0
         return self.components.log_density(data[:-1]) + own
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         components = self.components.sample(noise)
         own = self.residual.sample(noise) if self.residual else 0.0
         return ops.stack([components, self.explained(components) + own])
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         own = self.residual.rosenblatt(self.unexplained(data)) if self.residual else 0.0
         return ops.stack([self.components.rosenblatt(data[:-1]), own])
 
@@ -76,7 +76,7 @@ class FundProcess(Process):
         unnamed = own.within(sample=errors, assets=("",))
         residual = self.residual.declare(unnamed) if self.residual else None
 
-        def law(data: Array, time: Timeline) -> FundLaw:
+        def law(data: Rows, time: Timeline) -> FundLaw:
             exact = FundLaw(components(data[:-1], time), intercept, ops.stack(slopes))
             if residual is None:
                 return exact

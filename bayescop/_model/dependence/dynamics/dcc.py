@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._linalg.definite import shortfall
 from bayescop._linalg.missing import fill_gaps
@@ -91,15 +91,16 @@ class DCC(Dynamics):
             if not plain:
                 space.warn_if(lambda: self._is_indefinite(weights, space.sample), _INDEFINITE)
 
-        def law(scores: Array, time: Timeline) -> CopulaLaw:
+        def law(scores: Rows, time: Timeline) -> CopulaLaw:
             x = link.shocks(scores)
-            start = given if plain and not targeting else sample_correlation(x, space, time)
-            shocks, of_losses = [(weights.a, x)], 0.0
+            start = given if plain and given is not None else sample_correlation(x, space, time)
+            shocks = [(weights.a, x)]
             if self.asymmetric:
                 shocks.append((weights.g, self._losses(x)))
             if plain or not targeting:
-                intercept = weights.rest * (start if plain else given)
+                intercept = weights.rest * (start if given is None else given)
             else:
+                of_losses: Array = 0.0
                 if self.asymmetric:
                     of_losses = time.estimate(lambda n: self._mean_losses(x, space, time, n))
                 intercept = weights.targeted(start, of_losses)
@@ -112,18 +113,18 @@ class DCC(Dynamics):
 
         return law
 
-    def _mean_losses(self, x: Array, space: Space, time: Timeline, count: int) -> Array:
+    def _mean_losses(self, x: Rows, space: Space, time: Timeline, count: int) -> Array:
         """Return N, the mean of n n'. A pair's missing dates count as under a normal law."""
         if space.observed is None:
             return matrices.mean_outer(self._losses(x), count)
-        signs = reflect(reflect(np.ones((len(x),) * 2), self.signs).T, self.signs)
+        signs = reflect(np.transpose(reflect(np.ones((len(x),) * 2), self.signs)), self.signs)
         rho = np.clip(signs * gaps.normal_model(space.sample, space.observed).correlation, -1, 1)
         normal = signs * (rho * np.arccos(-rho) + np.sqrt(1 - rho**2)) / (2 * np.pi)
         missing = 1 - (1.0 * space.observed) @ space.observed.T / count
-        seen = matrices.mean_outer(self._losses(x) * time.observed, count)
+        seen = matrices.mean_outer(self._losses(x) * time.mask, count)
         return seen + matrices.pack(missing * normal)
 
-    def _losses(self, x: Array) -> Array:
+    def _losses(self, x: Rows) -> Rows:
         """Return x where the asset's own score is negative, even if a rotation reflected it."""
         return reflect(np.minimum(reflect(x, self.signs), 0.0), self.signs)
 
@@ -146,7 +147,7 @@ class DCC(Dynamics):
         spent = f"dcc_a − {share:.3g} dcc_g" if self.asymmetric else "dcc_a"
         rule = f"no weight may be negative, and dcc_b must be below 1 − {spent}"
 
-        def weight(stem: str, start: Any, upper: Array, unit: Array = None) -> Array:
+        def weight(stem: str, start: Any, upper: Array, unit: Array | None = None) -> Array:
             prior: Any = pools[stem].prior() if pools else _PRIORS[stem]
             if pools or unit is not None:
                 meaning = stem if unit is None else f"{stem} / (1 − {spent})"
@@ -169,11 +170,11 @@ class DCC(Dynamics):
     def _targets(self, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Approximate the square matrices S and N, before the margins are known."""
         unit = sample / np.sqrt(np.mean(sample**2, axis=1, keepdims=True))
-        losses = self._losses(unit)
+        losses = np.asarray(self._losses(unit))
         return unit @ unit.T / unit.shape[1], losses @ losses.T / unit.shape[1]
 
     def _is_indefinite(self, weights: _Weights, sample: np.ndarray) -> bool:
-        intercept = weights.targeted(*map(matrices.pack, self._targets(sample)))
+        intercept = np.asarray(weights.targeted(*map(matrices.pack, self._targets(sample))))
         return bool(np.linalg.eigvalsh(intercept[matrices.positions(len(sample)), 0])[0] < -1e-8)
 
 

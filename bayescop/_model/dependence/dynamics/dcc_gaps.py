@@ -19,7 +19,7 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import LOG_SQRT_2PI
-from bayescop._engine.graph import Array, is_traced, shape_of
+from bayescop._engine.graph import Array, Rows, is_traced, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._engine.simd import WIDTH, everywhere, get, put
 from bayescop._linalg import matrices
@@ -44,18 +44,18 @@ def recur_through_gaps(
     intercept: Array,
     persistence: Array,
     weights: list[Array],
-    x: Array,
+    x: Rows,
     heaviness: Array,
-    signs: np.ndarray,
-) -> Array:
+    signs: Rows,
+) -> Rows:
     """Return packed Q_t. `weights` are those of x x' and perhaps n n'; `heaviness` is η."""
     zero = 0 * matrices.identity(len(x))
     coefficients = intercept + zero, persistence + zero, ops.stack(w + zero for w in weights)
     columns = np.zeros((1, shape_of(x)[1]))
-    given = x, time.observed + columns, heaviness, signs
+    given = x, time.mask + columns, heaviness, signs
 
     def step(q: Array) -> list[Array]:
-        if is_traced(time.observed):
+        if is_traced(time.mask):
             return [_next(q + columns, *coefficients, *given)]
         # Unless an asset can go without a trade, a simulated date has no gaps.
         shocks = zip(weights, (x, signs * np.minimum(signs * x, 0.0)), strict=False)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Rows
 from bayescop._model.dependence import forcing
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
 from bayescop._model.dependence.families.base import CorrelationDriven, Family
@@ -49,7 +49,7 @@ def _of_correlation(space: Space, family: CorrelationDriven) -> CopulaFilter:
     recursion = forcing.Squashed(level, leeway=0.05, lowest=-1.0)
     path = recursion.declare(space, forcing.Names(), sample[0] * sample[1])
 
-    def law(scores: Array, time: Timeline) -> CopulaLaw:
+    def law(scores: Rows, time: Timeline) -> CopulaLaw:
         first, second = link.shocks(scores)
         rho = ops.clip(path(first * second, time), -_STRONGEST, _STRONGEST)
         return link.law(ops.stack([1.0, rho, 1.0]))
@@ -64,7 +64,7 @@ def _of_tails(space: Space) -> CopulaFilter:
         for tail in ("lower", "upper")
     )
 
-    def law(scores: Array, time: Timeline) -> CopulaLaw:
+    def law(scores: Rows, time: Timeline) -> CopulaLaw:
         gap = forcing.spread(scores)
         return symmetrised(lower(gap, time), upper(gap, time))
 

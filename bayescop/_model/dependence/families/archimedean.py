@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import tabulated_spearman
 from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, sample_tau
@@ -40,7 +40,7 @@ class ArchimedeanLaw(CopulaLaw):
     def conditional(self, given: Sequence[Array], score: Array) -> Array:
         """Return one asset's score given some others'. Given one, it is elementwise."""
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         rows = list(data)
         later = (self.conditional(rows[:k], rows[k]) for k in range(1, self.order))
         return ops.stack([rows[0], *later])
@@ -89,13 +89,13 @@ class Archimedean(CorrelationDriven):
         """Warn if θ has reached the strongest dependence that is estimated."""
         space.warn_at_limit(
             "theta",
-            lambda: abs(theta) > 0.98 * self._strongest,
+            lambda: np.abs(theta) > 0.98 * self._strongest,
             f"{self._strongest:.4g} (Kendall's tau {STRONGEST_TAU}), so the columns are nearly one "
             'asset and the risk of their spread is overstated. Drop one, or use "gaussian" or "t".',
         )
 
     def declare_link(self, space: Space) -> CorrelationLink:
-        def law(q: Array) -> CopulaLaw:
+        def law(q: Rows) -> CopulaLaw:
             rho = pair_correlation(*q)
             if self.only_positive(2):
                 rho = logs.softplus(_FLOOR_SHARPNESS * rho) / _FLOOR_SHARPNESS

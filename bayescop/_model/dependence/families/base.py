@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import CopulaLaw
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
@@ -44,8 +44,8 @@ class CorrelationLink(NamedTuple):
     1 / (ν − 2) if those values are t, and 0 if they are normal.
     """
 
-    shocks: Callable[[Array], Array]
-    law: Callable[[Array], CopulaLaw]
+    shocks: Callable[[Rows], Rows]
+    law: Callable[[Rows], CopulaLaw]
     heaviness: Array = 0.0
 
 

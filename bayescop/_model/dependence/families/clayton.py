@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.process import Noise
@@ -24,11 +24,12 @@ class ClaytonLaw(ArchimedeanLaw):
     def theta_of(tau: Array) -> Array:
         return 2 * tau / (1 - tau)
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.subset_log_density(data, None)
 
-    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
         theta, x, steps = self.theta, logs.minus_log(data), np.arange(1.0, self.order)[:, None]
+        count: Array
         factors, count = np.log1p(steps * theta), self.order
         if observed is not None:  # a missing asset is one at u = 1
             x, count = x * observed, ops.sum_rows(observed)
@@ -42,7 +43,7 @@ class ClaytonLaw(ArchimedeanLaw):
         total = self.theta * x[0] if len(x) == 1 else self._total(ops.stack(x))
         return logs.from_minus_log(self._power(len(x)) * logs.softplus(log_t - total))
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         first, *others = noise.normal(self.order)
         return ops.stack([first, *self._inverse_conditionals(first, others)])
 
@@ -58,13 +59,13 @@ class ClaytonLaw(ArchimedeanLaw):
     def _power(self, count: Array) -> Array:
         return count + 1 / self.theta
 
-    def _total(self, x: Array) -> Array:
+    def _total(self, x: Rows) -> Array:
         """Return log(1 + Σ t), without overflow and to full precision near independence."""
         top = ops.frozen(self.theta) * logs.largest(x)
         shifted = ops.sum_rows(np.expm1(self.theta * x - top))
         return top + np.log1p(shifted - (len(x) - 1) * np.expm1(-top))
 
-    def _inverse_conditionals(self, first: Array, conditionals: list[Array]) -> list[Array]:
+    def _inverse_conditionals(self, first: Array, conditionals: Sequence[Array]) -> Sequence[Array]:
         total, scores = self.theta * logs.minus_log(first), []
         for count, conditional in enumerate(conditionals, start=1):
             growth = logs.minus_log(conditional) / self._power(count)

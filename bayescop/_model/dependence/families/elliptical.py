@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._linalg.missing import correlation_form
 from bayescop._model.dependence.families.base import CorrelationDriven
@@ -20,7 +20,7 @@ from bayescop._parameters.space import Space
 class EllipticalLaw(CopulaLaw):
     """A copula whose correlation matrix R is the packed matrix `q` scaled to a unit diagonal."""
 
-    q: Array
+    q: Rows
 
     def correlation(self) -> Array:
         if matrices.order_of(self.q) == 2:
@@ -34,7 +34,7 @@ class EllipticalLaw(CopulaLaw):
         return replace(self, q=self.q[: count * (count + 1) // 2])
 
     def _log_determinant_and_distance(
-        self, x: Array, observed: Array | None = None
+        self, x: Array, observed: Rows | None = None
     ) -> tuple[Array, Array]:
         """Return log|R| and x' R⁻¹ x without forming R, or those of the observed assets."""
         if observed is not None:
@@ -51,7 +51,7 @@ def pair_correlation(first: Array, both: Array, second: Array) -> Array:
     return both / np.sqrt(first * second)
 
 
-def pair_matrix(tau: Array) -> Array:
+def pair_matrix(tau: Array) -> Rows:
     """Return the packed correlation matrix of a pair with Kendall's `tau`."""
     return ops.stack([1.0, np.sin(np.pi / 2 * tau), 1.0])
 

@@ -19,7 +19,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps, logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.dependence.law import CopulaLaw, Position
@@ -42,7 +42,7 @@ class FrankLaw(ArchimedeanLaw):
         size = np.abs(tau)
         return tau / (1 - size) * chebyshev.evaluate(_tables()[1], [2 * size - 1])
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         size, d = np.minimum(self._size, _LARGEST), self.order
         if d == 2:
             data = ops.stack([self._sign * data[0], data[1]])
@@ -52,7 +52,7 @@ class FrankLaw(ArchimedeanLaw):
         eulerian = logs.log_sum_exp(_eulerian_terms(log_z, d - 1)) if d > 2 else 0.0
         return constant + eulerian - ops.sum_rows(scaled) - d * logs.log1mexp(-log_z)
 
-    def subset_log_density(self, data: Array, observed: Array) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows) -> Array:
         size, d = np.minimum(self._size, _LARGEST), self.order
         informative = gaps.two_or_more(observed)
         observed = np.maximum(observed, 1 - informative)  # so that every date's sums are finite
@@ -78,7 +78,7 @@ class FrankLaw(ArchimedeanLaw):
         pole = count * logs.softplus(logs.log1mexp(fall) - logs.log_expm1(-log_z))
         return logs.from_minus_log(fall + pole - logs.log_mean_exp(shares, -powers * fall))
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         if self.order == 2:
             first, conditional = noise.normal(2)
             return ops.stack([first, self.h_inverse(first, conditional)])
@@ -112,7 +112,7 @@ class FrankLaw(ArchimedeanLaw):
         """Return |θ|, moved off zero in a way that keeps the gradient."""
         return self._sign * self.theta + _SMALLEST * (np.abs(self.theta) < _SMALLEST)
 
-    def _quantile(self, log_odds: Array) -> Array:
+    def _quantile(self, log_odds: Array) -> Rows:
         """Return the score of the u that has (exp(θu) − 1) / (1 − exp(θu − θ)) = exp(log_odds)."""
         size = self._size
         log_whole = logs.log1mexp(size)
@@ -121,19 +121,19 @@ class FrankLaw(ArchimedeanLaw):
         return _from_log_odds(np.log(np.maximum(below, 1e-300) / np.maximum(above, 1e-300)))
 
 
-def _uniform(scores: Array) -> Array:
+def _uniform(scores: Array) -> Rows:
     return ndtr(np.maximum(scores, -logs.FARTHEST_SCORE))
 
 
-def _from_log_odds(log_odds: Array) -> Array:
+def _from_log_odds(log_odds: Array) -> Rows:
     return logs.from_tails(-logs.softplus(-log_odds), -logs.softplus(log_odds))
 
 
-def _log_z(scaled: Array, size: Array) -> Array:
+def _log_z(scaled: Rows, size: Array) -> Array:
     return ops.sum_rows(logs.log1mexp(scaled)) - (len(scaled) - 1) * logs.log1mexp(size)
 
 
-def _eulerian_terms(log_z: Array, degree: int) -> Array:
+def _eulerian_terms(log_z: Array, degree: int) -> Rows:
     """Return the logs of the terms of A_degree(z), a row for each power."""
     return _log_eulerian_numbers(degree)[:, None] + np.arange(float(degree))[:, None] * log_z
 

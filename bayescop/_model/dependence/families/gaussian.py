@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._model.dependence.families.base import CorrelationLink
 from bayescop._model.dependence.families.elliptical import Elliptical, EllipticalLaw, pair_matrix
@@ -23,17 +23,17 @@ from bayescop._parameters.space import Space
 class GaussianLaw(EllipticalLaw):
     """The scores are N(0, R)."""
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.subset_log_density(data, None)
 
-    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
         log_determinant, distance = self._log_determinant_and_distance(data, observed)
         return 0.5 * (ops.sum_rows(np.square(data)) - distance - log_determinant)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return matrices.lower_multiply(self._root(), noise.normal(matrices.order_of(self.q)))
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return matrices.lower_solve(self._root(), data)
 
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps, logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
 from bayescop._model.process import Noise
@@ -32,14 +32,14 @@ class GumbelLaw(ArchimedeanLaw):
     def theta_of(tau: Array) -> Array:
         return 1 / (1 - tau)
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         theta, x = self.theta, logs.minus_log(data)
         log_t = logs.log_sum_exp(theta * np.log(x))
         margins = ops.sum_rows(x) + (theta - 1) * ops.sum_rows(np.log(x))
         derivative = self._polynomial(log_t, self.order)[0] - np.exp(log_t / theta)
         return derivative + margins + self.order * (np.log(theta) - log_t)
 
-    def subset_log_density(self, data: Array, observed: Array) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows) -> Array:
         theta, x, informative = self.theta, logs.minus_log(data), gaps.two_or_more(observed)
         observed = np.maximum(observed, 1 - informative)  # so that every date's sums are finite
         count, log_x = ops.sum_rows(observed), np.log(x)
@@ -59,7 +59,7 @@ class GumbelLaw(ArchimedeanLaw):
             drop = drop - logs.log_mean_exp(self._polynomial(log_t, count)[1], lower_powers)
         return logs.from_minus_log(drop)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         # x = (E / V)^α, for exponential E and Kanter's formula for the positive stable V.
         alpha, angle = 1 / self.theta, np.pi * ndtr(noise.normal())
         spread = np.maximum(np.sin((1 - alpha) * angle), 1e-300) / logs.minus_log(noise.normal())
@@ -70,7 +70,7 @@ class GumbelLaw(ArchimedeanLaw):
     def h_inverse(self, first: Array, conditional: Array) -> Array:
         # The drop is convex in the growth, so Newton's method descends from a bound to the root.
         x, drop, excess = logs.minus_log(first), logs.minus_log(conditional), self.theta - 1
-        growth = np.minimum(np.log1p(drop / x), drop / (x + excess))
+        growth: Array = np.minimum(np.log1p(drop / x), drop / (x + excess))
         for _ in range(_NEWTON_STEPS):
             growth = _newton_step(growth, x, excess, drop)
         return logs.from_minus_log(x * np.exp(logs.log_expm1(self.theta * growth) / self.theta))

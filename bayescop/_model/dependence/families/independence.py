@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._model.dependence.families.base import Family
 from bayescop._model.dependence.law import CopulaLaw, Position
 from bayescop._model.process import Noise
@@ -22,13 +22,13 @@ class IndependenceLaw(CopulaLaw):
 
     order: int = 2
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return np.zeros((1, shape_of(data)[1]))
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return noise.normal(self.order)
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return data
 
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:

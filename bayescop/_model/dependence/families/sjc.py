@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from bayescop._engine import ops
 from bayescop._engine.elementary import LOG_2
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.blend import Blend
 from bayescop._model.dependence.concordance import tabulated_spearman, tabulated_tau
@@ -52,21 +52,21 @@ class JoeClaytonLaw(CopulaLaw):
     lower: Array
     upper: Array
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         gamma, excess, y = self._gamma, self._excess, self._y(data)
         log_x = _log_x_of_minus_y(-y)
-        log_sum = np.logaddexp(*_log_expm1_exp(np.log(gamma) + log_x))
+        log_sum = np.logaddexp(*as_rows(_log_expm1_exp(np.log(gamma) + log_x)))
         log_joint = _log_softplus(log_sum) - np.log(gamma)
         joint, log_rest = np.exp(log_joint), _log1mexp_exp(log_joint)
         slopes = (1 + gamma) * (ops.sum_rows(np.exp(log_x)) - 2 * joint) - excess * ops.sum_rows(y)
         curvature = np.logaddexp(np.log1p(gamma) + joint, np.log(excess) - log_rest)
         return slopes + curvature - excess * log_rest - np.log1p(-excess)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         first, conditional = noise.normal(2)
         return ops.stack([first, self.h_inverse(first, conditional)])
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         return ops.stack([data[0], self._conditional(data[0], data[1])])
 
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:

@@ -7,12 +7,13 @@ Pairs are tested against pyvinecopulib.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._linalg import matrices
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.concordance import tabulated_spearman
@@ -31,10 +32,11 @@ class TLaw(EllipticalLaw):
 
     nu: Array
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return self.subset_log_density(data, None)
 
-    def subset_log_density(self, data: Array, observed: Array | None) -> Array:
+    def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
+        d: Any  # with gaps, it differs by date
         nu, d = self.nu, matrices.order_of(self.q)
         x = student.from_score(data, nu)
         log_determinant, distance = self._log_determinant_and_distance(x, observed)
@@ -46,15 +48,16 @@ class TLaw(EllipticalLaw):
         joint = log_determinant + (nu + d) * np.log1p(distance / nu)
         return constant + 0.5 * ((nu + 1) * ops.sum_rows(student.log_kernel(x, nu)) - joint)
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         # Given the first k of them, an uncorrelated coordinate is a scaled t with ν + k.
         rows, squares = [], self.nu
         for k, score in enumerate(noise.normal(matrices.order_of(self.q))):
             rows.append(student.from_score(score, self.nu + k) * np.sqrt(squares / (self.nu + k)))
             squares = squares + np.square(rows[-1])
-        return student.to_score(matrices.lower_multiply(self._root(), ops.stack(rows)), self.nu)
+        x = matrices.lower_multiply(self._root(), ops.stack(rows))
+        return as_rows(student.to_score(x, self.nu))
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         rows, squares = [], self.nu
         for k, x in enumerate(
             matrices.lower_solve(self._root(), student.from_score(data, self.nu))

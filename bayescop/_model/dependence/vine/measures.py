@@ -7,7 +7,7 @@ rest there is no closed form, and fixed quasi-random points are passed through t
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -58,7 +58,7 @@ def _gaussian(rho: Array) -> GaussianLaw:
 
 
 def _tails(
-    pairs: Pairs, points: list[Array], side: float
+    pairs: Pairs, points: Sequence[Array], side: float
 ) -> Iterator[tuple[tuple[int, int], Array]]:
     """Put one asset far in a tail, and average the chance that a later one is as far out."""
     extreme = side * ndtri_exp(log_ndtr(-_FAR_SCORE) + log_ndtr(points[0]))

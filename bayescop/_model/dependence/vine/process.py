@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess
 from bayescop._model.dependence.vine.measures import unconditional
@@ -44,10 +44,10 @@ class VineLaw(CopulaLaw):
     order: tuple[int, ...]
     pairs: Pairs
 
-    def log_density(self, data: Array) -> Array:
+    def log_density(self, data: Rows) -> Array:
         return ops.add_all(self.stage_terms(data).values())
 
-    def stage_terms(self, data: Array) -> Mapping[Stage, Array]:
+    def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         terms: dict[Stage, Array] = {}
 
         def h(edge: Edge, first: Array, second: Array) -> Scores:
@@ -57,20 +57,20 @@ class VineLaw(CopulaLaw):
         climb(self._ordered(data), _depth(self.pairs), h)
         return terms
 
-    def marginal_stage_terms(self, data: Array, observed: Array) -> Mapping[Stage, Array]:
+    def marginal_stage_terms(self, data: Rows, observed: Rows) -> Mapping[Stage, Array]:
         complete = gaps.all_of(observed)
         terms = self.stage_terms(data * complete).items()
         return {stage: complete * each for stage, each in terms}
 
-    def marginal_log_density(self, data: Array, observed: Array | None) -> Array:
+    def marginal_log_density(self, data: Rows, observed: Rows | None) -> Array:
         if observed is None:
             return self.log_density(data)
         return ops.add_all(self.marginal_stage_terms(data, observed).values())
 
-    def sample(self, noise: Noise) -> Array:
+    def sample(self, noise: Noise) -> Rows:
         return self._by_column(from_independent(self.pairs, list(noise.normal(len(self.order)))))
 
-    def rosenblatt(self, data: Array) -> Array:
+    def rosenblatt(self, data: Rows) -> Rows:
         """Return in each asset's row its score given those before it in the vine's order."""
         depth = _depth(self.pairs)
         return self._by_column(
@@ -97,10 +97,10 @@ class VineLaw(CopulaLaw):
         positions = itertools.combinations(np.argsort(self.order), 2)
         return ops.stack(found[min(pair), max(pair)] for pair in positions)
 
-    def _ordered(self, data: Array) -> list[Array]:
+    def _ordered(self, data: Rows) -> list[Array]:
         return [data[column : column + 1] for column in self.order]
 
-    def _by_column(self, scores: list[Array]) -> Array:
+    def _by_column(self, scores: list[Array]) -> Rows:
         return ops.stack(scores[position] for position in np.argsort(self.order))
 
 
@@ -129,7 +129,7 @@ class VineProcess(DependenceProcess):
 
         climb(list(space.sample[list(self.order)]), _depth(self.pairs), declare_edge)
 
-        def law(scores: Array, time: Timeline) -> VineLaw:
+        def law(scores: Rows, time: Timeline) -> VineLaw:
             laws: dict[Edge, CopulaLaw] = {}
             if time.observed is not None:
                 complete = gaps.all_of(time.observed)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def edges(size: int, depth: int) -> list[Edge]:
 
 
 def climb(
-    scores: Sequence[Array], depth: int, h: Callable[[Edge, Array, Array], Scores]
+    scores: Sequence[Array], depth: int, h: Callable[[Edge, Any, Any], Scores]
 ) -> list[Array]:
     """Pass scores up the trees, and return each asset's score given those before it.
 

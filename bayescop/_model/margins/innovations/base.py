@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
@@ -38,7 +38,7 @@ class Standardised(ABC):
         """Return E[z² 1(z < 0)], which is ½ for a symmetric distribution."""
         return 0.5
 
-    def given(self, z: Array, time: Timeline) -> Standardised:
+    def given(self, z: Rows, time: Timeline) -> Standardised:
         """Return the distribution once the residuals are known. A parametric one ignores them."""
         return self
 

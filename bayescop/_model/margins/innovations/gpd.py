@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.normal import StandardNormal
 from bayescop._model.margins.innovations.semiparametric import Builder, Polygon, SemiParametric
 from bayescop._model.margins.wording import of_asset
@@ -72,7 +72,7 @@ class ParetoTail(NamedTuple):
 class Spliced(StandardNormal):
     """A body between two thresholds, and a tail beyond each."""
 
-    thresholds: Array
+    thresholds: Rows
     body: Polygon
     lower: ParetoTail
     upper: ParetoTail
@@ -108,7 +108,7 @@ class GPD(SemiParametric):
         _check_sample(space)
         lower, upper = (_tail(space.within(stage=_STAGE), side) for side in ("lower", "upper"))
 
-        def build(resample: Array, z: Array, time: Timeline) -> Spliced:
+        def build(resample: Array, z: Rows, time: Timeline) -> Spliced:
             thresholds = time.estimate(
                 lambda count: _thresholds(order_statistics.ordered(z, count, time.observed))
             )
@@ -147,12 +147,12 @@ def _check_sample(space: Space) -> None:
         raise DataError(f'Four fifths of the returns{of_asset(space)} are equal: "gpd" cannot fit.')
 
 
-def _deciles(column: Array) -> Array:
+def _deciles(column: Rows) -> Rows:
     rank = round(_TAIL_SHARE * (len(column) + 1))
     return ops.take(column, [rank - 1, -rank])
 
 
-def _thresholds(residuals: Array) -> Array:
+def _thresholds(residuals: Rows) -> Rows:
     """Return the deciles of ordered residuals, with the gradient of their neighbours' mean.
 
     Residuals swap places as the parameters move, so one residual's own gradient is mostly noise.
@@ -163,7 +163,7 @@ def _thresholds(residuals: Array) -> Array:
     return ops.frozen(_deciles(residuals)) + (nearby - ops.frozen(nearby))
 
 
-def _kernel_cdf(knots: Array, z: Array, count: int, resample: Array, time: Timeline) -> Array:
+def _kernel_cdf(knots: Rows, z: Rows, count: int, resample: Array, time: Timeline) -> Rows:
     """Return the kernel CDF at the knots, stretched to meet the empirical one at both ends."""
     below, shares = order_statistics.positions(z, count, resample, time.observed)
     # Silverman's rule, with the spread measured between the thresholds.

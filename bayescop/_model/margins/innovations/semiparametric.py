@@ -17,7 +17,7 @@ from typing import ClassVar
 
 from scipy.special import ndtr, ndtri
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Innovation, Standardised
 from bayescop._model.margins.innovations.normal import StandardNormal
 from bayescop._model.timeline import Timeline
@@ -30,7 +30,7 @@ from bayescop._special import order_statistics
 RESAMPLE = "_resample"
 """The stem under which each draw keeps the number of its resample. It is 0 for the sample."""
 
-Builder = Callable[[Array, Array, Timeline], Standardised]
+Builder = Callable[[Array, Rows, Timeline], Standardised]
 """From the number of a resample and the standardised residuals to their distribution."""
 
 
@@ -38,9 +38,9 @@ Builder = Callable[[Array, Array, Timeline], Standardised]
 class _QuasiNormal(StandardNormal):
     """Stands in for the distribution until there are residuals."""
 
-    build: Callable[[Array, Timeline], Standardised]
+    build: Callable[[Rows, Timeline], Standardised]
 
-    def given(self, z: Array, time: Timeline) -> Standardised:
+    def given(self, z: Rows, time: Timeline) -> Standardised:
         return self.build(z, time)
 
 
@@ -63,8 +63,8 @@ class SemiParametric(Innovation):
 class Polygon(StandardNormal):
     """A CDF that is linear between knots. Its log-density is still the quasi-likelihood's."""
 
-    knots: Array
-    probabilities: Array
+    knots: Rows
+    probabilities: Rows
 
     def to_score(self, z: Array) -> Array:
         return ndtri(order_statistics.interpolate(z, self.knots, self.probabilities))

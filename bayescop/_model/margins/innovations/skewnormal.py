@@ -23,6 +23,8 @@ _PRIOR = Prior("Normal", mu=0.0, sigma=2.0)
 class AzzaliniNormal(FromDensity):
     """The density 2 φ(x) Φ(skew x), shifted and scaled."""
 
+    centre: Array
+
     def __init__(self, skew: Array) -> None:
         mean = np.sqrt(2 / np.pi) * skew / np.sqrt(1 + skew * skew)
         self.skew, self.deviation = skew, np.sqrt(1 - mean * mean)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, as_rows
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._special import log_chebyshev, mills_ratio
 
@@ -61,7 +61,7 @@ class FromDensity(Standardised):
     @cached_property
     def _outward_scores(self) -> Array:
         """The normal scores of the nodes, with those on the left negated."""
-        return _score_beyond(mills_ratio.log_tails(self._table))
+        return _score_beyond(mills_ratio.log_tails(as_rows(self._table)))
 
     def _smooth_side_moment(self, power: int) -> Array:
         """Integrate |z|^power over the side of zero that does not hold the centre."""

@@ -9,14 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 from bayescop._support.arguments import whole_number
 
-VolatilityFilter = Callable[[Array, Timeline], Array]
+VolatilityFilter = Callable[[Rows, Timeline], Array]
 
 
 class Volatility(ABC):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter
 from bayescop._model.margins.wording import of_asset
@@ -70,8 +70,9 @@ class EGARCH(LaggedVolatility):
             following, *later = advance(pending, [b * log_h for b in betas], news)
             return ops.clip(omega + following, typical - _REACH, typical + _REACH), *later
 
-        def volatility(residuals: Array, time: Timeline) -> Array:
+        def volatility(residuals: Rows, time: Timeline) -> Array:
             level = np.log(time.mean(np.square(residuals)))
+            first: Array
             first, *pending = (level * ops.add_all(betas[j:]) for j in range(max(self.p, self.q)))
             first = omega + first if initial_variance is None else math.log(initial_variance)
             offset: Array = _NORMAL_SIZE

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter, intercept
 from bayescop._model.margins.volatility.persistence import Persistence, declare_coefficients
@@ -49,7 +49,7 @@ class LinearVolatility(LaggedVolatility):
             carried = (b * x for b, x in zip(betas, states, strict=False))
             return ops.add_all([omega + news, *carried]), *states[:-1]
 
-        def complete(residuals: Array, first: Array, level: Array, time: Timeline) -> Array:
+        def complete(residuals: Rows, first: Array, level: Array, time: Timeline) -> Array:
             sizes = _size(residuals, power)
             news = signed_news(residuals, alphas[0], gammas[0]) if gammas else alphas[0] * sizes
             if self.p > 1:
@@ -60,7 +60,7 @@ class LinearVolatility(LaggedVolatility):
                 news += ops.add_all(g * x for g, x in zip(gammas[1:], lags, strict=True))
             return time.recur(step, (first, *[level] * (self.q - 1)), news)[0]
 
-        def with_gaps(residuals: Array, first: Array, level: Array, time: Timeline) -> Array:
+        def with_gaps(residuals: Rows, first: Array, level: Array, time: Timeline) -> Array:
             # A missing shock counts at its expectation, which is a multiple of that date's state.
             size = 1.0 if power == 2 else shocks.absolute_mean()
             fall = downside if power == 2 else size / 2
@@ -76,9 +76,9 @@ class LinearVolatility(LaggedVolatility):
 
             before = [level * (a + g / 2 + b) for a, g, b in by_lag]
             pending = (ops.add_all(before[lag:]) for lag in range(1, len(by_lag)))
-            return time.recur(through_gaps, (first, *pending), residuals, time.observed)[0]
+            return time.recur(through_gaps, (first, *pending), residuals, time.mask)[0]
 
-        def volatility(residuals: Array, time: Timeline) -> Array:
+        def volatility(residuals: Rows, time: Timeline) -> Array:
             level = _from_variance(time.mean(np.square(residuals)), power)
             # Before the sample every shock and state is that level, half of it on the downside.
             first = omega + level * (total.memory + (total.rise + total.fall) / 2)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -223,7 +223,7 @@ def _greater(a: Array, b: float) -> Array:
 def _coefficient(
     space: Space, name: str, start: tuple[float, ...], prior: Prior, lower: Array, upper: Array
 ) -> Array:
-    region = {"lower": lower, "upper": upper, "closed": True, "rule": _RULE}
+    region: dict[str, Any] = {"lower": lower, "upper": upper, "closed": True, "rule": _RULE}
     return space.scalar(name, start=start, prior=prior, **region)
 
 
