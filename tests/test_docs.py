@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 
 import bayescop as bc
@@ -48,6 +49,28 @@ def test_links_lead_to_headings(page):
         text = (page.parent / target if target else page).read_text("utf-8").lower()
         headings = re.findall(r"^#+ (.+)", text, flags=re.M)
         assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pages([*PAGES, *sorted((ROOT / "notebooks").glob("*.ipynb"))])
+def test_internal_paths_exist(page):
+    paths = re.findall(r"`(?:bayescop/)?(_[a-z]+/[\w/]*(?:\.py)?)`", page.read_text("utf-8"))
+    assert [path for path in paths if not (ROOT / "bayescop" / path).exists()] == []
+
+
+def test_the_tracers_example_gives_the_garch_likelihood_and_its_gradient():
+    names = {}
+    exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], names)
+
+    def plain(omega, alpha, beta):
+        h, total = 1.0, 0.0
+        for y in names["y"][0]:
+            total, h = total - (np.log(h) + y**2 / h) / 2, omega + alpha * y**2 + beta * h
+        return total
+
+    point = np.array([0.1, 0.1, 0.8])
+    slopes = [plain(*(point + 1e-20j * step)).imag / 1e-20 for step in np.eye(3)]
+    assert names["value"] == pytest.approx(plain(*point), rel=1e-12)
+    assert names["gradient"] == pytest.approx(slopes, rel=1e-10)
 
 
 def test_the_readme_lists_every_page_and_the_reference_every_name():

@@ -14,6 +14,9 @@ from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._evaluation.backtesting.window_warnings import backtest_warnings
 from bayescop._evaluation.statistics.coverage import errors_by_period
 from bayescop._posterior import storage
+from bayescop._report.backtest_report import overview, write_backtest_report
+from bayescop._report.page import as_html
+from bayescop._report.terminal import as_text
 from bayescop._support.arguments import probability
 from bayescop._support.errors import SpecError
 
@@ -30,14 +33,10 @@ class Backtest:
         self._record = record
 
     def __repr__(self) -> str:
-        from bayescop._report.display import backtest_text
-
-        return backtest_text(self._record)
+        return as_text(overview(self._record))
 
     def _repr_html_(self) -> str:
-        from bayescop._report.display import backtest_html
-
-        return backtest_html(self._record)
+        return as_html(overview(self._record))
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -188,8 +187,6 @@ class Backtest:
         path : str or path
             The file to write.
         """
-        from bayescop._report.backtest_report import write_backtest_report
-
         write_backtest_report(self._record, path)
 
 

@@ -17,6 +17,9 @@ from bayescop._posterior import forecasts, paths, storage
 from bayescop._posterior.containers import inference_data
 from bayescop._posterior.importance import reweighted
 from bayescop._posterior.records import FitRecord
+from bayescop._report.display import fit_blocks
+from bayescop._report.page import as_html
+from bayescop._report.terminal import as_text
 from bayescop._support.arguments import probability, resolve_seed
 from bayescop._support.errors import SpecError
 
@@ -50,14 +53,10 @@ class Fit(Forecasting, Generic[Spec]):
         return Fit, (self.model, self._table, self._estimate)
 
     def __repr__(self) -> str:
-        from bayescop._report.display import fit_text
-
-        return fit_text(self._record)
+        return as_text(fit_blocks(self._record))
 
     def _repr_html_(self) -> str:
-        from bayescop._report.display import fit_html
-
-        return fit_html(self._record)
+        return as_html(fit_blocks(self._record))
 
     @property
     def model(self) -> Spec:

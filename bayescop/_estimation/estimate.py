@@ -136,7 +136,7 @@ class Estimate:
         reasons = "; ".join(self.problems)
         return f"The fit has not converged: {reasons}. Try {remedy} or a simpler model."
 
-    def cautions(self) -> list[str]:
+    def convergence_warnings(self) -> list[str]:
         """List the reasons not to trust forecasts from this estimate."""
         found = [self.verdict()] if self.problems else []
         if self.reweighting.get("refit_due"):
@@ -147,7 +147,7 @@ class Estimate:
             )
         return found
 
-    def doubts(self) -> list[str]:
+    def parameter_warnings(self) -> list[str]:
         """List what the model's parts want the user to know about these values."""
         located = self.likelihood.locate(self.named_values, bayesian=False, margin=None)
         return [message for condition, message in located.warnings if condition()]

@@ -7,14 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayescop._report.canvas import Subplot
 from bayescop._report.formats import Format, cell
-
-if TYPE_CHECKING:
-    from bayescop._report.canvas import Subplot
 
 _MOST_LETTERS_IN_A_FIGURE = 7
 

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM, Table
+from bayescop._estimation.estimate import Estimate
 from bayescop._report.formats import asset_name, counted, listed
-
-if TYPE_CHECKING:
-    from bayescop._estimation.estimate import Estimate
 
 METHOD_NAMES = {
     "nuts": "Bayesian (NUTS)",

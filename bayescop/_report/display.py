@@ -6,13 +6,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from bayescop._data.checks import show_date
-from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._posterior.records import FitRecord, RiskRecord
-from bayescop._report import backtest_report, descriptions, risk_tables
+from bayescop._report import descriptions, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
 from bayescop._report.formats import counted, fixed
-from bayescop._report.page import as_html
-from bayescop._report.terminal import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,26 +17,6 @@ if TYPE_CHECKING:
 
 _MOST_PARAMETERS = 60
 _SUMMARY_FORMATS = {"ess_bulk": fixed(0), "ess_tail": fixed(0), "r_hat": fixed(3)}
-
-
-def fit_text(fit: FitRecord) -> str:
-    """Describe a fit as plain text."""
-    return as_text(_fit_blocks(fit))
-
-
-def fit_html(fit: FitRecord) -> str:
-    """Describe a fit for a notebook."""
-    return as_html(_fit_blocks(fit))
-
-
-def backtest_text(test: BacktestRecord) -> str:
-    """Describe a backtest as plain text."""
-    return as_text(backtest_report.overview(test))
-
-
-def backtest_html(test: BacktestRecord) -> str:
-    """Describe a backtest for a notebook."""
-    return as_html(backtest_report.overview(test))
 
 
 def risk_blocks(
@@ -110,7 +87,8 @@ def likelihood_scores(fit: FitRecord) -> dict[str, float]:
     return {"log_likelihood": total, "aic": fit.aic, "bic": fit.bic}
 
 
-def _fit_blocks(fit: FitRecord) -> list[Block]:
+def fit_blocks(fit: FitRecord) -> list[Block]:
+    """Describe a fit in brief."""
     # `summary()` needs ArviZ or a Hessian, which is too much work for a mere display.
     if fit.estimate.bayesian:
         draws = fit.draws

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cache
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.blocks import Block
+from bayescop._report.canvas import image_address
 from bayescop._report.formats import printable
 
 
@@ -34,11 +34,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(kind=lambda block: type(block).__name__, image=_image, text=printable)
+    templates.filters.update(
+        kind=lambda block: type(block).__name__, image=image_address, text=printable
+    )
     return templates
-
-
-def _image(subplot: Any, size: str) -> str:
-    from bayescop._report.canvas import image_address
-
-    return image_address(subplot, size)

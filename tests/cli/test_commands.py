@@ -51,6 +51,22 @@ def test_a_fit_that_has_not_converged_says_so(run):
     assert ".py" not in outcome.err
 
 
+def test_warnings_about_the_data_head_the_text_the_json_and_the_report(run):
+    stale = markets().copy()
+    stale.iloc[-120:, 1] = 0.0
+    write_prices(stale, "stale.csv")
+    command = "risk", "stale.csv", *NORMAL, "--paths", "4096"
+    result = run(*command, "--json", "--save", "f.nc", "--report", "r.html").json
+    warnings = bc.load("f.nc").warnings
+    assert result["converged"]
+    assert "WTI" in warnings[0]
+    assert result["warnings"] == list(warnings)
+    assert " ".join(run(*command).out.split()).startswith(f"WARNING: {warnings[0]}")
+    texts = Page(Path("r.html").read_text("utf-8")).texts
+    first_figure = texts.index(f"{result['risk'][0]['VaR']:.2%}")
+    assert texts.index(warnings[0]) < first_figure
+
+
 def test_odd_names_survive(run):
     write_prices(odd_returns().rename(columns={ODD_NAMES[0]: "[red]x[/]"}), "odd.csv")
     weights = "=SUM(A1)=0.5,a,b]=0.25,[red]x[/]=0.125,Škoda/日経=0.125"

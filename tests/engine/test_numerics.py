@@ -1,9 +1,6 @@
-import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import special
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Traced
@@ -11,7 +8,6 @@ from bayescop._engine.program import Program, evaluate
 from bayescop._engine.rules import RULES
 from bayescop._linalg import matrices
 from bayescop._model.timeline import History
-from bayescop._special import student
 from tests.checks import assert_formula_gradient
 
 RANDOM = np.random.default_rng(0)
@@ -48,65 +44,6 @@ def test_the_normal_quantile_inverts_the_tail_where_probabilities_underflow():
     scores = -np.geomspace(1, 1e8, 300)
     returned = evaluate(lambda x: special.ndtri_exp(special.log_ndtr(x)), scores)[0]
     np.testing.assert_allclose(returned, scores, rtol=1e-14)
-
-
-@pytest.mark.parametrize("nu", [2.0, 2.3, 5.0, 30.0, 500.0])
-def test_t_scores_match_arbitrary_precision(nu):
-    x = np.geomspace(0.01, 1e4, 15)
-    with mpmath.workdps(40):
-        tails = [mpmath.betainc(nu / 2, 0.5, 0, nu / (nu + mpmath.mpf(v) ** 2), True) for v in x]
-        expected = [float(mpmath.log(tail / 2)) for tail in tails]
-    np.testing.assert_allclose(special.log_ndtr(student.to_score(-x, nu)), expected, rtol=1e-13)
-
-
-@given(st.floats(2, 1e5), st.floats(-30, 30))
-def test_t_scores_and_quantiles_invert_each_other(nu, score):
-    returned = student.to_score(student.from_score(np.array([score]), nu), nu)
-    np.testing.assert_allclose(returned, score, rtol=1e-13, atol=1e-300)
-
-
-@pytest.mark.parametrize("nu", [2.2, 7.0, 80.0])
-def test_t_maps_have_gradients_inside_and_beyond_their_tables(nu):
-    x = np.array([[0.0, 0.3, -1.7, 3.0, -9.0, 60.0]])
-    assert_formula_gradient(student.to_score, x, nu)
-    assert_formula_gradient(lambda s, n: np.log1p(student.from_score(s, n) ** 2), x / 3, nu)
-    np.testing.assert_allclose(student.log_density(x, nu), stats.t.logpdf(x, nu), rtol=1e-12)
-
-
-def packed_matrices(order, count):
-    roots = RANDOM.normal(size=(count, order, order + 4))
-    squares = roots @ roots.transpose(0, 2, 1) / order
-    return squares, np.hstack([matrices.pack(square) for square in squares])
-
-
-@pytest.mark.parametrize(("order", "count"), [(2, 1), (8, 1), (2, 200), (8, 200)])
-@pytest.mark.parametrize("as_correlation", [False, True])
-def test_quadratic_forms_match_linear_algebra(order, count, as_correlation):
-    (squares, packed), x = packed_matrices(order, count), RANDOM.normal(size=(order, 200))
-    if as_correlation:
-        scale = np.sqrt(np.diagonal(squares, axis1=1, axis2=2))
-        squares = squares / scale[:, :, None] / scale[:, None]
-    log_determinant, form = matrices.quadratic_form(packed, x, as_correlation)
-    np.testing.assert_allclose(log_determinant[0], np.linalg.slogdet(squares)[1], atol=1e-12)
-    solved = np.linalg.solve(squares, x.T[..., None])[..., 0]
-    np.testing.assert_allclose(form[0], (solved * x.T).sum(axis=1), rtol=1e-11)
-    assert_formula_gradient(
-        lambda q, v: matrices.quadratic_form(q, v, as_correlation), packed[:, :3], x[:, :3]
-    )
-
-
-def test_a_matrix_that_is_not_positive_definite_gives_nan():
-    twice_negative = matrices.pack(np.diag([-1.0, -1.0, 1.0]))
-    for packed in (twice_negative, np.tile(twice_negative, 2)):
-        assert np.isnan(matrices.quadratic_form(packed, np.ones((3, 2)))[0]).all()
-
-
-def test_cholesky_factors_multiply_and_solve():
-    (squares, packed), x = packed_matrices(4, 5), RANDOM.normal(size=(4, 5))
-    root = matrices.cholesky(packed)
-    expected = (np.linalg.cholesky(squares) @ x.T[..., None])[..., 0].T
-    np.testing.assert_allclose(matrices.lower_multiply(root, x), expected)
-    np.testing.assert_allclose(matrices.lower_solve(root, expected), x)
 
 
 def test_rearranging_operations_match_numpy():

@@ -143,3 +143,14 @@ def test_reports_open_in_chromium_offline_and_fit_the_screen(reports, tmp_path):
         browser.evaluate("1")
         assert browser.complaints()
         assert len(browser.requests()) == 2
+
+
+def test_ml_figures_are_shown_beside_a_fits_own_only_if_they_are_of_the_same_thing(tmp_path):
+    fit = bc.Margin("zero", "constant", "normal").fix(markets()["SP500"], {"omega": 1e-4})
+    options = {"seed": 1, "paths": 4096}
+    other = fit.model.fix(fit.data, {"omega": 1.5e-4}).risk(**options)
+    fit.report(tmp_path / "r.html", ml_risk=other, **options)
+    assert f"{other.loc[0.01, 'ES']:.2%}" in Page((tmp_path / "r.html").read_text("utf-8")).texts
+    for change in ({"value": 100}, {"horizon": 2}, {"levels": 0.1}):
+        with pytest.raises(bc.SpecError, match="same levels, horizon and units"):
+            fit.report(tmp_path / "r.html", ml_risk=other, **options, **change)

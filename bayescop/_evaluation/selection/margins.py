@@ -105,6 +105,8 @@ def _scored(process: Process, table: Table, lags: int) -> dict[str, Any]:
         "aic": 2 * count - 2 * height,
         **distances(scores),
         **residual_tests(z, scores, lags, arma_terms(estimate, table.assets[0])),
-        "doubt": " ".join(estimate.doubts() if estimate.likelihood.outline.warnings else []),
+        "doubt": " ".join(
+            estimate.parameter_warnings() if estimate.likelihood.outline.warnings else []
+        ),
         "failure": "; ".join(estimate.problems),
     }

@@ -127,9 +127,6 @@ class MarginalCopula(Law):
     def dependence(self, measure: str) -> Array:
         return self.copula.dependence(measure)
 
-    def observed_entries(self) -> Array | None:
-        return self.observed
-
 
 CopulaFilter = Callable[[Rows, Timeline], CopulaLaw]
 

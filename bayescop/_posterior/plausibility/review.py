@@ -26,14 +26,14 @@ def fit_warnings(estimate: Estimate, table: Table) -> list[Warning]:
     """List every reason not to trust a fit: the estimation, then the model, then the data."""
     about_data = anomalies.data_warnings(table, _with_zeros(estimate, table))
     return [
-        *map(ConvergenceWarning, estimate.cautions()),
+        *map(ConvergenceWarning, estimate.convergence_warnings()),
         *map(DataWarning, model_warnings(estimate, table) + about_data),
     ]
 
 
 def model_warnings(estimate: Estimate, table: Table) -> list[str]:
     """List what is wrong with the fitted model itself, with the likely cause in the data."""
-    own = _condensed(estimate.doubts(), table.assets)
+    own = _condensed(estimate.parameter_warnings(), table.assets)
     if table.kind == UNIFORM:
         return own
     absurd = absurdities(estimate, table)

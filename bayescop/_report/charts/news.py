@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayescop._engine import ops
-from bayescop._engine.graph import Traced
-from bayescop._engine.program import Program
-from bayescop._estimation.estimate import Estimate
+from bayescop._posterior.news_impact import impact_curves
 from bayescop._posterior.records import FitRecord
-from bayescop._posterior.summary import equal_tails
 from bayescop._report.canvas import Subplot
 from bayescop._report.charts import common
 from bayescop._report.formats import asset_name
@@ -23,49 +18,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_SHOCKS = np.linspace(-4, 4, 81)
-_DRAWS = 200
-
-
 def news_impact(fit: FitRecord, assets: Any = None, interval: float = 0.9) -> list[Subplot]:
     """Return a subplot for each asset. All else, other assets included, is at its sample mean."""
     table, interval = fit.table, probability("interval", interval)
     rows = common.chosen("asset", assets, table.assets)
-    centres, spreads = np.nanmean(table.values, axis=1), np.nanstd(table.values, axis=1)
-    returns = np.tile(centres[:, None, None], (1, len(rows), len(_SHOCKS)))
-    for place, row in enumerate(rows):
-        returns[row, place] += spreads[row] * _SHOCKS
-    responses = _responses(fit.estimate, returns, rows)
-    curves = np.full((3, *responses.shape[1:]), np.nan)
-    curves[0] = responses.mean(axis=0)
-    if fit.estimate.bayesian:
-        curves[1:] = equal_tails(responses, interval)
+    returns, curves = impact_curves(fit.estimate, table, rows, interval)
 
     def draw(place: int, axes: Axes) -> None:
-        common.line_with_band(axes, returns[rows[place], place], curves[:, place])
+        common.line_with_band(axes, returns[place], curves[:, place])
         axes.set(xlabel="Return", ylabel="Volatility on the next date")
         axes.set_ylim(0, 1.1 * np.nanmax(curves[:, place]))
         for axis in (axes.xaxis, axes.yaxis):
             common.in_units(axis, common.units_of(table))
 
     return [Subplot(asset_name(table.assets[row]), partial(draw, i)) for i, row in enumerate(rows)]
-
-
-def _responses(estimate: Estimate, returns: np.ndarray, rows: Sequence[int]) -> np.ndarray:
-    """Step the model's own filter through `returns`; give draws by chosen assets by shocks."""
-    likelihood, shocks = estimate.likelihood, returns.reshape(len(returns), -1)
-    history = likelihood.states_program()
-    values, data = Traced(len(likelihood.names)), Traced(*shocks.shape)
-    states = [Traced(len(state)) for state in history.outputs]
-    model, today = likelihood.declare_values(values), likelihood.one_step(states)
-    model(data, today)
-    # Adding zeros gives a column for each shock, even where the volatility is constant.
-    law = model(data, likelihood.one_step(today.next_states))  # type: ignore[arg-type]
-    volatility = law.volatility() + np.zeros(shocks.shape)
-    step = Program([values, *states], [ops.stack(volatility[row] for row in rows)], {data: shocks})
-    results = []
-    for draw in estimate.thinned(_DRAWS):
-        typical = [state.mean(axis=1) for state in history(draw)]
-        every = step(np.concatenate([draw, *typical]))[0].reshape(len(rows), len(rows), -1)
-        results.append(np.einsum("iis->is", every).copy())
-    return np.array(results)

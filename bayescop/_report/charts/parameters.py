@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayescop._estimation.nuts.prior import prior_draws
 from bayescop._parameters.names import split_name
 from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import AMBER, BLUE, Subplot
@@ -22,8 +23,6 @@ def prior_posterior(
     fit: FitRecord, parameters: Any, seed: int, most: int = common.MOST_SUBPLOTS, draws: int = 6000
 ) -> list[Subplot]:
     """Return a subplot for each parameter. A point estimate is a line across its prior."""
-    from bayescop._estimation.nuts.prior import prior_draws
-
     estimate = fit.estimate
     if not estimate.has_own_priors:
         raise SpecError(

@@ -11,6 +11,7 @@ from bayescop._posterior.storage import PathLike
 from bayescop._report import descriptions, display
 from bayescop._report.blocks import Block, Card, Cards, Facts, Heading, Pictures, Text, grid
 from bayescop._report.formats import fixed, p_value, share
+from bayescop._report.page import write_page
 from bayescop.applications._alm import charts
 from bayescop.applications._alm.advice import Advice
 from bayescop.applications._alm.policy import Policy
@@ -61,8 +62,6 @@ class Review:
 
     def write(self, path: PathLike) -> None:
         """Write the page."""
-        from bayescop._report.page import write_page
-
         mixes, advice = self.policy.mixes, self.advice
         ratios = dict(zip(mixes.index, self.ratios, strict=True))
         blocks = [

@@ -16,6 +16,7 @@ from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.canvas import BLUE, GREY, Subplot, label
 from bayescop._report.charts import common, losses, paths
 from bayescop._report.formats import fixed, p_value, share
+from bayescop._report.page import write_page
 from bayescop.applications._fund.estimation import Estimated, Recipe
 
 if TYPE_CHECKING:
@@ -56,8 +57,6 @@ def structure_blocks(result: FundRecord) -> list[Block]:
 
 def write_report(result: FundRecord, path: PathLike, risk: SimulatedRisk) -> None:
     """Write the page."""
-    from bayescop._report.page import write_page
-
     fit, residual = result.done.components, result.done.residual
     blocks = [
         *display.warning_blocks(dict.fromkeys([*result.warnings, *risk.table.attrs["warnings"]])),

@@ -13,7 +13,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import tabulated_spearman
-from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, sample_tau
+from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, average_tau
 from bayescop._model.dependence.families.elliptical import pair_correlation
 from bayescop._model.dependence.law import CopulaLaw, Position
 from bayescop._parameters.priors import Prior, Relative
@@ -113,7 +113,7 @@ class Archimedean(CorrelationDriven):
     def typical_theta(self, space: Space) -> float:
         """Return a θ near that of the sample, and clear of independence if that is an edge."""
         order = len(space.assets)
-        tau = np.clip(sample_tau(space.sample), 0.05 if self.only_positive(order) else -0.9, 0.9)
+        tau = np.clip(average_tau(space.sample), 0.05 if self.only_positive(order) else -0.9, 0.9)
         return np.asarray(self.law.theta_of(tau)).item()
 
     def from_line(self, f: Array, order: int) -> CopulaLaw:

@@ -60,7 +60,7 @@ class CorrelationDriven(Family):
         """Declare the parameters other than the correlations."""
 
 
-def sample_tau(scores: np.ndarray) -> float:
+def average_tau(scores: np.ndarray) -> float:
     """Approximate the average Kendall's τ of normal scores, for a start or a prior's centre."""
     rho = np.corrcoef(scores)[np.triu_indices(len(scores), 1)]
     return float(np.mean(2 / np.pi * np.arcsin(rho)))

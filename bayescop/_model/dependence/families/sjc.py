@@ -20,7 +20,7 @@ from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.blend import Blend
 from bayescop._model.dependence.concordance import tabulated_spearman, tabulated_tau
-from bayescop._model.dependence.families.base import Family, sample_tau
+from bayescop._model.dependence.families.base import Family, average_tau
 from bayescop._model.dependence.law import CopulaLaw, Position
 from bayescop._model.dependence.rotation import RotatedLaw
 from bayescop._model.process import Noise
@@ -172,7 +172,7 @@ class SJC(Family):
     only_pairs = True
 
     def declare(self, space: Space) -> CopulaLaw:
-        start = float(np.clip(sample_tau(space.sample), 0.1, 0.9))
+        start = float(np.clip(average_tau(space.sample), 0.1, 0.9))
         tails = ("tail_lower", "tail_upper")
         return symmetrised(*(space.scalar(t, start=start, lower=0.0, upper=1.0) for t in tails))
 
