@@ -101,7 +101,7 @@ def units_warnings(
         (high < _CALM) & ((values < 0).sum(axis=1) > 0.2 * np.isfinite(values).sum(axis=1))
     )
     if len(calm) and high.max() > 20 * high[calm].min():
-        names = listed(repr(assets[i]) for i in calm)
+        names = listed(repr(assets[i]) for i in calm.tolist())
         return [f"In {units}, {names} would hardly move: do all columns have the same units?"]
     return []
 

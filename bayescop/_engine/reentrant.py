@@ -105,7 +105,7 @@ class Pass:
         """Run on numbers and vectors of doubles, and fill the last of them. 1 is a wrong size."""
         described = (ctypes.c_int64 * (3 * len(arrays)))()
         for i, array in enumerate(arrays):
-            described[3 * i : 3 * i + 3] = array.ctypes.data, sum(array.strides) // 8, array.size
+            described[3 * i : 3 * i + 3] = [array.ctypes.data, sum(array.strides) // 8, array.size]
         return self._function(ctypes.cast(self.address, self._function.argtypes[0]), described)
 
 
@@ -115,7 +115,7 @@ def run_pass(typing: Any, number: Any, arrays: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         integer = ir.IntType(64)
-        words = []
+        words: list[Any] = []
         for kind, value in zip(arrays, cgutils.unpack_tuple(builder, args[1]), strict=True):
             array = context.make_array(kind)(context, builder, value)
             stride = builder.extract_value(array.strides, 0) if kind.ndim else integer(0)

@@ -72,7 +72,7 @@ def fill_gaps(x: Matrix, places: Matrix, slopes: Matrix, filled: Matrix) -> None
         for t in range(x.shape[1]):
             filled[i, t] = x[i, t]
     for gap in range(_among(places, x.shape[1])):
-        t, mean = np.uint64(places[gap, 0]), 0.0
+        t, mean = np.uint64(places[gap, 0]), 0.0  # type: ignore[assignment]
         for j in range(len(x)):
             mean += slopes[gap, j] * x[j, t]
         filled[np.uint64(places[gap, 1]), t] = mean
@@ -95,7 +95,7 @@ def _fill_gaps_adjoint(
         for j in range(len(x)):
             d_x[j, t] += slopes[gap, j] * pull
     for j in range(len(x)):
-        for t in range(x.shape[1]):
+        for t in range(x.shape[1]):  # type: ignore[assignment]
             d_x[j, t] += d_filled[j, t]
 
 

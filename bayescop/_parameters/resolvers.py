@@ -139,6 +139,8 @@ class ToCoordinates(Resolver):
         How far inside its range each value is moved. With None, values must be valid as given.
     """
 
+    values: dict[str, Any]  # plain numbers here
+
     def __init__(
         self, given: Mapping[str, float], bayesian: bool, margin: float | None, attempt: int = 0
     ) -> None:

@@ -245,7 +245,7 @@ def _statistics(trace: Trace) -> dict[str, np.ndarray]:
         for each in [stats[k] for k in (name, *aliases) if k in stats][:1]:
             values = each.transpose("chain", "draw", ...).to_numpy()
             if name == "diverging":  # a compound step has a statistic for each of its methods
-                values = values.reshape(*values.shape[:2], -1).any(axis=2)
+                values = np.asarray(values.reshape(*values.shape[:2], -1).any(axis=2))
             if values.shape == trace.shape:
                 found[name] = values.copy()
     return found

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, is_traced, traced
+from bayescop._engine.graph import Array, Rows, is_traced, traced
 from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.parameter import Chart, Parameter, Stage
@@ -56,9 +56,9 @@ class Declared(Resolver):
     def scalar(self, parameter: Parameter) -> Array:
         name, fixed = parameter.name, parameter.fixed
         if fixed is not None:
-            value = traced(fixed) if self._tracing else np.float64(fixed)
+            value: Array = traced(fixed) if self._tracing else np.float64(fixed)
             if is_traced(parameter.lower, parameter.upper):
-                self.log_prior[name] = _wall(parameter.contains(value))
+                self.log_prior[name] = _log_indicator(parameter.contains(value))
             return self._keep(parameter, value)
         if name in self.supplied:
             return self._keep(parameter, self.supplied[name])
@@ -70,11 +70,12 @@ class Declared(Resolver):
         value = self._known[name]
         return self._keep(parameter, value, (value >= chart.lower) * (value <= chart.upper))
 
-    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Array:
+    def joint(self, parameters: list[Parameter], bijection: Bijection) -> Rows:
         names = [parameter.name for parameter in parameters]
         if not (is_unrestricted(parameters) and self.supplied.keys().isdisjoint(names)):
             return super().joint(parameters, bijection)
         self.regions.update(dict.fromkeys(names, (names, bijection)))
+        inside: Array
         if names[0] in self._coordinates:
             cube = 2 * ops.stack(self._coordinate(name, bounded=True) for name in names) - 1
             (values, log_determinant), inside = bijection.forward(cube), 1.0
@@ -94,7 +95,7 @@ class Declared(Resolver):
             self._keep(parameter, value)
 
     def require(self, condition: Array, message: str, stage: Stage) -> None:
-        self.add_log_prior(_wall(condition), stage)
+        self.add_log_prior(_log_indicator(condition), stage)
 
     def add_log_prior(self, term: Array, stage: Stage) -> None:
         self.log_prior[self._others] = term
@@ -119,7 +120,7 @@ class Declared(Resolver):
             self.log_jacobian.append(-0.5 * np.square(x))
         return ndtr(x) if bounded else x
 
-    def _keep(self, parameter: Parameter, value: Array, inside: Array = None) -> Array:
+    def _keep(self, parameter: Parameter, value: Array, inside: Array | None = None) -> Array:
         """Note a value, and its prior if told whether it is `inside` the prior's range."""
         self.parameters[parameter.name], self.values[parameter.name] = parameter, value
         if inside is not None and self._tracing:
@@ -129,5 +130,5 @@ class Declared(Resolver):
         return value
 
 
-def _wall(inside: Array) -> Array:
+def _log_indicator(inside: Array) -> Array:
     return np.log(ops.frozen(inside)) if is_traced(inside) else 0.0

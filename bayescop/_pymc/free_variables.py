@@ -92,4 +92,4 @@ def _locate(network: Network, node: Node, guide: Guide, *arrays: np.ndarray) -> 
     declared = network.declare_numbers(node.stems + node.parents, arrays)
     with np.errstate(all="ignore"):
         x = ops.stack(declared.coordinate_of(name) for name in node.free)
-        return [guide[node].locate(x, declared)]
+        return [guide[node].locate(np.asarray(x), declared)]

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._engine.program import Program
 from bayescop._estimation.nuts.driver import approximate_posterior
 from bayescop._model.likelihood import Likelihood
@@ -43,13 +43,13 @@ class Bend(NamedTuple):
         bend = (high + low - 2 * centre) / (2 * scale * (np.hypot(2, _BEND_WIDTH) - _BEND_WIDTH))
         return cls(centre, scale, np.clip(bend, -_GREATEST_BEND, _GREATEST_BEND))
 
-    def __call__(self, y: Array) -> tuple[Array, Array]:
+    def __call__(self, y: Array) -> tuple[Rows, Array]:
         """Return x, and the log of each row's slope, up to a constant."""
         radius = np.sqrt(y * y + _BEND_WIDTH**2)
         bent = y + self.bend * (radius - _BEND_WIDTH)
         return self.centre + self.scale * bent, np.log1p(self.bend * y / radius)
 
-    def inverse(self, x: Array) -> Array:
+    def inverse(self, x: Array) -> Any:
         """Return y."""
         shifted, flat = (x - self.centre) / self.scale + self.bend * _BEND_WIDTH, 1 - self.bend**2
         return (shifted - self.bend * np.sqrt(shifted * shifted + flat * _BEND_WIDTH**2)) / flat
@@ -64,7 +64,7 @@ class Conditional(NamedTuple):
     theirs: Bend
     slopes: np.ndarray
 
-    def coordinates(self, z: Array, parents: Declared) -> tuple[Array, Array]:
+    def coordinates(self, z: Array, parents: Declared) -> tuple[Rows, Array]:
         """Return the coordinates, and the terms of their log-Jacobian up to a constant."""
         return self.own(ops.matmul(self.root, z) + self._mean(parents))
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Traced, ancestry, is_traced
+from bayescop._engine.graph import Array, Traced, ancestry
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters
 from bayescop._parameters.names import split_name
@@ -127,7 +127,7 @@ class Network:
 
 def stems_read(outputs: Iterable[Array], columns: Columns) -> list[str]:
     """List the stems from whose columns some outputs are computed."""
-    results = [output for output in outputs if is_traced(output)]
+    results = [output for output in outputs if isinstance(output, Traced)]
     used = results + [value for node in ancestry(results) for value in node.inputs]
     serials = {value.base.serial for value in used}
     return [stem for stem, column in columns.items() if column.base.serial in serials]

@@ -60,7 +60,8 @@ def list_stems(bind: Binder) -> pd.DataFrame:
 
 
 def _rows(likelihood: Likelihood) -> dict[str, tuple[object, ...]]:
-    network, rows = Network(likelihood), {}
+    network = Network(likelihood)
+    rows: dict[str, tuple[object, ...]] = {}
     columns = network.columns()
     declared = network.declare(columns)
     for stem, names in network.members.items():

@@ -71,7 +71,7 @@ def _apply(formula: Linked, vector: Tensor, shape: tuple[int, ...]) -> Tensor:
 
 
 class _FromVector(FromCoordinates):
-    """Each free parameter is its own coordinate, so the prior has walls and no Jacobian."""
+    """Each free parameter is its own coordinate, so the prior is truncated and has no Jacobian."""
 
     def __init__(self, likelihood: Likelihood, vector: Traced) -> None:
         super().__init__((), bayesian=True)

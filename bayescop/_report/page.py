@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cache
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from typing import Any
 
 from bayescop._posterior.storage import PathLike, replacing
 from bayescop._report.blocks import Block
@@ -26,7 +25,9 @@ def write_page(path: PathLike, title: str, subtitle: str, blocks: Iterable[Block
 
 
 @cache
-def _templates() -> Environment:
+def _templates() -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # a fit need not wait for it
+
     templates = Environment(
         loader=PackageLoader("bayescop._report"),
         autoescape=True,

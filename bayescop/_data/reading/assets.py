@@ -33,7 +33,7 @@ class Asset:
     remarks: str  # the header with its other rows
     title: str  # the lines above its table
     percent_signs: bool
-    doubt: str | None
+    ambiguity: str | None
     units: str | None  # of simple returns, where the vendor documents them
 
     @property
@@ -80,9 +80,11 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
     one_each = len(by_name) == 1 and len(set(stems)) == len(found)
     if one_each and not named_inside and _disagree(*by_name.values()):
         # Each file has one asset under the same name, so only the files' names tell them apart.
-        pieces = by_name.popitem()[1]
-        by_name.update({x: [replace(each, name=x)] for x, each in zip(stems, pieces, strict=True)})
-    assets = [_merge(pieces, layouts[0]) for pieces in by_name.values()]
+        segments = by_name.popitem()[1]
+        by_name.update(
+            {x: [replace(each, name=x)] for x, each in zip(stems, segments, strict=True)}
+        )
+    assets = [_merge(segments, layouts[0]) for segments in by_name.values()]
     _warn_of_repeated_dates(assets)
     empty = [asset.name for asset in assets if asset.values.empty]
     if empty and (options.columns or len(empty) == len(assets)):
@@ -189,46 +191,48 @@ def _report_guessed_encodings(found: list[tuple[Layout, Listing]], notes: list[s
         )
 
 
-def _disagree(pieces: list[Asset]) -> bool:
+def _disagree(segments: list[Asset]) -> bool:
     """Tell whether series under one name differ on most of the dates that they share."""
-    if len(pieces) < 2:
+    if len(segments) < 2:
         return False
-    first, second = (piece.values.groupby(level=0).last() for piece in pieces[:2])
+    first, second = (segment.values.groupby(level=0).last() for segment in segments[:2])
     differences = (first - second).dropna()
     return 2 * (differences != 0).sum() > len(differences)
 
 
-def _merge(pieces: list[Asset], layout: Layout) -> Asset:
-    """Put together the pieces of one name, such as a file for each year."""
-    asset, names = pieces[0], list(dict.fromkeys(piece.file for piece in pieces))
-    if len(pieces) == 1 and (np.diff(asset.values.index.to_numpy()).astype(int) > 0).all():
+def _merge(segments: list[Asset], layout: Layout) -> Asset:
+    """Put together the segments of one name, such as a file for each year."""
+    asset, names = segments[0], list(dict.fromkeys(segment.file for segment in segments))
+    if len(segments) == 1 and (np.diff(asset.values.index.to_numpy()).astype(int) > 0).all():
         return asset
     files = listed(names, 3)
-    if len({(piece.units, piece.field in RETURN_FIELDS) for piece in pieces}) > 1:
+    if len({(segment.units, segment.field in RETURN_FIELDS) for segment in segments}) > 1:
         raise DataError(
             f"{files}: {asset.name!r} is read from unlike columns "
-            f"({quoted(dict.fromkeys(piece.header for piece in pieces))}). Name one that every "
+            f"({quoted(dict.fromkeys(segment.header for segment in segments))}). Name one that every "
             "file has with value_column (--value-column)."
         )
-    if len({piece.percent_signs for piece in pieces}) > 1:
+    if len({segment.percent_signs for segment in segments}) > 1:
         raise DataError(f"{files}: {asset.name!r} has percent signs only in part. Use one style.")
-    if len(pieces) == 1 and _repeats_as_clocks_change(asset):
+    if len(segments) == 1 and _repeats_as_clocks_change(asset):
         values = asset.values if asset.values.index.is_monotonic_increasing else asset.values[::-1]
         return replace(asset, values=values)
-    values = pd.concat([piece.values for piece in pieces]).sort_index(kind="stable")
+    values = pd.concat([segment.values for segment in segments]).sort_index(kind="stable")
     repeats = np.flatnonzero(values.index.duplicated())
     numbers = values.to_numpy()
     for index in repeats[numbers[repeats] != numbers[repeats - 1]][:1]:
-        remedy = "Give each asset its own name" if len(pieces) > 1 else "Keep one row for each date"
-        if len(pieces) == 1 and asset.file == layout.table.grid.name:
+        remedy = (
+            "Give each asset its own name" if len(segments) > 1 else "Keep one row for each date"
+        )
+        if len(segments) == 1 and asset.file == layout.table.grid.name:
             remedy = ". ".join(filter(None, [remedy, layout.identifiers.hint()]))
         raise DataError(
             f"{files}: {asset.name!r} has two values for {when(values.index[index])}, "
             f"{numbers[index - 1]:g} and {numbers[index]:g}. {remedy}."
         )
-    doubts = [piece.doubt for piece in pieces if piece.doubt]
-    if doubts and len(pieces) > 1:
-        raise DataError(doubts[0])
+    ambiguities = [segment.ambiguity for segment in segments if segment.ambiguity]
+    if ambiguities and len(segments) > 1:
+        raise DataError(ambiguities[0])
     return replace(asset, values=values[~values.index.duplicated()], file=files)
 
 
@@ -269,6 +273,6 @@ def _read(layout: Layout, listing: Listing, notes: list[str]) -> Asset:
         remarks=f"{column.header} {column.remarks}",
         title=layout.title,
         percent_signs=numbers.percent_signs,
-        doubt=numbers.doubt,
+        ambiguity=numbers.ambiguity,
         units=column.convention.units if column.convention else None,
     )

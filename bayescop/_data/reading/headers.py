@@ -155,7 +155,7 @@ def _chosen_row(table: Table, rows: list[list[str]], name: str) -> list[str]:
     for header, row in by_header.items():
         if header.casefold() == name.strip().casefold():
             return row
-    if (position := numbered_position(name)) in table.above:
+    if (position := numbered_position(name)) is not None and position in table.above:
         return table.grid.row(position)
     raise DataError(f"{table.grid.name}: {unknown('asset_column', name, by_header)}")
 

@@ -172,7 +172,7 @@ class Layout:
         if not candidates:
             numeric = [each for each in columns if each.content == "numbers"]
             ranked = ([each for each in numeric if each.field == x] for x in self._preferences())
-            candidates = next(filter(None, ranked), None) or [
+            candidates = next(filter(None, ranked), []) or [
                 each for each in self._usable(numeric) if each.field != "activity"
             ]
         if len(candidates) != 1:

@@ -42,8 +42,8 @@ def interpret(assets: list[Asset], options: Options, notes: list[str]) -> list[H
         kind = "yields" if are_yields else find_kind(group, options)
         for asset in group:
             # A factor of 1,000 in all of an asset's prices leaves its returns as they are.
-            if asset.doubt and kind != "prices":
-                raise DataError(asset.doubt)
+            if asset.ambiguity and kind != "prices":
+                raise DataError(asset.ambiguity)
         if kind == "prices":
             found = [_from_prices(asset, notes) for asset in group]
         elif kind == "yields":

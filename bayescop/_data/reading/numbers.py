@@ -131,7 +131,7 @@ class Numbers:
 
     values: np.ndarray
     percent_signs: bool
-    doubt: str | None  # the error to raise if a factor of 1,000 in every value would matter
+    ambiguity: str | None  # the error to raise if a factor of 1,000 in every value would matter
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class NumberReader:
         figures = Figures(pc.replace_substring_regex(cells, codes, "") if codes else cells)
         stored = self.grid.stored_as_numbers(position, rows) & figures.numeric
         written = ~figures.missing & ~stored
-        decimal, doubt = self._decimal_mark(figures, written, header)
+        decimal, ambiguity = self._decimal_mark(figures, written, header)
         values = np.full(len(rows), np.nan)
         values[stored] = figures.values(".", stored)
         readable = written & figures.fits(decimal)
@@ -166,7 +166,7 @@ class NumberReader:
                 f"column {header!r} is not {what}. Correct the cell or leave it empty."
             )
         if figures.plain or figures.bare:
-            return Numbers(values, False, doubt)
+            return Numbers(values, False, ambiguity)
         self._check_one_currency(figures.cells, header)
         signed = _matches(figures.cells, "[%％]")
         for index in np.flatnonzero(signed.any() & ~signed & (np.abs(values) > 0))[:1]:
@@ -174,7 +174,7 @@ class NumberReader:
                 f"{self.grid.place(rows[index])}: column {header!r} has percent signs, but not in "
                 "this cell. Write all of its numbers in one way."
             )
-        return Numbers(values, bool(signed.any()), doubt)
+        return Numbers(values, bool(signed.any()), ambiguity)
 
     def _check_one_currency(self, cells: pa.Array, header: str) -> None:
         signs = pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})").drop_null().field(0).unique()
@@ -200,7 +200,7 @@ class NumberReader:
             return self._table_marks[0], None
         if self.grid.separator == "," and figures.plain:
             return ".", None
-        doubt = (
+        ambiguity = (
             f"{self.grid.name}: {figures.cells[marked.argmax()].as_py()!r} in column {header!r} "
             f"may have a decimal mark or a thousands mark. Pass {option('decimal', '.')} or "
             f"{option('decimal', ',')}."
@@ -209,8 +209,8 @@ class NumberReader:
             _matches(figures.digits, ",").any() and _matches(figures.digits, r"\.").any()
         )
         if not same_scale:
-            raise DataError(doubt)
-        return ".", doubt
+            raise DataError(ambiguity)
+        return ".", ambiguity
 
     @cached_property
     def _table_marks(self) -> list[str]:

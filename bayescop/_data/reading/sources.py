@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -30,7 +30,7 @@ from bayescop._data.reading.parquet import read_parquet
 from bayescop._data.reading.workbooks import OLD_WORKBOOK, check_workbook, is_workbook, read_sheets
 from bayescop._support.errors import DataError, SpecError
 
-Location = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
+Location: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -89,7 +89,7 @@ def approximate_posterior(
     transport = Transport.normal(mode.point, laplace_covariance(mode))
     transport = sampler.refitted(transport, sampler.run(transport, _PILOT, _PILOT_CHAINS, 0, ""))
     z = np.random.default_rng(0).standard_normal((len(mode.point), count // 2))
-    points = transport(np.hstack([z, -z]))[0]
+    points = np.asarray(transport(np.hstack([z, -z]))[0])
     coordinates = dict(zip((each.name for each in objective.free), points, strict=True))
     return coordinates, dict(zip(likelihood.names, objective.values(points.T).T, strict=True))
 

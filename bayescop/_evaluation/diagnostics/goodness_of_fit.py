@@ -35,7 +35,7 @@ def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.Da
     program = estimate.likelihood.program(
         lambda law, data: law.rosenblatt(data), lambda law, data: law.scores(data)
     )
-    complete = estimate.likelihood.scored.all(axis=0)
+    complete = np.asarray(estimate.likelihood.scored.all(axis=0))
     transformed, scores = (rows[:, complete] for rows in program(estimate.values))
     rows = {
         "rosenblatt": rosenblatt_distances(transformed.T),

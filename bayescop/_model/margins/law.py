@@ -49,7 +49,7 @@ class MarginLaw(Law):
     def residuals(self, data: Rows) -> Rows:
         if self.observed is None:
             return (data - self.mean) / self.deviation
-        return _standardise_seen(data - self.mean, self.deviation, self.observed)
+        return as_rows(_standardise_seen(data - self.mean, self.deviation, self.observed))
 
     def volatility(self) -> Array:
         return self.deviation

@@ -68,7 +68,7 @@ class PooledProcess(JointProcess):
                 hierarchy = {"populations": own, "sites": sites, "starts": self.starts}
                 margin = _fields(margins[i], MarginProcess)
                 margins[i] = _Member(**margin, hierarchy=hierarchy, usual_scale=scale)
-        changes = {"margins": tuple(margins), "priors": self._priors(common=False)}
+        changes: dict[str, Any] = {"margins": tuple(margins), "priors": self._priors(common=False)}
         return JointProcess(**_fields(self, JointProcess) | changes)
 
     def pooled_names(self) -> list[str]:

@@ -51,12 +51,12 @@ class TypicalMargin:
         here, rescaled = self._outline, self._survey(10 * _SAMPLE)
         return {
             parameter.name: _width(parameter)
-            for parameter, other, *coordinates in zip(
+            for parameter, other, start, other_start in zip(
                 here.free, rescaled.free, here.coordinates, rescaled.coordinates, strict=True
             )
             if not parameter.custom
             and str(parameter.prior) == str(other.prior)
-            and np.isclose(*coordinates)
+            and np.isclose(start, other_start)
             and np.isclose(here.values[parameter.name], rescaled.values[parameter.name])
         }
 
