@@ -27,6 +27,7 @@ _HOMES = {
     "_api.moving_window": ("moving_window",),
     "_api.stacking": ("Stack", "stack"),
     "_api.specifications.vine": ("Vine",),
+    "_data.holdings": ("read_holdings",),
     "_data.reading": ("read_returns",),
     "_support.errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
     "_evaluation.diagnostics.margins": ("Diagnostics",),
@@ -89,6 +90,7 @@ __all__ = [
     "moving_window",
     "parts",
     "plot",
+    "read_holdings",
     "read_returns",
     "select_copula",
     "select_margins",
@@ -116,6 +118,7 @@ if _TYPE_CHECKING:
     from bayescop._api.specifications.model import Model
     from bayescop._api.specifications.vine import Vine
     from bayescop._api.stacking import Stack, stack
+    from bayescop._data.holdings import read_holdings
     from bayescop._data.reading import read_returns
     from bayescop._evaluation.diagnostics.margins import Diagnostics
     from bayescop._evaluation.moving_window import MovingWindow

@@ -93,7 +93,7 @@ def backtest(
     save: SavePath = None,
 ) -> None:
     """Test forecasts of VaR and ES against the returns that followed."""
-    output.check([*(source.files or []), *(model or [])], save=save)
+    output.check([*(source.files or []), *holdings.files, *(model or [])], save=save)
 
     from bayescop._api.backtest_result import backtest_record
     from bayescop._report.backtest_report import overview, verdicts

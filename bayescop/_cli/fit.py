@@ -23,7 +23,7 @@ def fit(
 
     The portfolio options are for the report.
     """
-    output.check([*(source.files or []), model], save=save)
+    output.check([*(source.files or []), *holdings.files, model], save=save)
 
     from bayescop._api.fit import record_of
     from bayescop._report.blocks import Facts

@@ -35,7 +35,7 @@ def risk(
     save: SavePath = None,
 ) -> None:
     """Estimate a portfolio's value at risk (VaR) and expected shortfall (ES)."""
-    output.check([*(source.files or []), model], save=save)
+    output.check([*(source.files or []), *holdings.files, model], save=save)
     output.check([saved])  # --save may replace the saved fit, but nothing else may
 
     from bayescop._api.fit import record_of
