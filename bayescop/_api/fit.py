@@ -12,9 +12,10 @@ import pandas as pd
 from bayescop._api import codec
 from bayescop._api.forecasting import Forecasting, simulated_risk
 from bayescop._data.table import UNIFORM, Table
-from bayescop._estimation.estimate import Estimate, check_representable
+from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts, paths, storage
 from bayescop._posterior.containers import inference_data
+from bayescop._posterior.crashes import carried_through
 from bayescop._posterior.importance import reweighted
 from bayescop._posterior.records import FitRecord
 from bayescop._report.display import fit_blocks
@@ -296,6 +297,8 @@ class Fit(Forecasting, Generic[Spec]):
         -----
         ConvergenceWarning
             If the weights are too uneven to trust, so that a refit is due.
+        DataWarning
+            For a crash or a broken peg, and for any new fault in the data.
         """
         if reweight and not self._estimate.bayesian:
             raise SpecError(
@@ -304,8 +307,7 @@ class Fit(Forecasting, Generic[Spec]):
         if reweight and (reason := self._estimate.likelihood.process.incomparable()):
             raise SpecError(f"This fit cannot be reweighted: {reason.rstrip('.')}.")
         table = self._table.extended(new_returns, missing)
-        estimate = self._estimate.continued(table)
-        check_representable(estimate, table)
+        estimate = carried_through(self._estimate, table)
         updated = Fit(self.model, table, reweighted(estimate) if reweight else estimate)
         updated._warn(known=self.warnings)
         return updated

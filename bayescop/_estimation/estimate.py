@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM, Table
 from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._model.process import Process
-from bayescop._support.errors import DataError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -163,15 +161,6 @@ class Estimate:
     def continued(self, table: Table) -> Estimate:
         """Return the same draws over a table that goes on beyond the estimation sample."""
         return replace(self, likelihood=replace(self.likelihood, data=model_data(table)))
-
-
-def check_representable(estimate: Estimate, table: Table) -> None:
-    """Raise `DataError` at the first date whose density overflows, which spoils all later ones."""
-    for date in table.dates[np.isnan(estimate.terms())][:1]:
-        raise DataError(
-            f"The data at {show_date(date)} is so far in the model's tails that its density "
-            "overflows. Check it, or refit with heavier-tailed margins."
-        )
 
 
 def model_data(table: Table) -> np.ndarray:

@@ -33,10 +33,11 @@ class JointLaw(Law):
 
     margins: Sequence[MarginLaw]
     copula: CopulaLaw
+    score_limit: float | None = None
 
     def log_density(self, data: Rows) -> Array:
         own = [law.log_density(data[i]) for i, law in enumerate(self.margins)]
-        return ops.add_all([*own, self._of_observed().log_density(self.scores(data))])
+        return ops.add_all([*own, self._of_observed().log_density(self._coupled(data))])
 
     def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
         own: dict[Stage, Array] = {
@@ -44,7 +45,7 @@ class JointLaw(Law):
             for i, law in enumerate(self.margins)
             for stage, terms in law.stage_terms(data[i]).items()
         }
-        shared = self._of_observed().stage_terms(self.scores(data))
+        shared = self._of_observed().stage_terms(self._coupled(data))
         return own | {(DEPENDENCE, *stage): terms for stage, terms in shared.items()}
 
     def sample(self, noise: Noise) -> Rows:
@@ -52,7 +53,7 @@ class JointLaw(Law):
         return ops.stack(law.from_scores(scores[i], noise) for i, law in enumerate(self.margins))
 
     def rosenblatt(self, data: Rows) -> Rows:
-        return self.copula.rosenblatt(self.scores(data))
+        return self.copula.rosenblatt(self._coupled(data))
 
     def scores(self, data: Rows) -> Rows:
         return _scores(self.margins, data)
@@ -66,22 +67,27 @@ class JointLaw(Law):
     def dependence(self, measure: str) -> Array:
         return self.copula.dependence(measure)
 
+    def _coupled(self, data: Rows) -> Rows:
+        return _scores(self.margins, data, self.score_limit)
+
     def _of_observed(self) -> Law:
         observed = stack_presence([law.observed for law in self.margins])
         return self.copula if observed is None else self.copula.restricted(observed)
 
 
-def _scores(margins: Sequence[MarginLaw], data: Rows) -> Rows:
-    return ops.stack(law.scores(data[i]) for i, law in enumerate(margins))
+def _scores(margins: Sequence[MarginLaw], data: Rows, limit: float | None = None) -> Rows:
+    scores = ops.stack(law.scores(data[i]) for i, law in enumerate(margins))
+    return scores if limit is None else ops.clip(scores, -limit, limit)
 
 
 @dataclass(frozen=True)
 class JointProcess(Process):
-    """A margin for each asset, and their dependence."""
+    """A margin for each asset, and their dependence, which sees scores within any `score_limit`."""
 
     margins: tuple[MarginProcess, ...]
     dependence: DependenceProcess
     priors: Settings = ()
+    score_limit: float | None = None
 
     def declare(self, space: Space) -> Filter:
         space = space.with_priors(self.priors)
@@ -101,7 +107,8 @@ class JointProcess(Process):
         def law(returns: Rows, time: Timeline) -> JointLaw:
             laws = [margin(returns[i], time.of_asset(i)) for i, margin in enumerate(margins)]
             scored = time.seeing(*(law.observed for law in laws))
-            return JointLaw(laws, dependence(_scores(laws, returns), scored))
+            copula = dependence(_scores(laws, returns, self.score_limit), scored)
+            return JointLaw(laws, copula, self.score_limit)
 
         return law
 

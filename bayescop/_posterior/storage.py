@@ -33,6 +33,7 @@ import xarray as xr
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate, bind
 from bayescop._model.process import Process
+from bayescop._posterior.crashes import with_recorded_limit
 from bayescop._posterior.other_variables import pack_variables, unpack_variables
 from bayescop._support.errors import DataError
 from bayescop._version import __version__
@@ -209,4 +210,5 @@ def unpack_fit(
     method, problems = metadata["method"], tuple(metadata["problems"])
     draws = np.ascontiguousarray(draws)
     others = unpack_variables(arrays, metadata["others"]) if "others" in metadata else None
-    return table, Estimate(likelihood, method, draws, problems, sampler, metadata["record"], others)
+    estimate = Estimate(likelihood, method, draws, problems, sampler, metadata["record"], others)
+    return table, with_recorded_limit(estimate)

@@ -56,10 +56,21 @@ def test_new_returns_that_do_not_continue_the_old_are_refused(fit, new, message)
 
 
 @pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
-def test_a_return_whose_density_overflows_is_refused():
-    thin_tailed = bc.Model(bc.Margin(innovation="normal"), priors={"copula_nu": 4.0})
-    with pytest.raises(bc.DataError, match="2018-12-28 is so far in the model's tails"):
-        thin_tailed.fit(RETURNS[:-1], "ifm").update(RETURNS[-1:] * 0 - 1.2)
+@pytest.mark.parametrize("method", ["ifm", "two-stage"])
+def test_a_crash_that_would_overflow_the_copula_is_taken(method, tmp_path):
+    margin, crash = bc.Margin(innovation="normal"), RETURNS[-1:] * 0 - 1.2
+    options = {"draws": 50, "chains": 2, "seed": 1} if method == "two-stage" else {}
+    before = bc.Model(margin, priors={"copula_nu": 4.0}).fit(RETURNS[:-1], method, **options)
+    after = before.update(crash)
+    assert any("no normal score to be beyond ±6" in warning for warning in after.warnings)
+    np.testing.assert_allclose(after.log_likelihood[:-1], before.log_likelihood, rtol=1e-12)
+
+    own = after.params[[name for name in after.params.index if name.endswith("[SP500]")]]
+    alone = margin.fix(after.data["SP500"], own, units="decimal").risk(levels=0.05, **SMALL)
+    risk = after.risk({"SP500": 1}, levels=0.05, **SMALL)
+    assert risk["VaR"].item() == pytest.approx(alone["VaR"].item(), rel=0.1)
+    after.save(tmp_path / "fit.nc")
+    assert bc.load(tmp_path / "fit.nc").risk({"SP500": 1}, levels=0.05, **SMALL).equals(risk)
 
 
 def test_a_gap_before_the_new_returns_is_pointed_out(fit):

@@ -10,6 +10,7 @@ from bayescop._data import anomalies
 from bayescop._data.findings import Fault, Finding, likewise, summarised
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
+from bayescop._posterior.crashes import limit_warnings
 from bayescop._posterior.plausibility.margins import absurdities, unseen_moves
 from bayescop._support.errors import ConvergenceWarning, DataWarning
 
@@ -33,7 +34,7 @@ def fit_warnings(estimate: Estimate, table: Table) -> list[Warning]:
 
 def model_warnings(estimate: Estimate, table: Table) -> list[str]:
     """List what is wrong with the fitted model itself, with the likely cause in the data."""
-    own = _condensed(estimate.parameter_warnings(), table.assets)
+    own = _condensed(estimate.parameter_warnings(), table.assets) + limit_warnings(estimate)
     if table.kind == UNIFORM:
         return own
     absurd = absurdities(estimate, table)

@@ -101,7 +101,8 @@ def kill_midway(process, folder):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_killed_run_resumes_to_the_same_numbers(method, tmp_path):
-    code = "import sys, tests.evaluation.backtesting.samples as s; s.long_run(sys.argv[1], checkpoint=sys.argv[2])"
+    code = "import sys, tests.evaluation.backtesting.samples as s; "
+    code += "s.long_run(sys.argv[1], checkpoint=sys.argv[2])"
     with child("-c", code, method, tmp_path) as process:
         assert JOBS // 3 <= kill_midway(process, tmp_path) < JOBS
     # A baseline's job is final at once. An unconverged fit's is saved again with its forecasts.
