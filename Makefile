@@ -3,6 +3,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install
+PYTEST ?= -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-slow lint notebooks benchmarks
 
@@ -10,7 +12,7 @@ demo: $(VENV)/.with-base
 	$(BIN)/bayescop risk --seed 1
 
 test: $(VENV)/.with-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST)
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -m slow
@@ -32,5 +34,5 @@ $(BIN)/python:
 
 .PRECIOUS: $(VENV)/.with-%
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	$(INSTALL) --quiet --editable ".$(if $(filter base,$*),,[$*])"
 	touch $@

@@ -7,7 +7,8 @@ parameters, never of the sampler's coordinates, which a later release may change
 
 Format 2 is format 1 with the attribute ``checksum``, and with what a reader of format 1 would get
 wrong: NaN in ``data`` (see ``missing`` in the metadata), pooled parameters, and the user's own
-variables from a PyMC trace. So one reader serves both.
+variables from a PyMC trace. So one reader serves both. The checksum of the contents survives
+a copy by other netCDF tools. A seal of the bytes follows the file's end, where HDF5 ignores it.
 """
 
 from __future__ import annotations
@@ -39,6 +40,7 @@ from bayescop._support.errors import DataError
 from bayescop._version import __version__
 
 FORMAT = 2
+_SEAL = b"SHA-256 of the bytes before this: "
 PathLike = str | os.PathLike[str]
 
 
@@ -80,7 +82,11 @@ def netcdf_bytes(arrays: xr.Dataset) -> bytes:
 
 
 def _parse_netcdf(content: bytes) -> xr.Dataset:
-    """Undo `netcdf_bytes`, but walk the heaps of text first: HDF5 hangs on a broken one."""
+    """Undo `netcdf_bytes`, but look for damage first: HDF5 can crash or hang on it."""
+    body, seal, digest = content.rpartition(_SEAL)
+    if seal and hashlib.sha256(body).digest() != digest:
+        raise ValueError("The bytes do not match their seal.")
+    # In a file with no seal, at least the heaps of text must be sound.
     for heap in re.finditer(b"GCOL\x01\0\0\0", content):
         at, end = heap.end() + 8, heap.start() + struct.unpack_from("<Q", content, heap.end())[0]
         while at + 16 <= end:
@@ -103,7 +109,7 @@ def write_file(
     )
     whole = netcdf_bytes(labelled.assign_attrs(checksum=_checksum(labelled)))
     with replacing(path) as draft:
-        draft.write_bytes(whole)
+        draft.write_bytes(whole + _SEAL + hashlib.sha256(whole).digest())
 
 
 def read_file(path: PathLike) -> tuple[str, xr.Dataset, dict[str, Any]]:

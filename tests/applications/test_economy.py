@@ -105,13 +105,13 @@ def test_a_rate_has_its_stated_spread_and_correlation():
 
 def test_mean_reversion_is_recovered_from_a_long_history():
     memory, level = 0.5 ** (1 / 12), [0.03]
-    for shock in np.random.default_rng(0).normal(0, 0.01 / np.sqrt(12), 4000):
+    for shock in np.random.default_rng(0).normal(0, 0.01 / np.sqrt(12), 90_000):
         level.append(0.03 + memory * (level[-1] - 0.03) + shock)
-    dates = pd.date_range("1700-01-31", periods=len(level), freq="ME")
+    dates = pd.date_range("1700-01-31", periods=len(level), freq="ME", unit="s")
     found = MeanReverting(history=pd.Series(level, dates))
-    assert found.mean == pytest.approx(0.03, abs=0.003)
-    assert found.half_life == pytest.approx(1, rel=0.3)
-    assert found.volatility == pytest.approx(0.01, rel=0.04)
+    assert found.mean == pytest.approx(0.03, abs=0.0006)
+    assert found.half_life == pytest.approx(1, rel=0.07)
+    assert found.volatility == pytest.approx(0.01, rel=0.01)
 
 
 def test_a_model_with_memory_starts_from_today():

@@ -8,13 +8,13 @@ from bayescop._estimation.ml.optimiser import maximise
 from bayescop._model.process import rank_scores
 from tests.checks import markets
 from tests.model import plain
-from tests.reference_data import reference_file, reference_table
+from tests.reference_data import r_dataset, reference_table
 
 NORMAL = bc.Model.named("normal")
 
 
 def test_the_fiorentini_calzolari_panattoni_benchmark():
-    series = pd.read_csv(reference_file("dmbp.csv"))["ret_pct"]
+    series = r_dataset("AER", "MarkPound")["value"]
     fit = bc.Margin("constant", "garch", "normal").fit(series, "ml")
     table = fit.summary()
     np.testing.assert_allclose(

@@ -7,13 +7,13 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayescop as bc
 from bayescop._estimation.nuts import chains
 from tests.checks import markets
 from tests.model import plain
-from tests.reference_data import reference_file, reference_table
+from tests.reference_data import european_indices, reference_file, us_stocks
 
 QUICK = {"draws": 100, "chains": 2, "progress": False}
 quietly = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
@@ -43,25 +43,36 @@ def test_the_posteriordb_garch_posterior():
     assert_means_agree(fit.summary(), published["mean_value"], published["mcse_mean"])
 
 
-def real_returns(name):
-    if name == "bundled":
-        return bc.datasets.markets()
-    if name == "indices":
-        levels = reference_table("indices_daily_levels.csv").loc["1987":"2006"].iloc[:, :4]
-        return np.log(levels.dropna()).diff().dropna()
-    stocks = reference_table("dji10_daily_logret.csv").iloc[:, :5]
-    return stocks if name == "stocks" else stocks.iloc[-250:]
+def test_a_garch_posterior_against_quadrature():
+    y = 100 * markets(250)["SP500"].to_numpy()
+    flat = dict.fromkeys(["omega", "alpha", "beta"], bc.Prior("Flat"))
+    margin = bc.Margin("zero", "garch", "normal", 1.0, flat)
+    table = margin.fit(
+        pd.Series(y), draws=4000, target_accept=0.95, seed=1, progress=False
+    ).summary()
+    middles = (np.arange(80) + 0.5) / 80
+    omega, beta, share = np.meshgrid(0.3 * middles, middles, middles, sparse=True)
+    alpha, h, log_density = share * (1 - beta), 1.0, np.log(1 - beta)
+    for square in y**2:
+        log_density = log_density - 0.5 * (np.log(h) + square / h)
+        h = omega + alpha * square + beta * h
+    weights = special.softmax(log_density)
+    means = [np.sum(weights * x) for x in (omega, alpha, beta)]
+    assert_means_agree(table.loc[list(flat)], means)
 
 
 @pytest.mark.parametrize(
-    "name",
+    "returns",
     [
-        "one year",
-        *(pytest.param(n, marks=pytest.mark.slow) for n in ("bundled", "indices", "stocks")),
+        pytest.param(lambda: markets(250), id="one year"),
+        pytest.param(lambda: markets(750), id="three years"),
+        pytest.param(bc.datasets.markets, marks=pytest.mark.slow),
+        pytest.param(european_indices, marks=pytest.mark.slow),
+        pytest.param(us_stocks, marks=pytest.mark.slow),
     ],
 )
-def test_the_default_model_converges_on_real_data(name):
-    fit = bc.Model().fit(real_returns(name), seed=1, progress=False)
+def test_the_default_model_converges_on_real_data(returns):
+    fit = bc.Model().fit(returns(), seed=1, progress=False)
     table = fit.summary()
     assert list(table) == ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
     assert fit.converged

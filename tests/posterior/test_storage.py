@@ -4,7 +4,6 @@ import errno
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -42,8 +41,9 @@ def test_damage_anywhere_in_a_file_is_refused_or_harmless(name, tmp_path):
 def test_the_last_digit_of_one_draw_is_covered_by_the_checksum(tmp_path):
     path = tmp_path / "fit.nc"
     bc.load(SAVED / "fit-format-1.nc").save(path)
-    with h5py.File(path, "r+") as file:
-        file["draws"][0, 3, 2] = np.nextafter(file["draws"][0, 3, 2], 1)
+    arrays = xr.load_dataset(path)
+    arrays["draws"][0, 3, 2] = np.nextafter(arrays["draws"][0, 3, 2], 1)
+    arrays.to_netcdf(path)
     with pytest.raises(bc.DataError, match="checksum"):
         bc.load(path)
 

@@ -52,12 +52,12 @@ def assert_same_posterior(found, expected):
         ):
             error = np.hypot(az.mcse(a), az.mcse(b))
             assert abs(a.mean() - b.mean()) < 4.5 * error, name
-            assert stats.iqr(b) == pytest.approx(stats.iqr(a), rel=0.3), name
+            assert stats.iqr(b) == pytest.approx(stats.iqr(a), rel=0.15), name
 
 
 def test_plain_sampling_finds_the_posterior_of_fit(model, fit):
     with model:
-        idata = pm.sample(400, tune=300, chains=2, cores=2, nuts_sampler="pymc", **QUIET)
+        idata = pm.sample(1500, tune=300, chains=2, cores=2, nuts_sampler="pymc", **QUIET)
     assert_same_posterior(idata, fit.idata)
 
 
@@ -66,7 +66,7 @@ def test_plain_sampling_finds_the_posterior_of_fit(model, fit):
 def test_other_samplers_find_it_too(model, fit, options):
     options = {"nuts_sampler": "pymc", **options} if options else {}
     with model:
-        idata = pm.sample(500, tune=400, chains=2, cores=2, **options, **QUIET)
+        idata = pm.sample(1500, tune=400, chains=2, cores=2, **options, **QUIET)
     assert_same_posterior(idata, fit.idata)
 
 
@@ -88,10 +88,20 @@ def test_the_log_likelihood_and_predictions_have_a_term_for_each_date(model, dat
     np.testing.assert_allclose(terms[0, -1], bc.Model().fix(data, params).log_likelihood)
 
     assert predicted.dims == ("chain", "draw", "date", "asset")
-    np.testing.assert_allclose(
-        predicted.std("date").median(["chain", "draw"]), data.std(), rtol=0.4
-    )
     assert np.corrcoef(predicted.to_numpy().reshape(-1, 2).T)[0, 1] > 0.8
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_predictions_have_the_size_that_the_parameters_imply(data):
+    margin = bc.Margin("zero", "garch", "normal", 1e-4, {"alpha": 0.1, "beta": 0.8})
+    with margin.pymc(data["SP500"]):
+        idata = pm.sample(200, tune=20, chains=1, nuts_sampler="pymc", **QUIET)
+        predicted = pm.sample_posterior_predictive(idata, **QUIET).posterior_predictive["returns"]
+    omega = idata.posterior["omega"].to_numpy().reshape(-1, 1)
+    level = omega / (1 - 0.1 - 0.8)
+    variance = level + (1e-4 - level) * 0.9 ** np.arange(len(data))
+    squares = predicted.to_numpy().reshape(variance.shape) ** 2
+    assert np.mean(squares / variance) == pytest.approx(1, abs=0.05)
 
 
 def few_draws(fit):

@@ -94,13 +94,12 @@ def test_the_interval_is_the_spread_of_the_closed_forms_and_var_is_pooled(normal
     assert abs(row["VaR"] - pooled) < 4 * row["VaR_mcse"]
 
 
-def test_the_interval_shrinks_with_the_sample(normal_fit):
-    def width(fit):
-        row = fit.risk(WEIGHTS, 0.05, seed=1, paths=2**16).iloc[0]
-        return (row["VaR_upper"] - row["VaR_lower"]) / row["VaR"]
-
-    longer = NORMAL.fit(markets(1920), kind="simple", seed=1, progress=False)
-    assert width(longer) == pytest.approx(width(normal_fit) / 4, rel=0.25)
+@pytest.mark.parametrize("days", [120, 1920])
+def test_the_interval_has_the_width_that_the_sample_implies(days):
+    fit = NORMAL.fit(markets(days), kind="simple", seed=1, progress=False)
+    row, z = fit.risk(WEIGHTS, 0.05, seed=1, paths=2**16).iloc[0], stats.norm.isf(0.05)
+    error = per_draw_moments(fit)[1].mean() * np.sqrt((1 + z**2 / 2) / days)
+    assert row["VaR_upper"] - row["VaR_lower"] == pytest.approx(2 * z * error, rel=0.08)
 
 
 def test_simulated_paths_follow_the_predictive_distribution(normal_fit):

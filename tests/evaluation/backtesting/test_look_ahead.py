@@ -81,12 +81,16 @@ def test_units_are_read_from_the_past_alone():
 @pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
 def test_a_lone_crash_is_a_breach_and_widens_the_next_var():
     returns = markets(300, 2)
-    returns.iloc[270] = -0.2
     models = {"model": bc.Model(), "margin": bc.Margin(), **BASELINES}
-    rows = run(models, returns, levels=0.01, paths=1024).forecasts.set_index(["date", "model"])
-    before, crash, after = (rows.loc[date] for date in returns.index[269:272])
+    crashed = returns.copy()
+    crashed.iloc[270] = -0.2
+    calm, rows = (
+        run(models, data.iloc[:272], levels=0.01, paths=1024).forecasts.set_index(["date", "model"])
+        for data in (returns, crashed)
+    )
+    crash, after = (rows.loc[date] for date in returns.index[270:272])
     assert crash["breach"].all()
-    np.testing.assert_allclose(crash["VaR"], before["VaR"], rtol=0.3)
+    np.testing.assert_array_equal(crash["VaR"], calm.loc[returns.index[270], "VaR"])
     widening = after["VaR"] / crash["VaR"]
     assert (widening > 1).all()
     assert (widening[["model", "margin", "ewma", "filtered"]] > 2).all()

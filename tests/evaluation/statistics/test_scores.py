@@ -136,3 +136,10 @@ def test_a_missing_loss_names_its_model(losses):
     losses.loc[7, "close"] = np.nan
     with pytest.raises(DataError, match=r"'close' of losses .* row 7"):
         model_confidence_set(losses)
+
+
+def test_different_losses_with_equal_means_are_both_in_the_confidence_set():
+    breaches = (np.arange(200) % 10 == 0).astype(float)
+    losses = pd.DataFrame({"a": breaches, "b": np.roll(breaches, 3), "c": np.arange(200) % 2})
+    found = model_confidence_set(losses, resamples=100, seed=1)["included"]
+    assert found.to_dict() == {"a": True, "b": True, "c": False}

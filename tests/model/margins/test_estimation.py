@@ -12,7 +12,7 @@ import bayescop as bc
 from bayescop._model.margins.innovations import INNOVATIONS
 from bayescop._model.margins.volatility import AVGARCH, EGARCH, GARCH, GJR, ZARCH
 from tests.checks import markets, simulated
-from tests.reference_data import reference_file, reference_table
+from tests.reference_data import gold, reference_table
 
 PERCENT = 100 * markets(2500)
 SP500 = PERCENT.iloc[:, 0].rename(None)
@@ -89,17 +89,6 @@ def test_no_stock_ends_worse_than_arch(column):
             assert_agrees_with_arch(returns, kind(), innovation, lags=1)
 
 
-def test_the_published_garch_benchmark():
-    returns = pd.read_csv(reference_file("dmbp.csv"))["ret_pct"].rename(None)
-    fit = bc.Margin("constant", "garch", "normal").fit(returns, "ml")
-    summary = fit.summary().loc[["mu", "omega", "alpha", "beta"]]
-    estimates = [-0.00619041, 0.0107613, 0.153134, 0.805974]
-    errors = [0.00918935, 0.00649319, 0.0535317, 0.0724614]
-    np.testing.assert_allclose(summary["estimate"], estimates, rtol=2e-5)
-    np.testing.assert_allclose(summary["std_error"], errors, rtol=1e-4)
-    assert fit.log_likelihood.sum() == pytest.approx(-1106.6079, abs=1e-4)
-
-
 @pytest.mark.parametrize("volatility", ["zarch", "egarch"])
 def test_units_change_only_the_scale(volatility):
     margin = bc.Margin("ar1", volatility, "nig")
@@ -139,10 +128,9 @@ def test_a_real_arma_is_found_without_a_warning(ar, ma):
 
 @pytest.mark.parametrize(("volatility", "sign"), [("gjr", -1), ("zarch", -1), ("egarch", 1)])
 def test_gold_has_its_asymmetry_reversed(volatility, sign):
-    gold = np.log(reference_table("us_stock_yields_commod_daily.csv")["GOLD"].dropna()).diff()[1:]
-    fit = bc.Margin(volatility=volatility, innovation="t").fit(gold, "ml")
+    fit = bc.Margin(volatility=volatility, innovation="t").fit(gold(), "ml")
     assert fit.converged
-    gamma = fit.summary().loc["gamma[GOLD]"]
+    gamma = fit.summary().loc["gamma[gold]"]
     assert sign * gamma["estimate"] > 2 * gamma["std_error"]
 
 

@@ -1,7 +1,5 @@
 """NUTS on real and simulated series."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +10,7 @@ from bayescop._model.margins.innovations import INNOVATIONS
 from bayescop._model.margins.volatility import VOLATILITIES
 from bayescop._model.objective import Objective
 from tests.checks import markets, simulated
-from tests.reference_data import reference_file, reference_table
+from tests.reference_data import gold
 
 SP500 = 100 * markets(2500).iloc[:, 0].rename(None)
 PARAMETRIC = [name for name, each in INNOVATIONS.items() if each.parametric]
@@ -23,16 +21,6 @@ def test_nuts_converges_with_a_tabulated_innovation():
     assert fit.converged
     ml = fit.model.fit(SP500[-1000:], "ml")
     assert (abs(fit.params - ml.params) < fit.summary()["sd"]).all()
-
-
-def test_the_reference_garch_posterior():
-    reference = json.loads(reference_file("posteriordb_garch11.json").read_text())
-    flat = dict.fromkeys(["mu", "omega", "alpha", "beta"], bc.Prior("Flat"))
-    margin = bc.Margin("constant", "garch", "normal", reference["data"]["sigma1"] ** 2, flat)
-    summary = margin.fit(pd.Series(reference["data"]["y"]), seed=1, progress=False).summary()
-    published = reference["published_mean"]
-    error = np.hypot(summary["sd"] / np.sqrt(summary["ess_bulk"]), published["mcse_mean"])
-    assert (abs(summary["mean"] - published["mean_value"]) < 4 * error).all()
 
 
 @pytest.mark.slow
@@ -47,8 +35,9 @@ def test_nuts_converges_on_a_stock_index(volatility, innovation):
 @pytest.mark.slow
 @pytest.mark.parametrize("volatility", ["gjr", "zarch", "egarch"])
 def test_nuts_converges_on_gold(volatility):
-    gold = np.log(reference_table("us_stock_yields_commod_daily.csv")["GOLD"].dropna()).diff()
-    assert bc.Margin(volatility=volatility).fit(gold[-2500:], seed=1, progress=False).converged
+    assert (
+        bc.Margin(volatility=volatility).fit(gold().iloc[-2500:], seed=1, progress=False).converged
+    )
 
 
 @pytest.mark.slow

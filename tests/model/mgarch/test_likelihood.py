@@ -2,6 +2,7 @@
 
 import json
 
+import multiarch
 import numpy as np
 import pandas as pd
 import pytest
@@ -173,7 +174,6 @@ def test_rmgarch(case, likelihood, correlation):
 
 
 def test_two_step_dcc_matches_multiarch():
-    multiarch = pytest.importorskip("multiarch")
     returns = 100 * markets(1500)
     peer = multiarch.DCC(returns, convention="tsmarch").fit(se=None)
     fit = bc.MGARCH("dcc", targeting=True).fit(returns, "ifm")

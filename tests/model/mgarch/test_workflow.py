@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayescop as bc
 from tests.checks import assert_simulation_follows_filter, markets, simulated
-from tests.reference_data import reference_table
+from tests.reference_data import us_stocks
 
 RETURNS = markets(300)
 PAIR = (100 * RETURNS.iloc[:, :2]).set_axis(["X", "Y"], axis=1)
@@ -144,7 +144,7 @@ def test_nuts_converges_on_two_indices(name):
 
 @pytest.mark.slow
 def test_nuts_converges_for_a_dynamic_vine_of_four_stocks():
-    returns = reference_table("dji10_daily_logret.csv").iloc[-1500:, :4]
+    returns = us_stocks().iloc[-1500:]
     assert bc.Model.named("t-vine-dcc").fit(returns, seed=1, progress=False).converged
 
 
