@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import bayescop as bc
 from bayescop._cli.groups import option
-from bayescop._cli.inputs import checked_table, how_to_fit
-from bayescop._cli.output import say
+from bayescop._cli.inputs import how_to_fit
 from bayescop._support.errors import DataError, SpecError, choose, unknown
 
 if TYPE_CHECKING:
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 DEFAULT_MODEL = "t-dcc"
 HEADING = "Estimation"
-_METHODS_FOR_SIZE = ("two-stage", "ifm")
 
 ModelName = Annotated[
     str | None,
@@ -104,36 +102,6 @@ class Estimation:
         """Fit a model to decimal log returns."""
         options = {**how_to_fit(returns), "seed": self.seed, **self.sampling}
         return entry.model.fit(returns, entry.method, **options)
-
-    def fit_to_size(self, entry: Entry, returns: pd.DataFrame, name: str | None) -> bc.Fit:
-        """Fit as `fit` does. If no model was named and the default is too large, scale it down."""
-        if name is None and not self._is_feasible(entry, returns):
-            dependence = replace(entry.model.dependence, targeting=True)
-            for method in [self.method] if self.method else _METHODS_FOR_SIZE:
-                smaller = Entry(replace(entry.model, dependence=dependence), method)
-                if self._is_feasible(smaller, returns):
-                    say(
-                        f"{DEFAULT_MODEL} by {entry.method} would take too long for "
-                        f"{returns.shape[1]} assets. Going on with --method {method}, and the "
-                        "long-run correlations taken from the sample (targeting)."
-                    )
-                    return self.fit(smaller, returns)
-        return self.fit(entry, returns)
-
-    def _is_feasible(self, entry: Entry, returns: pd.DataFrame) -> bool:
-        from bayescop._api.specifications.base import process_of
-        from bayescop._estimation.estimate import bind
-        from bayescop._estimation.feasibility import check_feasible
-        from bayescop._estimation.options import checked_options
-
-        table = checked_table(returns)
-        table.check_estimable()
-        likelihood = bind(process_of(entry.model, table.assets), table)
-        try:
-            check_feasible(likelihood, entry.method, checked_options(**self.sampling))
-        except SpecError:
-            return False
-        return True
 
     def refuse_options(self, model: object) -> None:
         """Raise `SpecError` for an option that a saved fit would ignore."""

@@ -9,6 +9,7 @@ from bayescop._cli.estimation import Estimation, ModelName
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, SavePath, write
+from bayescop._cli.sizing import suited_to_size
 
 
 def fit(
@@ -36,7 +37,8 @@ def fit(
 
     entry, returns = estimation.entry(model), source.read()
     arguments = holdings.checked(checked_table(returns))
-    result = estimation.fit_to_size(entry, returns, model)
+    entry = entry if model else suited_to_size(entry, returns, estimation)
+    result = estimation.fit(entry, returns)
     write(save, result.save)
     record, summary, seed = record_of(result), result.summary(), estimation.seed
     facts = {**fit_facts(record).facts, "Seed": str(seed)}

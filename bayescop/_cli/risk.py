@@ -11,6 +11,7 @@ from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, checked_table, how_to_fit
 from bayescop._cli.output import Output, SavePath, say, write
+from bayescop._cli.sizing import suited_to_size
 from bayescop._support.errors import DataError, SpecError
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ def risk(
     if saved is None:
         entry, returns = estimation.entry(model), source.read()
         arguments = holdings.checked(checked_table(returns))
-        fit = estimation.fit_to_size(entry, returns, model)
+        entry = entry if model else suited_to_size(entry, returns, estimation)
+        fit = estimation.fit(entry, returns)
     else:
         estimation.refuse_options(model)
         fit = _brought_up_to_date(load_fit(saved), source)

@@ -39,7 +39,8 @@ def model_in_words(model: Any) -> str:
         case "Copula":
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
-            return f"{model_in_words(model.family)} copula{rotation}{dynamics}"
+            targeted = " and targeting" * model.targeting
+            return f"{model_in_words(model.family)} copula{rotation}{dynamics}{targeted}"
         case "Mixture":
             components = ", ".join(map(model_in_words, model.components))
             return f"mixture ({components}) with {model_in_words(model.weights)} weights"

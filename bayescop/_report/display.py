@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from bayescop._data.checks import show_date
+from bayescop._model.joint import DEPENDENCE
 from bayescop._posterior.records import FitRecord, RiskRecord
 from bayescop._report import descriptions, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
@@ -52,7 +53,12 @@ def fit_facts(fit: FitRecord) -> Facts:
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
     if fit.estimate.method == "two-stage" and len(table.assets) > 1:
-        facts["Method"] += ". The margins' uncertainty reaches the dependence, but not the reverse"
+        sampled = any(DEPENDENCE in each.stage for each in estimate.likelihood.outline.free)
+        facts["Method"] += (
+            ". The margins' uncertainty reaches the dependence, but not the reverse"
+            if sampled
+            else ". The dependence's parameters are held fixed, so intervals leave them out"
+        )
     if estimate.reweighting:
         facts["Updated"] = facts.get("Updated", "no later date") + "; the draws are reweighted"
     return Facts(facts)

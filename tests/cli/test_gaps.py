@@ -99,3 +99,18 @@ def test_the_default_is_scaled_down_but_a_named_model_is_not(run, monkeypatch):
     assert "would take too long for 2 assets" in outcome.err
     assert bc.load("f.nc").model.dependence.targeting
     assert "Too large" in run("fit", "prices.csv", "--method", "ifm", "--model", "t-dcc").err
+
+
+@pytest.mark.slow
+def test_a_dependence_too_costly_to_sample_is_held_at_its_estimate(run, monkeypatch):
+    def too_large(likelihood, method, options):
+        if method != "ifm":
+            raise bc.SpecError("Too large.")
+
+    monkeypatch.setattr(feasibility, "check_feasible", too_large)
+    outcome = run("fit", "prices.csv", "--draws", "30", "--chains", "2", "--save", "f.nc")
+    assert "held fixed" in " ".join(outcome.out.split())
+    fit, names = bc.load("f.nc"), ["dcc_a", "dcc_b"]
+    point = bc.Model(dependence=fit.model.dependence).fit(fit.data, "ifm")
+    np.testing.assert_allclose(fit.params[names], point.params[names], atol=1e-6)
+    assert fit.draws["beta[WTI]"].std() > 0
