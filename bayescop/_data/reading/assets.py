@@ -209,7 +209,7 @@ def _merge(segments: list[Asset], layout: Layout) -> Asset:
     if len({(segment.units, segment.field in RETURN_FIELDS) for segment in segments}) > 1:
         raise DataError(
             f"{files}: {asset.name!r} is read from unlike columns "
-            f"({quoted(dict.fromkeys(segment.header for segment in segments))}). Name one that every "
+            f"({quoted(dict.fromkeys(each.header for each in segments))}). Name one that every "
             "file has with value_column (--value-column)."
         )
     if len({segment.percent_signs for segment in segments}) > 1:
