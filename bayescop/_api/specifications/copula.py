@@ -12,12 +12,15 @@ from bayescop._api.specifications.base import Dependence, part
 from bayescop._api.specifications.copula_pair import PAIR, Bivariate, on_a_pair
 from bayescop._model.dependence.copula import CopulaProcess
 from bayescop._model.dependence.dynamics import DYNAMICS, Dynamics
+from bayescop._model.dependence.dynamics.dcc import DCC
 from bayescop._model.dependence.families import FAMILIES, Family
 from bayescop._model.dependence.families.archimedean import STRONGEST_TAU
 from bayescop._model.dependence.rotation import ROTATIONS
 from bayescop._parameters.names import split_name
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError
+
+_TARGETS = (False, True, "shrunk")
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,9 @@ class Copula(Dependence):
     rotation : {0, 90, 180, 270}
         180 gives the survival copula, of 1 − u. For a pair, 90 reflects the first asset and 270
         the second, which turns positive dependence into negative.
-    targeting : bool
+    targeting : bool or "shrunk"
         Whether a DCC recursion's long-run level is taken from the sample, and not estimated.
+        ``"shrunk"`` takes it after nonlinear shrinkage, which suits many assets (DCC-NL).
     priors : mapping, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"copula_nu": 6.0}``.
 
@@ -50,15 +54,15 @@ class Copula(Dependence):
     family: str | Family
     dynamics: str | Dynamics | None = None
     rotation: int = 0
-    targeting: bool = False
+    targeting: bool | str = False
     priors: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not is_number(self.rotation) or self.rotation not in ROTATIONS:
             raise SpecError(f"rotation must be 0, 90, 180 or 270, not {self.rotation!r}.")
-        if not isinstance(self.targeting, bool):
-            raise SpecError(f"targeting must be True or False, not {self.targeting!r}.")
+        if not isinstance(self.targeting, bool | str) or self.targeting not in _TARGETS:
+            raise SpecError(f'targeting must be True, False or "shrunk", not {self.targeting!r}.')
         self._set(rotation=int(self.rotation))
         self._dependence(PAIR)
 
@@ -153,9 +157,15 @@ class Copula(Dependence):
         dynamics = None if self.dynamics is None else self._dynamics_of(family)
         if self.targeting and not (dynamics and dynamics.can_target):
             raise SpecError('targeting needs dynamics with a long-run correlation, such as "dcc".')
+        if self.targeting == "shrunk":
+            if not isinstance(dynamics, DCC):
+                raise SpecError('targeting="shrunk" is for "dcc", "adcc", "gdcc" and "agdcc".')
+            dynamics = replace(dynamics, shrinks=True)
         if len(assets) > 2:
             self._check_beyond_pairs(family, dynamics, len(assets))
-        return CopulaProcess(family, dynamics, self.targeting, self._settings(), self.rotation)
+        return CopulaProcess(
+            family, dynamics, bool(self.targeting), self._settings(), self.rotation
+        )
 
     def _dynamics_of(self, family: Family) -> Dynamics:
         dynamics = part("dynamics", self.dynamics, DYNAMICS, Dynamics)

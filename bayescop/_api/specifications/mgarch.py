@@ -46,9 +46,9 @@ class MGARCH(WholeModel):
         Each asset's mean, as for `Margin`.
     volatility : str or Volatility
         Each asset's volatility, as for `Margin`. Only the conditional-correlation kinds have one.
-    targeting : bool
+    targeting : bool or "shrunk"
         Whether dynamic correlations take their long-run level from the sample, as Engle's
-        two-step estimator does.
+        two-step estimator does. ``"shrunk"`` is as for `Copula`.
     initial_variance : float or mapping, optional
         The first date's variance, for all assets or by column, in a conditional-correlation kind.
     priors : mapping, optional
@@ -65,7 +65,7 @@ class MGARCH(WholeModel):
     mean: str | Mean = "constant"
     volatility: str | Volatility = "garch"
     _: KW_ONLY
-    targeting: bool = False
+    targeting: bool | str = False
     initial_variance: float | Mapping[str, float] | None = None
     priors: Mapping[str, Any] | None = None
 

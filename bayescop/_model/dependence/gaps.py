@@ -34,6 +34,12 @@ def by_count(table: Array, observed: Rows) -> Array:
     return ops.matmul(table, 1.0 * (np.abs(ops.sum_rows(observed) - counts) < 0.5))
 
 
+def typical_overlap(observed: np.ndarray) -> int:
+    """Return the number of dates that two assets share, on average over the pairs."""
+    present, order = observed.sum(axis=0), len(observed)
+    return round(float(present @ (present - 1)) / (order * (order - 1)))
+
+
 class NormalModel(NamedTuple):
     """A sample's correlation, the mean covariance that its gaps keep, and their regressions."""
 

@@ -21,6 +21,7 @@ from bayescop._model.dependence import gaps
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
 from bayescop._model.dependence.dynamics.dcc_gaps import recur_through_gaps
 from bayescop._model.dependence.dynamics.dcc_priors import Pool
+from bayescop._model.dependence.dynamics.shrinkage import shrunk
 from bayescop._model.dependence.families.base import CorrelationDriven, Family
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
 from bayescop._model.dependence.rotation import Signs, reflect
@@ -61,12 +62,14 @@ class DCC(Dynamics):
     """Engle's recursion, with weights `dcc_a` and `dcc_b`.
 
     If `asymmetric`, joint losses have the further weight `dcc_g`. If `by_asset`, each asset has
-    its own weights, and a pair's are their geometric means.
+    its own weights, and a pair's are their geometric means. If `shrinks`, a target taken from the
+    sample has its eigenvalues shrunk.
     """
 
     asymmetric: bool = False
     by_asset: bool = False
     signs: Signs = ()
+    shrinks: bool = False
     can_target = takes_gaps = True
 
     def suits(self, family: Family) -> bool:
@@ -93,7 +96,7 @@ class DCC(Dynamics):
 
         def law(scores: Rows, time: Timeline) -> CopulaLaw:
             x = link.shocks(scores)
-            start = given if plain and given is not None else sample_correlation(x, space, time)
+            start = given if plain and given is not None else self._level(x, space, time)
             shocks = [(weights.a, x)]
             if self.asymmetric:
                 shocks.append((weights.g, self._losses(x)))
@@ -171,14 +174,21 @@ class DCC(Dynamics):
         """Approximate the square matrices S and N, before the margins are known."""
         unit = sample / np.sqrt(np.mean(sample**2, axis=1, keepdims=True))
         losses = np.asarray(self._losses(unit))
-        return unit @ unit.T / unit.shape[1], losses @ losses.T / unit.shape[1]
+        level, dates = unit @ unit.T / unit.shape[1], unit.shape[1]
+        if self.shrinks:
+            packed = np.asarray(shrunk(matrices.pack(level), dates))
+            level = packed[matrices.positions(len(unit)), 0]
+        return level, losses @ losses.T / dates
+
+    def _level(self, x: Array, space: Space, time: Timeline) -> Array:
+        return sample_correlation(x, space, time, self.shrinks)
 
     def _is_indefinite(self, weights: _Weights, sample: np.ndarray) -> bool:
         intercept = np.asarray(weights.targeted(*map(matrices.pack, self._targets(sample))))
         return bool(np.linalg.eigvalsh(intercept[matrices.positions(len(sample)), 0])[0] < -1e-8)
 
 
-def sample_correlation(x: Array, space: Space, time: Timeline) -> Array:
+def sample_correlation(x: Array, space: Space, time: Timeline, shrinks: bool = False) -> Array:
     """Return the estimation sample's mean of x x', scaled to a unit diagonal.
 
     With gaps it is one more step of the EM algorithm, from its solution for the sample's ranks.
@@ -192,4 +202,8 @@ def sample_correlation(x: Array, space: Space, time: Timeline) -> Array:
         filled = fill_gaps(x, *regressions)
         return matrices.mean_outer(filled, count) + matrices.pack(unexplained)
 
-    return matrices.correlation(time.estimate(mean))
+    def shrunk_mean(count: int) -> Array:
+        dates = count if space.observed is None else gaps.typical_overlap(space.observed)
+        return shrunk(matrices.correlation(mean(count)), dates)
+
+    return time.estimate(shrunk_mean) if shrinks else matrices.correlation(time.estimate(mean))
