@@ -309,7 +309,7 @@ class Fit(Forecasting, Generic[Spec]):
         table = self._table.extended(new_returns, missing)
         estimate = carried_through(self._estimate, table)
         updated = Fit(self.model, table, reweighted(estimate) if reweight else estimate)
-        updated._warn(known=self.warnings)
+        updated._warn(known=self._record.shares(updated._warnings))
         return updated
 
     def save(self, path: storage.PathLike) -> None:

@@ -9,11 +9,15 @@ and then broadcasts.
 from __future__ import annotations
 
 import itertools
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from bayescop._support.process_state import collector_paused
 
 Shape = tuple[int, int]
 
@@ -49,6 +53,17 @@ UFUNCS: dict[Any, Callable[..., Any]] = {}
 """How each supported NumPy or SciPy function is traced."""
 
 _serials = itertools.count()
+_one_tracer = threading.RLock()
+
+
+@contextmanager
+def tracing() -> Iterator[None]:
+    """Let one thread at a time add to a graph that is kept, and that others may be using.
+
+    The garbage collector would spend as long walking a large graph as it takes to build it.
+    """
+    with _one_tracer, collector_paused():
+        yield
 
 
 class Traced(NDArrayOperatorsMixin):
@@ -172,9 +187,9 @@ def apply(operation: Operation, inputs: list[Traced], shapes: Sequence[Shape]) -
         else:
             key.append(repr(value.data) if type(value.data) is float else value.data.tobytes())
     memo = (newest if newest is not None else inputs[0]).memo
-    outputs = memo.get(tuple(key))
+    outputs = memo.get(asked := tuple(key))
     if outputs is None:
-        outputs = memo[tuple(key)] = [Traced(*shape) for shape in shapes]
+        outputs = memo[asked] = [Traced(*shape) for shape in shapes]
         node = Node(next(_serials), operation, inputs, outputs)
         for output in outputs:
             output.node = node

@@ -84,8 +84,14 @@ class Estimate:
     @property
     def values(self) -> np.ndarray:
         """The posterior mean, or the point estimate."""
-        pooled = self.pooled
-        return pooled[0] + (pooled - pooled[0]).mean(axis=0)  # exact for a fixed parameter
+        return self._mean.copy()
+
+    @cached_property
+    def _mean(self) -> np.ndarray:
+        first, total = self.pooled[0], np.zeros(self.pooled.shape[1])
+        for draw in self.pooled:
+            total += draw - first  # exact for a fixed parameter
+        return first + total / len(self.pooled)
 
     @property
     def named_values(self) -> dict[str, float]:
@@ -123,8 +129,9 @@ class Estimate:
 
     def terms(self) -> np.ndarray:
         """Return each date's log-likelihood at `values`."""
-        terms = self.likelihood.program(log_density)(self.values)[0][0]
-        return np.broadcast_to(terms, self.likelihood.length).copy()
+        # With the forecast, because warnings and risk need that trace too.
+        terms = self.likelihood.program(log_density, forecast=True)(self.values)[0][0]
+        return np.broadcast_to(terms, self.likelihood.length + 1)[:-1].copy()
 
     def verdict(self) -> str:
         """Say in a sentence whether the estimate converged, and if not, why and what to try."""
@@ -160,7 +167,7 @@ class Estimate:
 
     def continued(self, table: Table) -> Estimate:
         """Return the same draws over a table that goes on beyond the estimation sample."""
-        return replace(self, likelihood=replace(self.likelihood, data=model_data(table)))
+        return replace(self, likelihood=self.likelihood.with_data(model_data(table)))
 
 
 def model_data(table: Table) -> np.ndarray:

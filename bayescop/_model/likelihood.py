@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array, Rows, Traced
+from bayescop._engine.graph import Array, Rows, Traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.process import Filter, Law, Process
 from bayescop._model.timeline import History, OneStep, Timeline
@@ -20,6 +20,17 @@ from bayescop._support.errors import SpecError
 
 Quantity = Callable[[Law, Rows], Array]
 """Something to know about each date, given its law and the data."""
+
+
+_OF_THE_SAMPLE = {"outline", "names", "free_names"}
+
+
+class _Filtered(NamedTuple):
+    """Each date's law, traced from the data, and the recursions' states on the way."""
+
+    law: Law
+    data: Traced
+    states: list[Traced]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +77,13 @@ class Likelihood:
         """Return the likelihood without any dates that were added after estimation."""
         if self.length == self.estimation_length:
             return self
-        return replace(self, data=self.data[:, : self.estimation_length])
+        return self.with_data(self.data[:, : self.estimation_length])
+
+    def with_data(self, data: np.ndarray) -> Likelihood:
+        """Return the likelihood of data that starts with the same estimation sample."""
+        other = replace(self, data=data)
+        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & _OF_THE_SAMPLE})
+        return other
 
     @cached_property
     def outline(self) -> ToCoordinates:
@@ -149,11 +166,9 @@ class Likelihood:
 
         With `forecast` they get one more column, for the date after the last.
         """
-
-        def outputs(law: Law, data: Traced, time: History) -> Sequence[Array]:
-            return [quantity(law, data) for quantity in quantities]
-
-        return self._link(outputs, forecast)
+        with tracing():
+            law, data, _ = self._filtered(forecast)
+            return self._link([quantity(law, data) for quantity in quantities], forecast)
 
     def where_scored(self, quantity: Quantity, values: np.ndarray) -> np.ndarray:
         """Return each asset's residuals or scores at some values, with NaN where it has none."""
@@ -161,17 +176,35 @@ class Likelihood:
 
     def states_program(self) -> Program:
         """Link a program from values to the recursions' states, up to the date after the last."""
-        return self._link(lambda law, data, time: time.states, forecast=True)
+        with tracing():
+            return self._link(self._filtered(forecast=True).states, forecast=True)
 
-    def _link(
-        self, outputs: Callable[[Law, Traced, History], Sequence[Array]], forecast: bool
-    ) -> Program:
+    def declared(self) -> tuple[Traced, Filter]:
+        """Return a column of values and the filter at them, which are traced only once.
+
+        Call it, and use them, within `tracing`.
+        """
+        if "declared" not in self._traces:
+            values = Traced(len(self.names))
+            self._traces["declared"] = values, self.declare_values(values)
+        return self._traces["declared"]
+
+    @cached_property
+    def _traces(self) -> dict[Any, Any]:
+        return {}
+
+    def _filtered(self, forecast: bool) -> _Filtered:
+        if forecast not in self._traces:
+            data = Traced(len(self.data), self.length + forecast)
+            time = self.history(self.length + forecast)
+            law = self.declared()[1](data, time)
+            self._traces[forecast] = _Filtered(law, data, time.states)
+        return self._traces[forecast]
+
+    def _link(self, outputs: Sequence[Array], forecast: bool) -> Program:
         # A date's law ignores that date's data, so any placeholder yields the forecast.
         observed = np.pad(self.filled, ((0, 0), (0, int(forecast))))
-        values, data = Traced(len(self.names)), Traced(*observed.shape)
-        time = self.history(observed.shape[1])
-        law = self.declare_values(values)(data, time)
-        return Program([values], outputs(law, data, time), {data: observed})
+        return Program([self.declared()[0]], outputs, {self._filtered(forecast).data: observed})
 
 
 def log_density(law: Law, data: Rows) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import copy
+import sys
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Traced, depends_on, traced
+from bayescop._engine.graph import Traced, depends_on, traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
 from bayescop._model.process import Noise
@@ -28,10 +30,19 @@ class Simulator:
         self.paths = paths
         self._quantity = quantity or (lambda law, data: data)
         self._likelihood = likelihood
-        self._states = likelihood.states_program()
-        self._steps: dict[tuple[tuple[int, ...], bool], Program] = {}
-        self._rows = [len(state) for state in self._states.outputs]
-        self.noise_rows = len(self._step((1,) * len(self._rows), last=True).arguments[2])
+        self._linked: dict[Hashable, Program] = {}
+        self._own: dict[Hashable, Program] = {}
+
+    def clone(self, paths: int) -> Simulator:
+        """Return a simulator for any thread and number of paths, which links no program again."""
+        other = copy.copy(self)
+        other.paths, other._own = paths, {}
+        return other
+
+    @property
+    def noise_rows(self) -> int:
+        """How many normals one step of one path takes."""
+        return len(self._step((1,) * len(self._states.outputs), last=True).arguments[2])
 
     def states(self, values: np.ndarray, dates: int | np.ndarray = -1) -> State:
         """Return the state on entering a date: by default the one after the data.
@@ -64,24 +75,34 @@ class Simulator:
             state = [each.copy() for each in state]
             yield data
 
+    @property
+    def _states(self) -> Program:
+        return self._program("states", self._likelihood.states_program)
+
     def _step(self, widths: tuple[int, ...], last: bool) -> Program:
-        if (widths, last) not in self._steps:
-            self._steps[widths, last] = self._link(widths, last)
-        return self._steps[widths, last]
+        return self._program((self.paths, widths, last), lambda: self._link(widths, last))
+
+    def _program(self, key: Hashable, link: Callable[[], Program]) -> Program:
+        if key not in self._own:
+            with tracing():
+                if key not in self._linked:
+                    self._linked[key] = link()
+            self._own[key] = self._linked[key].clone()
+        return self._own[key]
 
     def _link(self, widths: tuple[int, ...], last: bool) -> Program:
-        assets = len(self._likelihood.assets)
-        values, limits = Traced(len(self._likelihood.names)), Traced(2 * assets)
-        state = [Traced(*shape) for shape in zip(self._rows, widths, strict=True)]
-        model = self._likelihood.declare_values(values)
+        assets, (values, model) = len(self._likelihood.assets), self._likelihood.declared()
+        limits, rows = Traced(2 * assets), map(len, self._states.outputs)
+        state = [Traced(*shape) for shape in zip(rows, widths, strict=True)]
 
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets, self.paths)
         law = model(placeholder, self._likelihood.one_step(state))
-        normals = Traced(law.noise_rows(self.paths), self.paths)
-        data = traced(
-            ops.clip(law.sample(Noise(self.paths, normals)), limits[:assets], limits[assets:])
-        )
+        # Only sampling tells how much noise it takes, so the rows are cut to size afterwards.
+        normals = Traced(sys.maxsize, self.paths)
+        noise = Noise(self.paths, normals)
+        data = traced(ops.clip(law.sample(noise), limits[:assets], limits[assets:]))
+        normals.shape = noise.used, self.paths
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")
 

@@ -165,7 +165,7 @@ class OneStep(Timeline):
         self.next_states: list[Array] = []
 
     def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> Sequence[Rows]:
-        current = self._states[len(self.next_states) :][:size]
+        current = self._states[len(self.next_states) : len(self.next_states) + size]
         self.next_states += step(*current)
         return current
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,7 +28,9 @@ def group_parameters(names: Sequence[str], assets: Sequence[str]) -> dict[str, V
     variables = {}
     for stem, found in members.items():
         labels = [label for label in found if label is not None]
-        shared = {"asset": list(by_label), "pair": pair_labels(assets)}
+        shared = {"asset": list(by_label)}
+        if len(labels) == math.comb(len(assets), 2):
+            shared["pair"] = pair_labels(assets)
         dim = next((dim for dim, each in shared.items() if each == labels), f"{stem}_label")
         if all(label in by_label for label in labels):
             labels = [by_label[label] for label in labels]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayescop._data.table import Table
@@ -71,6 +72,6 @@ def _posterior(draws: np.ndarray, likelihood: Likelihood) -> xr.Dataset:
             variables[stem], coords[dim] = (("chain", "draw", dim), draws[..., positions]), labels
     # PyMC reads a trace by its model's free variables, and draws any that it lacks from the prior.
     free = [name for name in likelihood.free_names if not name.startswith("_")]
-    vector = draws[..., [names.index(name) for name in free]]
+    vector = draws[..., pd.Index(names).get_indexer(free)]
     variables[VECTOR], coords[VECTOR_DIM] = (("chain", "draw", VECTOR_DIM), vector), free
     return xr.Dataset(variables, coords)

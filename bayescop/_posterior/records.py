@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from bayescop._estimation import methods
 from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.nuts import convergence
 from bayescop._posterior import forecasts, summary
-from bayescop._posterior.plausibility.review import fit_warnings
+from bayescop._posterior.plausibility.review import already_given, fit_warnings
 from bayescop._risk.predictive import Predictive
 from bayescop._support.errors import SpecError
 
@@ -34,6 +34,12 @@ class FitRecord:
     def warnings(self) -> list[Warning]:
         """Every reason not to trust the fit, each with its category."""
         return fit_warnings(self.estimate, self.table)
+
+    def shares(self, warnings: Sequence[Warning]) -> list[str]:
+        """Return those of a later fit's warnings that this one has too."""
+        if "warnings" in vars(self):
+            return list(map(str, self.warnings))
+        return already_given(warnings, self.estimate, self.table)
 
     @property
     def params(self) -> pd.Series:

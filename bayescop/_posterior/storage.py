@@ -41,6 +41,7 @@ from bayescop._version import __version__
 
 FORMAT = 2
 _SEAL = b"SHA-256 of the bytes before this: "
+_VALUES_AT_ONCE = 2**16
 PathLike = str | os.PathLike[str]
 
 
@@ -145,7 +146,8 @@ def _checksum(arrays: xr.Dataset) -> str:
         if values.dtype.kind in "OU":
             digest.update(json.dumps(values.astype(str).tolist()).encode())
         elif values.dtype.kind == "f":  # NaN has many bit patterns
-            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+            for part in np.array_split(values.ravel(), 1 + values.size // _VALUES_AT_ONCE):
+                digest.update(np.where(np.isnan(part), np.nan, part).astype("<f8").tobytes())
         elif values.dtype.kind in "mM":
             digest.update(values.astype(f"<{values.dtype.kind}8[us]").tobytes())
         else:
@@ -207,7 +209,9 @@ def unpack_fit(
     if set(saved) != set(likelihood.names):
         differing = sorted(set(saved) ^ set(likelihood.names))
         raise DataError(f"The saved draws do not match the saved model, in {', '.join(differing)}.")
-    draws = arrays["draws"].to_numpy()[..., [saved.index(name) for name in likelihood.names]]
+    draws = arrays["draws"].to_numpy()
+    if saved != likelihood.names:
+        draws = draws[..., pd.Index(saved).get_indexer(likelihood.names)]
     sampler = {
         str(name).removeprefix("sampler_"): values.to_numpy()
         for name, values in arrays.items()

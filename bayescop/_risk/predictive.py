@@ -157,10 +157,11 @@ class Simulation(NamedTuple):
         A block has its own paths first and then, if there are several draws, the common ones.
         """
         generator, draws, horizon, (blocks, fresh, common), seed, order = self
-        rows, several = generator.noise_rows, len(draws) > 1
+        several = len(draws) > 1
+        width = min(fresh + common * several, generator.widest)
+        rows = generator.simulator(width).noise_rows
         *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
         shared = [QuasiNoise(rows, horizon, common_seed).block(common)] if several else []
-        width = min(fresh + common * several, generator.widest)
 
         def replicate(number: int) -> None:
             own, state = _replicates(blocks)[number], None

@@ -94,11 +94,11 @@ class ScenarioGenerator:
     def __init__(
         self, likelihood: Likelihood, table: Table, values: np.ndarray, units: str | None
     ) -> None:
-        self._likelihood, self._kind = likelihood, table.kind
+        self._kind = table.kind
         self._scale = SCALES[units] if units else np.inf
         floor = -self._scale if table.kind == "simple" else -np.inf
         self.limits = step_limits(likelihood, values, floor)
-        self._local = threading.local()
+        self._simulator, self._local = Simulator(likelihood, 1), threading.local()
         # Each path carries matrices of its own, so with many assets few paths run side by side.
         fitting = _MATRIX_ENTRIES_AT_ONCE // len(likelihood.assets) ** 2
         self.widest = 1 << max(fitting.bit_length() - 1, 6)
@@ -112,7 +112,7 @@ class ScenarioGenerator:
         """Return the calling thread's simulator for blocks of this size."""
         simulators = self._local.__dict__
         if str(paths) not in simulators:
-            simulators[str(paths)] = Simulator(self._likelihood, paths)
+            simulators[str(paths)] = self._simulator.clone(paths)
         return simulators[str(paths)]
 
     def steps(self, values: np.ndarray, state: State, noise: np.ndarray) -> Iterator[np.ndarray]:

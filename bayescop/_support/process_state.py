@@ -6,6 +6,7 @@ to leave restores what the other had set, and that stays.
 
 from __future__ import annotations
 
+import gc
 import re
 import threading
 import warnings
@@ -38,6 +39,19 @@ def shared_by_threads(context: Context) -> Context:
                     entered.close()
 
     return shared
+
+
+@shared_by_threads
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold off the garbage collector while many objects are made that will all stay in use."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _InThisThread:

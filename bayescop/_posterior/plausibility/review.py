@@ -32,6 +32,20 @@ def fit_warnings(estimate: Estimate, table: Table) -> list[Warning]:
     ]
 
 
+def already_given(warnings: Sequence[Warning], estimate: Estimate, table: Table) -> list[str]:
+    """Return those of a later fit's warnings that this fit has too, reviewing it if need be."""
+    wanted = [str(warning) for warning in warnings]
+    if not wanted:
+        return []
+    own = estimate.convergence_warnings()
+    own += anomalies.data_warnings(table, _with_zeros(estimate, table))
+    if not {*wanted} <= {*own}:
+        own += _condensed(estimate.parameter_warnings(), table.assets)
+    if not {*wanted} <= {*own}:
+        own += model_warnings(estimate, table)
+    return [text for text in wanted if text in own]
+
+
 def model_warnings(estimate: Estimate, table: Table) -> list[str]:
     """List what is wrong with the fitted model itself, with the likely cause in the data."""
     own = _condensed(estimate.parameter_warnings(), table.assets) + limit_warnings(estimate)
