@@ -351,7 +351,7 @@ class Fit(Forecasting, Generic[Spec]):
     def _warnings(self) -> list[Warning]:
         return self._record.warnings
 
-    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+    def _mixture(self) -> tuple[list[Estimate], list[float]]:
         return [self._estimate], [1.0]
 
 

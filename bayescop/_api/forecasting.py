@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts
+from bayescop._posterior.importance import log_predictive
 from bayescop._posterior.records import SimulatedRisk
 from bayescop._risk.predictive import Predictive, mixture
 from bayescop._support.arguments import probability
-from bayescop._support.errors import SpecError, unknown, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bayescop._support.errors import DataError, SpecError, unknown, warn
 
 _ARGUMENTS = ("weights", "levels", "horizon", "value", "positions", "seed", "interval", "paths")
 
@@ -128,6 +128,45 @@ class Forecasting(ABC):
         table = forecasts.contributions_table(used, self._table, request, interval, losses)
         return self._with_warnings(table)
 
+    def log_predictive(self, later_returns: Any, *, missing: str | None = None) -> pd.Series:
+        """Score returns that follow the data, each date given all the dates before it.
+
+        The density is averaged over the posterior draws, and over a stack's fits by their
+        weights, before its logarithm is taken. The filters move on through the later dates, but
+        the draws do not learn from them. The sum is the out-of-sample log score.
+
+        Parameters
+        ----------
+        later_returns : pandas.DataFrame or pandas.Series
+            As for `update`. Dates that the fit holds already are not scored.
+        missing : {"raise", "skip"}, optional
+            As for `update`. A date with gaps has the density of the returns that it has.
+
+        Returns
+        -------
+        pandas.Series
+            Log-densities by date, in the data's units.
+
+        Examples
+        --------
+        >>> Model().fit(returns[:-250]).log_predictive(returns[-250:]).sum()  # doctest: +SKIP
+        """
+        for estimate in self._mixture()[0]:
+            if reason := estimate.likelihood.process.incomparable():
+                raise SpecError(f"This fit has no predictive density: {reason.rstrip('.')}.")
+        later, known = self.update(later_returns, missing=missing), len(self._table)
+        if len(later._table) == known:
+            raise DataError("later_returns has no date after the last one that was fitted.")
+        self._warn()
+        scores = log_predictive(*later._mixture(), first=known)
+        return pd.Series(scores, later._table.dates[known:], name="log_predictive")
+
+    @abstractmethod
+    def update(
+        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+    ) -> Forecasting:
+        """Filter on through later dates."""
+
     def _predict(
         self, *arguments: Any, **named: Any
     ) -> tuple[forecasts.Request, list[Estimate], Predictive]:
@@ -152,8 +191,12 @@ class Forecasting(ABC):
         """The `warnings`, each with its category."""
 
     @abstractmethod
-    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+    def _mixture(self) -> tuple[list[Estimate], list[float]]:
         """Return the estimates and their weights."""
+
+    def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
+        """Return the `_mixture`, whose returns must all be in these units."""
+        return self._mixture()
 
 
 def simulated_risk(source: Forecasting, /, **arguments: Any) -> SimulatedRisk:

@@ -110,10 +110,13 @@ class Stack(Forecasting):
         return warnings_by_name(records_of(self._active()))
 
     def _forecasters(self, units: str) -> tuple[list[Estimate], list[float]]:
-        active = self._active()
-        for name, fit in active.items():
+        for name, fit in self._active().items():
             if (own := fit._table.resolved_units()) != units:
                 raise DataError(f"{name!r} has {own} returns, not {units}: refit it.")
+        return self._mixture()
+
+    def _mixture(self) -> tuple[list[Estimate], list[float]]:
+        active = self._active()
         return [fit._estimate for fit in active.values()], [self._weights[name] for name in active]
 
     def _active(self) -> dict[str, Fit]:

@@ -139,6 +139,8 @@ def alm(
 
     if estimation.zeros:
         raise SpecError("--zeros does not apply to a study, whose returns are monthly.")
+    if estimation.pooled:
+        raise SpecError("--pooled does not apply to a study, whose file gives its model.")
     if example:
         print(EXAMPLE.read_text("utf-8"), end="")
         return

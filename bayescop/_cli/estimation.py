@@ -47,6 +47,10 @@ class Estimation:
         bool,
         option(HEADING, None, "Model zero returns as dates without a trade.", "--zeros"),
     ] = False
+    pooled: Annotated[
+        bool,
+        option(HEADING, None, "Let the assets inform each other's margins.", "--pooled"),
+    ] = False
     given_seed: Annotated[
         int | None, option(HEADING, "N", "Makes the run repeatable. By default, random.", "--seed")
     ] = None
@@ -74,7 +78,7 @@ class Estimation:
 
     def entry(self, name: str | None, baselines: Mapping[str, Any] | None = None) -> Entry:
         """Look up ``NAME``, ``FILE.toml``, or either with ``:METHOD`` after it."""
-        from bayescop._api.specifications.editing import with_zeros
+        from bayescop._api.specifications.editing import with_pooling, with_zeros
         from bayescop._estimation.methods import METHODS
 
         name, method = name or DEFAULT_MODEL, self.method or "nuts"
@@ -85,6 +89,8 @@ class Estimation:
         model = _find(name, baselines or {})
         if self.zeros and name not in (baselines or {}):
             model = with_zeros(model)
+        if self.pooled and name not in (baselines or {}):
+            model = with_pooling(model)
         return Entry(model, method)
 
     def entries(
@@ -105,7 +111,8 @@ class Estimation:
 
     def refuse_options(self, model: object) -> None:
         """Raise `SpecError` for an option that a saved fit would ignore."""
-        given = {"model": model, "method": self.method, "zeros": self.zeros, **self.sampling}
+        given = {"model": model, "method": self.method, **self.sampling}
+        given |= {"zeros": self.zeros, "pooled": self.pooled}
         for name, value in given.items():
             if value:
                 raise SpecError(f"--{name} cannot change a saved fit: drop it, or drop --fit.")

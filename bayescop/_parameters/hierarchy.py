@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -36,6 +36,10 @@ class Population(NamedTuple):
     def log_density(self, score: Array) -> Array:
         """Return the log-density, up to a constant."""
         return -0.5 * np.square((score - self.centre) / self.spread) - np.log(self.spread)
+
+    def widened(self, factor: float) -> Population:
+        """Return the population with a multiple of its spread."""
+        return self._replace(spread=factor * self.spread)
 
     def given(self, site: Site) -> tuple[Array, Array]:
         """Return the mean and standard deviation of a score that has this site."""
@@ -84,6 +88,8 @@ class PooledSpace(Space):
     its population. That is non-centred where the data say little and centred where they say
     much, so there is no funnel in either case. Sites and `starts`, by name, affect speed only.
     """
+
+    pooled: ClassVar[bool] = True
 
     populations: Mapping[str, Population] = field(default_factory=dict)
     sites: Mapping[str, Site] = field(default_factory=dict)

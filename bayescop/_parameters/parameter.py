@@ -36,6 +36,10 @@ class Parameter:
     gentle
         For a range with only a lower bound: NUTS samples the normal score of an exponential in
         place of the logarithm. It suits a parameter that nears its bound along with bounded ones.
+    sharpness
+        For a range with only a lower bound: about how many standard errors the data put between
+        that bound and `scale` above it. NUTS then samples a coordinate that counts those errors,
+        and turns logarithmic near the bound.
     rule
         The reason for the bounds, for error messages.
     standardised
@@ -57,6 +61,7 @@ class Parameter:
     centre: Array = 0.0
     scale: Array = 1.0
     gentle: bool = False
+    sharpness: Array = None
     rule: str = ""
     standardised: tuple[Array, Array] | None = None
     factor: str = ""
@@ -83,6 +88,7 @@ class Chart:
     def __init__(self, parameter: Parameter, bayesian: bool = False) -> None:
         self.parameter = parameter
         self._gentle = parameter.gentle and bayesian
+        self._sharpness = parameter.sharpness if bayesian else None
         self.lower, self.upper = parameter.lower, parameter.upper
         own = [parameter.prior._support()] if parameter.custom else []
         for lowest, highest in [*own, *([parameter.limits] if parameter.limits else [])]:
@@ -126,6 +132,8 @@ class Chart:
             return ndtri(self._position(value))
         if _is_finite(self.lower) or _is_finite(self.upper):
             size = self._distance(value) / scale
+            if (sharpness := self._sharpness) is not None:
+                return _undo_softplus(sharpness * size) - _undo_softplus(sharpness)
             return -ndtri_exp(-size) if self._gentle else np.log(size)
         return (value - self.parameter.centre) / scale
 
@@ -137,6 +145,10 @@ class Chart:
             if self._logarithmic:
                 return self.parameter.lower + np.exp(position), np.log(width) + position
             return position, np.log(width)
+        if (sharpness := self._sharpness) is not None:
+            shifted, unit = coordinate + _undo_softplus(sharpness), scale / sharpness
+            errors = np.logaddexp(0.0, shifted)
+            return self.lower + unit * errors, np.log(unit) + shifted - errors
         if self._gentle:
             distance = -log_ndtr(-coordinate)
             return self.lower + scale * distance, np.log(scale) + distance - 0.5 * coordinate**2
@@ -148,6 +160,8 @@ class Chart:
 
     def _coordinate(self, value: float, margin: float) -> float:
         scale = number(self.parameter.scale)
+        if self._sharpness is not None and not self._has_ends:
+            return number(self.score(max(value, number(self.lower) + margin * scale)))
         if self._has_ends:
             if not self.lower < self.upper:
                 raise SpecError(self._no_room())
@@ -188,6 +202,10 @@ class Chart:
 def number(value: Array) -> float:
     """Return a number that may have come wrapped in an array."""
     return value if type(value) is float else float(np.asarray(value).item())
+
+
+def _undo_softplus(x: Array) -> Array:
+    return x + np.log(-np.expm1(-x))
 
 
 def _is_finite(bound: Array) -> bool:

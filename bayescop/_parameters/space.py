@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class Space:
     observed
         Which entries of a dependence part's `sample` are real, if gaps in it were filled.
     """
+
+    pooled: ClassVar[bool] = False
+    """Whether the part is a margin in a pool."""
 
     resolver: Resolver
     sample: np.ndarray

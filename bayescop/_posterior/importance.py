@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from bayescop._estimation.estimate import RESAMPLED, Estimate
 from bayescop._model.likelihood import Likelihood, log_density
@@ -53,6 +54,20 @@ def terms_by_draw(likelihood: Likelihood, draws: np.ndarray, first: int, stop: i
 
     in_threads(fill, np.array_split(np.arange(len(draws)), available_cores()))
     return terms
+
+
+def log_predictive(
+    estimates: Sequence[Estimate], weights: Sequence[float], first: int
+) -> np.ndarray:
+    """Return the log of a mixture of estimates' mean densities, from date number `first` on."""
+    each = [
+        np.concatenate(
+            [logsumexp(block, axis=1) for block in term_blocks(e.likelihood, e.pooled, first)]
+        )
+        + math.log(weight / len(e.pooled))
+        for e, weight in zip(estimates, weights, strict=True)
+    ]
+    return logsumexp(each, axis=0)
 
 
 def reliable_k(draws: int) -> float:

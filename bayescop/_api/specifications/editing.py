@@ -27,6 +27,15 @@ def with_zeros(model: Any) -> Model | Margin:
     return replace(model, margins={a: replace(m, zeros=True) for a, m in model.margins.items()})
 
 
+def with_pooling(model: Any) -> Model:
+    """Pool the margins, unless the model has its own groups."""
+    if not isinstance(model, Model):
+        raise SpecError(
+            f"Pooling needs a Model, such as t-dcc, and this is a {type(model).__name__}."
+        )
+    return replace(model, pooled=model.pooled or True)
+
+
 def without_assets(specification: Spec, absent: Collection[str]) -> Spec:
     """Drop whatever a specification says about some assets: margins, priors, groups and order."""
     if not absent:

@@ -66,9 +66,13 @@ def interim_margins(
     likelihood: Likelihood, process: PooledProcess, interim: Populations
 ) -> list[Likelihood]:
     """Return each margin under the interim priors. Its coordinates are its scores."""
-    sample = likelihood.data[:, : likelihood.estimation_length]
-    known = replace(likelihood, process=process.given(interim, sample, sites={}))
+    known = replace(likelihood, process=process.given(interim, sites={}))
     return submodels.margin_likelihoods(known)
+
+
+def predictive(draws: Populations) -> Populations:
+    """Return the normal distributions nearest to those of a further asset's scores."""
+    return [{stem: _predictive(each) for stem, each in by_stem.items()} for by_stem in draws]
 
 
 def _with_sites(
@@ -104,10 +108,7 @@ def _with_populations(process: PooledProcess) -> Approximation:
     mode = joint_mode(objective)
     noise = np.random.default_rng(0).standard_normal((_NORMAL_POINTS, len(mode.point)))
     points = mode.point + np.r_[noise, -noise] @ power(mode.curvature, -0.5, least=1.0)
-    interim = [
-        {stem: _predictive(population) for stem, population in by_stem.items()}
-        for by_stem in populations_at(process, objective.values(points))
-    ]
+    interim = predictive(populations_at(process, objective.values(points)))
     starts = dict(zip(common.names, objective.values(mode.point), strict=True))
     return Approximation(replace(process, starts={**process.starts, **starts}), interim)
 

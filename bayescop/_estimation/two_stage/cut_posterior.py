@@ -18,10 +18,12 @@ from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.nuts import convergence
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.coupling import Posterior, coupled
-from bayescop._estimation.two_stage.stages import Block, Stages
+from bayescop._estimation.two_stage.pooled import FirstStage, sample_pooled
+from bayescop._estimation.two_stage.stages import Block, Sampler, Stages, sample_each
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.innovations.semiparametric import RESAMPLE
+from bayescop._model.pooling.process import PooledProcess
 from bayescop._parameters.names import split_name
 from bayescop._support.errors import SpecError
 
@@ -33,24 +35,20 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     if not likelihood.outline.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
     joint = isinstance(likelihood.process, JointProcess)
-    firsts = submodels.margin_likelihoods(likelihood) if joint else [likelihood]
     random = np.random.default_rng(options.seed)
 
-    def sampled(submodel: Likelihood, title: str) -> Stages:
+    def sampled(submodel: Likelihood, title: str, options: Options = options) -> Stages:
         return Stages(submodel, replace(options, seed=int(random.integers(2**62))), title)
 
-    margins = [
-        sampled(submodel, f"Sampling margin {i} of {len(firsts)}" if joint else "Sampling")
-        for i, submodel in enumerate(firsts, start=1)
-    ]
+    margins, common, problems = _first_stage(likelihood, options, sampled)
     parts = list(margins)
     if joint:
-        scores = _scores_of(firsts)
+        scores = _scores_of([margin.likelihood for margin in margins])
         typical = scores([margin.objective.values(margin.centre) for margin in margins])
         dependence = submodels.dependence_likelihood(likelihood, typical)
         parts.append(sampled(dependence, "Sampling the dependence"))
 
-    length = max(block.run.points.shape[1] for part in parts for block in part.blocks)
+    length = max(part.length for part in parts)
     if likelihood.process.of_returns:
         _share_errors(margins, length)
     resamples = _resamples(options.chains * length, random)
@@ -59,8 +57,18 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     ]
     if joint:
         values = [*values, parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values]))]
-    draws = submodels.gathered(likelihood, zip([p.likelihood for p in parts], values, strict=True))
-    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts)
+    found = list(zip([part.likelihood for part in parts], values, strict=True))
+    found += [(pool, np.vstack(list(Block.stretched(chains, length)))) for pool, chains in common]
+    draws = submodels.gathered(likelihood, found)
+    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
+
+
+def _first_stage(likelihood: Likelihood, options: Options, sampled: Sampler) -> FirstStage:
+    if isinstance(likelihood.process, PooledProcess):
+        return sample_pooled(likelihood, likelihood.process, options, sampled)
+    if isinstance(likelihood.process, JointProcess):
+        return FirstStage(sample_each(submodels.margin_likelihoods(likelihood), options, sampled))
+    return FirstStage([sampled(likelihood, "Sampling", options)])
 
 
 def _scores_of(margins: Sequence[Likelihood]) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
@@ -106,13 +114,15 @@ def _resampled(likelihood: Likelihood, values: np.ndarray, resamples: np.ndarray
     return values
 
 
-def _judged(likelihood: Likelihood, draws: np.ndarray, parts: Sequence[Stages]) -> Estimate:
+def _judged(
+    likelihood: Likelihood, draws: np.ndarray, parts: Sequence[Stages], known: Sequence[str]
+) -> Estimate:
     """Judge each stage's own chains, whose faults the moves would hide, and then the result."""
     runs = [block.run for part in parts for block in part.blocks]
     diverging = np.zeros(draws.shape[:2], dtype=bool)
     for run in runs:
         diverging |= Block.stretched(run.statistics["diverging"], draws.shape[1])
-    problems = list(dict.fromkeys(problem for run in runs for problem in run.problems))
+    problems = [*known, *dict.fromkeys(problem for run in runs for problem in run.problems)]
     if stranded := sum(part.stranded for part in parts):
         problems.insert(0, f"{stranded} draws of one stage left no valid value for the next")
     if not problems:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,19 @@ class Stages:
             self.blocks.append(Block(stage, own, self.centre.copy(), laplace_covariance(mode), run))
             self.centre[own] = run.points.mean(axis=(0, 1))
 
+    @property
+    def length(self) -> int:
+        """The number of draws in each of the longest stage's chains."""
+        return max((block.run.points.shape[1] for block in self.blocks), default=1)
+
+    def keep(self, chosen: np.ndarray) -> None:
+        """Put the draws with these numbers, counted along all the chains, in place of the lot."""
+        length = self.length
+        for block in self.blocks:
+            points = block.points(length)[chosen]
+            block.run = block.run._replace(points=points.reshape(self._chains, -1, len(block.own)))
+            self.centre[block.own] = points.mean(axis=0)
+
     def scores_by_date(self, block: Block) -> np.ndarray:
         """Return the gradient of each date's term of a stage at its mode, coordinates by dates."""
         return scores_by_date(self.objective, [block.stage], block.own, block.mode)
@@ -120,6 +133,20 @@ class Stages:
         # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
         jobs = np.array_split(np.arange(len(points)), _JOBS if linked.work > _WORTH_THREADS else 1)
         self.stranded += sum(in_threads(shift, jobs))
+
+
+Sampler = Callable[[Likelihood, str, Options], Stages]
+"""Samples a likelihood, under a title, with a fresh seed."""
+
+
+def sample_each(
+    margins: Sequence[Likelihood], options: Options, sampled: Sampler, note: str = ""
+) -> list[Stages]:
+    """Sample each margin on its own."""
+    return [
+        sampled(margin, f"Sampling margin {i} of {len(margins)}{note}", options)
+        for i, margin in enumerate(margins, start=1)
+    ]
 
 
 def _valid_step(

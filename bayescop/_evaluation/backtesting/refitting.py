@@ -53,7 +53,11 @@ def margins_of(process: Process) -> tuple[MarginProcess, ...]:
 def margins_alone(likelihood: Likelihood) -> Likelihood:
     """Return the likelihood with independence for a copula, and only the margins' priors."""
     whole: Any = likelihood.process
-    alone = JointProcess(margins_of(whole), CopulaProcess(Independence()))
+    independence = CopulaProcess(Independence())
+    if isinstance(whole, JointProcess):  # which may pool its margins
+        alone = replace(whole, dependence=independence, priors=())
+    else:
+        alone = JointProcess(margins_of(whole), independence)
     names = set(replace(likelihood, process=alone).names)
     names |= {split_name(name)[0] for name in names}
     priors = tuple((name, setting) for name, setting in whole.priors if name in names)

@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bayescop._model.joint import JointProcess
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.margins.means import ZeroMean
@@ -34,6 +32,10 @@ class Pool(NamedTuple):
     typical: TypicalMargin
     members: dict[str, dict[int, str]]
 
+    def holds(self, asset: int) -> bool:
+        """Tell whether any parameter of an asset is pooled here."""
+        return any(asset in names for names in self.members.values())
+
 
 @dataclass(frozen=True, eq=False)
 class PooledProcess(JointProcess):
@@ -46,7 +48,7 @@ class PooledProcess(JointProcess):
     def declare(self, space: Space) -> Filter:
         populations = self.declare_common(space)
         sites = {name: self.sites.get(name, Site()) for name in self.pooled_names()}
-        return self.given(populations, space.sample, sites).declare(space)
+        return self.given(populations, sites).declare(space)
 
     def declare_common(self, space: Space) -> Populations:
         """Declare the centres and the spreads."""
@@ -57,17 +59,15 @@ class PooledProcess(JointProcess):
             for pool in self.pools
         ]
 
-    def given(
-        self, populations: Populations, sample: np.ndarray, sites: Mapping[str, Site]
-    ) -> JointProcess:
+    def given(self, populations: Populations, sites: Mapping[str, Site]) -> JointProcess:
         """Return the model in which the populations are known."""
         margins = list(self.margins)
         for pool, by_stem in zip(self.pools, populations, strict=True):
-            for i, scale in zip(pool.assets, _usual_scales(sample[pool.assets]), strict=True):
+            for i in pool.assets:
                 own = {stem: by_stem[stem] for stem, names in pool.members.items() if i in names}
                 hierarchy = {"populations": own, "sites": sites, "starts": self.starts}
                 margin = _fields(margins[i], MarginProcess)
-                margins[i] = _Member(**margin, hierarchy=hierarchy, usual_scale=scale)
+                margins[i] = _Member(**margin, hierarchy=hierarchy)
         changes: dict[str, Any] = {"margins": tuple(margins), "priors": self._priors(common=False)}
         return JointProcess(**_fields(self, JointProcess) | changes)
 
@@ -78,7 +78,7 @@ class PooledProcess(JointProcess):
         ]
 
     def check_method(self, method: str) -> None:
-        if method not in ("nuts", "pymc"):
+        if method not in ("nuts", "two-stage", "pymc"):
             raise SpecError(
                 f"pooled is a prior, and method={method!r} ignores priors: use "
                 'method="nuts" or "two-stage", or leave pooled out.'
@@ -97,10 +97,8 @@ class _Member(MarginProcess):
     """A margin in a pool. `hierarchy` holds the fields of its `PooledSpace`."""
 
     hierarchy: Mapping[str, Any] = field(default_factory=dict)
-    usual_scale: float = 1.0
 
     def declare(self, space: Space) -> Any:
-        space = space.within(sample=self.usual_scale * space.sample)
         return super().declare(PooledSpace(**_fields(space, Space), **self.hierarchy))
 
 
@@ -159,19 +157,6 @@ def _check_poolable(margin: MarginProcess, first: MarginProcess, asset: str, oth
                 f"{other!r} and {asset!r} cannot be pooled, because they differ in their {part}: "
                 "put them in different groups with pooled={asset: group}."
             )
-
-
-def _usual_scales(sample: np.ndarray) -> np.ndarray:
-    """Return how much more volatile a pool is over all the dates than over each asset's own.
-
-    An asset that was listed in a calm spell thus has the prior of its long-run level raised.
-    """
-    seen = ~np.isnan(sample)
-    if seen.all():
-        return np.ones(len(sample))
-    squares = np.square(sample - np.nanmean(sample, axis=1, keepdims=True))
-    relative = np.nansum(squares / np.nanmean(squares, axis=1, keepdims=True), axis=0)
-    return np.sqrt(seen.sum(axis=1) / (seen @ (relative / np.maximum(seen.sum(axis=0), 1))))
 
 
 def _fields(instance: Any, cls: Any) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from bayescop._parameters.space import Space
 
 TYPICAL, SPREAD = "typical_", "spread_"
 _USUAL_SPREAD = 0.3
-_SPREAD_PRIOR = Prior("LogNormal", mu=-1.2, sigma=0.6)
+_SPREAD_PRIOR = Prior("Gamma", alpha=3, beta=8)
 _SAMPLE = ndtri((np.arange(250)[None] * 97 % 250 + 0.5) / 250)
 _REGION = ("lower", "upper", "closed", "limits", "centre", "scale", "gentle", "rule")
 
@@ -71,7 +71,7 @@ class TypicalMargin:
         populations = {}
         for stem, centre in centres.scores.items():
             spread = space.scalar(
-                SPREAD + stem, start=_USUAL_SPREAD, prior=_SPREAD_PRIOR, lower=0.0
+                SPREAD + stem, start=_USUAL_SPREAD, prior=_SPREAD_PRIOR, lower=0.0, gentle=True
             )
             names = (full_name(kind + stem, space.label) for kind in (TYPICAL, SPREAD))
             words = "pooled: around {}, by {}".format(*names)

@@ -14,7 +14,11 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Standardised
-from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter
+from bayescop._model.margins.volatility.base import (
+    LaggedVolatility,
+    VolatilityFilter,
+    discount_start_up,
+)
 from bayescop._model.margins.wording import of_asset
 from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.bijections import StableLags
@@ -61,6 +65,8 @@ class EGARCH(LaggedVolatility):
         gammas = [_response(space, "gamma", i + 1, 0.0) for i in range(self.p)]
         drift = ops.add_all(alphas) * (shocks.absolute_mean() - _NORMAL_SIZE)
         omega = _intercept(space, typical, reversion, drift)
+        if initial_variance is None:
+            discount_start_up(space, reversion)
 
         def step(log_h: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
             *pending, residual, offset = pending_then_inputs

@@ -12,7 +12,12 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.innovations.base import Standardised
-from bayescop._model.margins.volatility.base import LaggedVolatility, VolatilityFilter, intercept
+from bayescop._model.margins.volatility.base import (
+    LaggedVolatility,
+    VolatilityFilter,
+    discount_start_up,
+    intercept,
+)
 from bayescop._model.margins.volatility.persistence import Persistence, declare_coefficients
 from bayescop._model.timeline import Timeline, advance
 from bayescop._parameters.space import Space
@@ -39,6 +44,8 @@ class LinearVolatility(LaggedVolatility):
             space, self.p, self.q, self._asymmetric, persistence
         )
         omega = intercept(space, power, persistence.decay(total), total.memory)
+        if initial_variance is None:
+            discount_start_up(space, 1 - persistence.decay(total))
 
         @ops.fused
         def signed_news(residual: Array, alpha: Array, gamma: Array) -> Array:
