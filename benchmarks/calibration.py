@@ -33,6 +33,7 @@ STUDIES = {
     "margin": lambda: (MARGIN, 1),
     "t-dcc": lambda: (bc.Model(MARGIN), 3),
     "gaps": lambda: (bc.Model(MARGIN), 3),
+    "pooled": lambda: (bc.Model(MARGIN, bc.Copula("gaussian"), pooled=True), 3),
     "mixture": lambda: (
         bc.Model(
             MARGIN,
