@@ -73,6 +73,11 @@ def _remedy(model: Any) -> str:
     return "models must map names to a Model, MGARCH, Margin or baseline"
 
 
+def _varies(sample: Table) -> bool:
+    """Tell whether every asset moves. If not, that window fails, and the others go on."""
+    return bool((sample.frame().nunique() > 1).all())
+
+
 @dataclass(frozen=True)
 class ModelForecaster(Forecaster):
     """A specification with its method. A `Margin` models the portfolio's own returns."""
@@ -108,7 +113,7 @@ class ModelForecaster(Forecaster):
                 f'refit="margins" needs a model that has margins, unlike {self.specification!r}: '
                 "give refit as a mapping by model name."
             )
-        if np.ptp(sample.values, axis=1).all():
+        if _varies(sample):
             likelihood = bind(process, sample)
             _ = likelihood.outline  # checks the names in `priors`
             methods.warn_of_unused_priors(likelihood, self.method)
@@ -120,7 +125,7 @@ class ModelForecaster(Forecaster):
         """Estimate the time that all the windows take, given the first."""
         sample = self._modelled(sample, design)[0]
         seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
-        if self._chooses_from_data() or not np.ptp(sample.values, axis=1).all():
+        if self._chooses_from_data() or not _varies(sample):
             return seconds
         likelihood = bind(self._chosen(Fitted(), design)._process(sample.assets), sample)
         first = later = fit_seconds(likelihood, self.method, self.options)

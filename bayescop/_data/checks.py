@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_integer_dtype, is_numeric_dtype
 
+from bayescop._data.frames import as_pandas
 from bayescop._support.errors import DataError
 
 FEWEST_DATES = 30
@@ -38,6 +39,7 @@ def column_name(asset: str) -> str:
 
 def unpack(data: Any) -> tuple[np.ndarray, tuple[str, ...], pd.Index]:
     """Split a table into a copy of its values (assets by dates), its names and its dates."""
+    data = as_pandas(data)
     if isinstance(data, (np.ndarray, list, tuple)) and np.ndim(data) in (1, 2):
         data = pd.Series(data) if np.ndim(data) == 1 else pd.DataFrame(data)
     if isinstance(data, pd.Series):

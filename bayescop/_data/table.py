@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayescop._data import checks
 from bayescop._data.continuation import check_continuation
+from bayescop._data.frames import as_pandas, has_row_labels
 from bayescop._data.units import SCALES, check_units, infer_units, known_units
 from bayescop._support.errors import DataError, DataWarning, choose, warn
 
@@ -77,12 +78,13 @@ class Table:
         if missing is not None:
             choose("missing", missing, MISSING)
             return replace(self, missing=missing).extended(data)
+        numbered, data = not has_row_labels(data), as_pandas(data)
         if isinstance(data, pd.Series) and len(self.assets) > 1:
             data = data.to_frame().T  # one date, as `frame.iloc[t]` gives it
         values, assets, dates = checks.unpack(data)
         if len(self.assets) > 1 or isinstance(data, pd.DataFrame):
             values = values[checks.match_columns(assets, self.assets, labelled=_has_labels(data))]
-        if not _has_labels(data) and not isinstance(self.dates, pd.DatetimeIndex):
+        if numbered and not isinstance(self.dates, pd.DatetimeIndex):
             dates = dates + self.dates[-1] + 1
         if isinstance(dates, pd.DatetimeIndex) != isinstance(self.dates, pd.DatetimeIndex):
             raise DataError(

@@ -11,6 +11,7 @@ from bayescop._api import codec
 from bayescop._api.fit import Fit
 from bayescop._api.specifications import catalogue
 from bayescop._data.anomalies import data_warnings, warn_of_anomalies
+from bayescop._data.frames import as_labelled
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
 from bayescop._estimation.estimate import bind
@@ -174,6 +175,7 @@ class Specification(codec.Encodable, ABC):
         Fit
         """
         table = self._table(data, units, kind, missing)
+        params = as_labelled(params)
         if not hasattr(params, "items"):
             raise SpecError(f"params must map parameter names to numbers, not {params!r}.")
         params = dict(params.items())

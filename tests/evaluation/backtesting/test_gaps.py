@@ -120,12 +120,13 @@ def assert_same_past(one, other, date):
     ("models", "options"),
     [
         ({"joint": PLAIN, "own": GARCH, **BASELINES}, {}),
-        ({"joint": PLAIN, **BASELINES}, {"horizon": 5, "expanding": True, "refit": "margins"}),
+        (BASELINES, {"horizon": 5, "expanding": True}),
+        pytest.param(PLAIN, {"horizon": 5, "refit": "margins"}, marks=pytest.mark.slow),
         pytest.param(bc.Model(), {"method": "nuts", **SHORT_CHAIN}, marks=pytest.mark.slow),
         pytest.param(bc.MGARCH("dcc", targeting=True), {}, marks=pytest.mark.slow),
         pytest.param(bc.Model(GARCH, bc.Vine("gaussian")), {}, marks=pytest.mark.slow),
     ],
-    ids=["one step", "horizon", "nuts", "mgarch", "vine"],
+    ids=["one step", "horizon", "margins only", "nuts", "mgarch", "vine"],
 )
 @pytest.mark.parametrize("row", [310, pytest.param(300, marks=pytest.mark.slow)])
 def test_later_values_and_gaps_change_no_forecast(models, options, row):
@@ -178,6 +179,13 @@ def test_a_portfolio_that_starts_late_or_never():
         skip(BASELINES["historical"], ragged(), weights={"B": 1}, refit_every=None)
     with pytest.warns(bc.DataWarning, match="'B' was never held"):
         skip(BASELINES["historical"], ragged(), refit_every=None)
+
+
+def test_assets_that_are_never_quoted_together():
+    returns = noise(300)
+    returns.iloc[::2, 0] = returns.iloc[1::2, 1] = np.nan
+    with pytest.raises(bc.DataError, match="No period can be scored"):
+        skip({"own": STEADY, "joint": NORMAL}, returns, paths=256)
 
 
 def test_checkpoints_and_files_keep_the_gaps(tmp_path):
