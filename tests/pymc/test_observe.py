@@ -173,7 +173,7 @@ def test_each_date_has_the_term_of_fix(data):
 @pytest.mark.parametrize(
     "stems", [["alpha"], ["beta", "dcc_b"], ["gamma"], ["persistence", "fall_share"]], ids=str
 )
-def test_a_prior_on_a_constrained_parameter_meets_no_wall(data, stems):
+def test_a_prior_on_a_constrained_parameter_meets_no_hard_boundary(data, stems):
     with pm.Model() as model:
         given = {stem: pm.Beta(f"my_{stem}", 2, 2) for stem in stems}
         if "gamma" in given:

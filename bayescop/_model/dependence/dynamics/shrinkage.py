@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
 from bayescop._linalg.spectrum import with_eigenvalues
 
@@ -24,7 +24,7 @@ def shrunk(correlation: Array, dates: int) -> Array:
     return matrices.correlation(with_eigenvalues(correlation, rule))
 
 
-def _quadratic_inverse(eigenvalues: Array, n: int) -> Array:
+def _quadratic_inverse(eigenvalues: Rows, n: int) -> Array:
     order = len(eigenvalues)
     ratio, rank = order / n, min(order, n)
     width = (min(ratio, 1 / ratio) ** 2 / order) ** 0.35
