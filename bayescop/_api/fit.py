@@ -15,6 +15,7 @@ from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts, paths, storage
 from bayescop._posterior.containers import inference_data
+from bayescop._posterior.correlation import correlation_matrix
 from bayescop._posterior.crashes import carried_through
 from bayescop._posterior.importance import reweighted
 from bayescop._posterior.records import FitRecord
@@ -110,6 +111,11 @@ class Fit(Forecasting, Generic[Spec]):
         return not self._estimate.problems
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """The ways in which the posterior is staged or approximate. A joint one has none."""
+        return self._estimate.notes
+
+    @property
     def pareto_k(self) -> float:
         """How uneven the weights of ``update(reweight=True)`` are; NaN if there are none."""
         return self._estimate.reweighting.get("pareto_k", math.nan)
@@ -187,6 +193,21 @@ class Fit(Forecasting, Generic[Spec]):
         """
         interval = probability("interval", interval)
         return paths.dependence_paths(self._estimate, self._table, measure, average, interval)
+
+    def correlation(self, date: Any = None) -> pd.DataFrame:
+        """Return the posterior mean of the copula's correlation matrix on one date.
+
+        Parameters
+        ----------
+        date : str or pandas.Timestamp, optional
+            One of the fit's dates. By default it is the forecast for the date after the last.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By asset and asset. It is the measure ``correlation`` of `dependence`.
+        """
+        return correlation_matrix(self._estimate, self._table, date)
 
     def covariance(
         self, horizon: int = 1, interval: float = 0.9, *, seed: int | None = None

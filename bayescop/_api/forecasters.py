@@ -145,7 +145,7 @@ class ModelForecaster(Forecaster):
         sample, options = self._modelled(sample, design)[0], replace(self.options, seed=seed)
         alike = first is not None and first.facts.get("absent", []) == list(design.absent)
         if first is not None and alike and len(sample.assets) > 1:
-            sample.check_estimable()
+            self.specification._check_estimable(sample)
             likelihood = bind(self._chosen(first, design)._process(sample.assets), sample)
             return refit_margins(likelihood, sample, self.method, options, first)
         given = self._chosen(Fitted(), design)

@@ -160,7 +160,11 @@ def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
 def check_length(dates: int, assets: int) -> None:
     """Require enough dates to estimate anything."""
     if dates < (needed := max(FEWEST_DATES, assets + 10)):
-        raise DataError(f"Too few rows: the data has {dates}, and a fit needs at least {needed}.")
+        hint = ' Copula("t", factors="auto") takes more assets than dates.'
+        raise DataError(
+            f"Too few rows: the data has {dates}, and a fit needs at least {needed}."
+            + hint * (dates >= FEWEST_DATES)
+        )
 
 
 def check_distinct(values: np.ndarray, assets: Sequence[str]) -> None:

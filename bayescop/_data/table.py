@@ -102,9 +102,12 @@ class Table:
         joined = np.hstack([self.values, new.values])
         return replace(self, values=joined, dates=self.dates.append(new.dates).rename("date"))
 
-    def check_estimable(self) -> None:
-        """Raise `DataError` unless parameters can be estimated from the table."""
-        checks.check_length(len(self), len(self.assets))
+    def check_estimable(self, full_rank: bool = True) -> None:
+        """Raise `DataError` unless parameters can be estimated from the table.
+
+        A correlation matrix of `full_rank` needs more dates than assets.
+        """
+        checks.check_length(len(self), len(self.assets) if full_rank else 1)
         checks.check_observed(self.values, self.assets, checks.FEWEST_DATES)
         checks.check_distinct(self.values, self.assets)
 

@@ -225,7 +225,13 @@ def split_by_dependence(
 
 def work_of(nodes: Iterable[Node]) -> int:
     """Count the values that the nodes compute, as a measure of their cost."""
-    return sum(value.shape[0] * value.shape[1] for node in nodes for value in node.outputs)
+    return sum(map(_work, nodes))
+
+
+def _work(node: Node) -> int:
+    if own := getattr(node.operation, "work", None):
+        return int(own(*(value.shape for value in node.inputs)))
+    return sum(value.shape[0] * value.shape[1] for value in node.outputs)
 
 
 def depends_on(outputs: Sequence[Traced], argument: Traced) -> bool:

@@ -57,13 +57,17 @@ class Kernel:
 
     @cached_property
     def _forward_address(self) -> int:
-        return _address(self._function)
+        return self._address(self._function)
 
     @cached_property
     def _backward_address(self) -> int:
         if self._adjoint is None:
             raise TypeError(f"{self.name} has no adjoint, so a log-density cannot use it.")
-        return _address(self._adjoint)
+        return self._address(self._adjoint)
+
+    @staticmethod
+    def _address(function: Callable[..., None]) -> int:
+        return _compiled_address(function)
 
 
 def kernel(shapes: Shapes) -> Callable[[Callable[..., None]], Kernel]:
@@ -71,7 +75,7 @@ def kernel(shapes: Shapes) -> Callable[[Callable[..., None]], Kernel]:
     return partial(Kernel, shapes)
 
 
-def _address(function: Callable[..., None]) -> int:
+def _compiled_address(function: Callable[..., None]) -> int:
     arrays = "".join(
         f"        carray(advance(memory, slots[{i}]), (slots[{i + 1}], slots[{i + 2}])),\n"
         for i in range(0, 3 * function.__code__.co_argcount, 3)

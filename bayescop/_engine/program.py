@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -24,6 +25,9 @@ from bayescop._engine.graph import (
 
 _CACHE_LINE = 8
 _WORTH_REUSING = 64
+
+FAILURES: dict[int, BaseException] = {}
+"""What a kernel that runs in Python has raised during the current call, by thread."""
 
 
 class Program:
@@ -76,7 +80,7 @@ class Program:
         if point is not None:
             self.point[:] = point
         self._prepare()
-        self._run(self._code_address, self._address)
+        self._execute(self._code_address)
         return self.outputs
 
     def value_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -87,7 +91,7 @@ class Program:
         """Return the first output, which is a scalar, and spare the work of its gradient."""
         self.point[:] = point
         self._prepare()
-        self._run(self._forward_code.ctypes.data, self._address)
+        self._execute(self._forward_code.ctypes.data)
         return self.outputs[0].item()
 
     def give(self, value: Traced, array: Any) -> None:
@@ -114,8 +118,13 @@ class Program:
 
     def _prepare(self) -> None:
         if self._stale:
-            self._run(self._setup.ctypes.data, self._address)
+            self._execute(self._setup.ctypes.data)
             self._stale = False
+
+    def _execute(self, code: int) -> None:
+        self._run(code, self._address)
+        if FAILURES and (error := FAILURES.pop(threading.get_ident(), None)):
+            raise error
 
     def _allocate(self) -> None:
         layout = self._layout

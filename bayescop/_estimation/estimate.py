@@ -23,6 +23,7 @@ FROM_PYMC = "pymc"
 
 BAYESIAN_METHODS = ("nuts", "two-stage", FROM_PYMC)
 RESAMPLED = "resampled"
+_STAGED = "The posterior is staged: what is learnt of the dependence does not revise the margins."
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,11 @@ class Estimate:
     def has_own_priors(self) -> bool:
         """Whether the priors are the likelihood's, and not those of a user's PyMC model."""
         return not self.record.get(FROM_PYMC)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The ways in which the posterior is staged or approximate."""
+        return (_STAGED, *self.record.get("notes", ())) if self.method == "two-stage" else ()
 
     @property
     def reweighting(self) -> Mapping[str, Any]:
@@ -127,11 +133,12 @@ class Estimate:
         count = min(count, len(pooled))
         return pooled[np.arange(count) * len(pooled) // count]
 
-    def terms(self) -> np.ndarray:
-        """Return each date's log-likelihood at `values`."""
+    def terms(self, first: int = 0) -> np.ndarray:
+        """Return the log-likelihood at `values` of each date from the `first` on."""
         # With the forecast, because warnings and risk need that trace too.
-        terms = self.likelihood.program(log_density, forecast=True)(self.values)[0][0]
-        return np.broadcast_to(terms, self.likelihood.length + 1)[:-1].copy()
+        wanted = np.arange(first, self.likelihood.length)
+        terms = self.likelihood.program(log_density, forecast=True, wanted=wanted)(self.values)[0]
+        return np.broadcast_to(terms[0], self.likelihood.length + 1)[first:-1].copy()
 
     def verdict(self) -> str:
         """Say in a sentence whether the estimate converged, and if not, why and what to try."""

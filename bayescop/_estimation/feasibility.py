@@ -6,6 +6,7 @@ on every machine or on none. The constants are fitted to `benchmarks.scale` on t
 
 from __future__ import annotations
 
+from bayescop._estimation import submodels
 from bayescop._estimation.estimate import BAYESIAN_METHODS
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
@@ -21,6 +22,11 @@ def check_feasible(likelihood: Likelihood, method: str, options: Options) -> Non
     """Raise `SpecError`, naming a cheaper way, if the fit exceeds `options.time_limit`."""
     assets = len(likelihood.assets)
     if options.time_limit is None or assets**2 * likelihood.length < _ALWAYS_FEASIBLE_CELLS:
+        return
+    if method == "two-stage" and submodels.factors_of(likelihood):
+        # The factors' own sampler limits its work, so only the margins can take too long.
+        if likelihood.process.of_returns:
+            check_feasible(submodels.without_factors(likelihood), method, options)
         return
     objective = Objective(likelihood, bayesian=False)
     seconds, gigabytes = fit_cost(objective, method, options)

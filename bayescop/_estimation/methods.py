@@ -13,6 +13,7 @@ import numpy as np
 from bayescop._data.checks import listed
 from bayescop._engine.compiling import on_compiling
 from bayescop._estimation.estimate import BAYESIAN_METHODS, Estimate
+from bayescop._estimation.factors.staged import fit_by_two_stages
 from bayescop._estimation.feasibility import check_feasible
 from bayescop._estimation.ml.cml import cml_covariance, fit_by_cml
 from bayescop._estimation.ml.maximum_likelihood import fit_by_stages, fit_jointly
@@ -20,7 +21,6 @@ from bayescop._estimation.ml.standard_errors import godambe, sandwich
 from bayescop._estimation.ml.tau import fit_by_tau, tau_covariance
 from bayescop._estimation.nuts.driver import fit_by_nuts
 from bayescop._estimation.options import Options
-from bayescop._estimation.two_stage.cut_posterior import fit_in_two_stages
 from bayescop._model.likelihood import Likelihood
 from bayescop._support.errors import choose, warn
 from bayescop._support.progress import say
@@ -36,7 +36,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "nuts": Method(fit_by_nuts),
-    "two-stage": Method(fit_in_two_stages),
+    "two-stage": Method(fit_by_two_stages),
     "ml": Method(fit_jointly, sandwich),
     "ifm": Method(fit_by_stages, godambe),
     "cml": Method(fit_by_cml, cml_covariance),

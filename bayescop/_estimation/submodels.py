@@ -7,11 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayescop._model.dependence.copula import CopulaProcess
+from bayescop._model.dependence.factors.process import FactorProcess
+from bayescop._model.dependence.families.independence import Independence
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.process import Filter, Process
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
+
+OF_FACTORS = ("copula_nu", "dcc_a", "dcc_b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,21 @@ def dependence_likelihood(likelihood: Likelihood, scores: np.ndarray) -> Likelih
     return replace(
         likelihood, process=_Submodel(joint.dependence, joint.priors, sample), data=scores
     )
+
+
+def factors_of(likelihood: Likelihood) -> FactorProcess | None:
+    """Return a model's factor copula, if it has one."""
+    process = likelihood.process
+    dependence = process.dependence if isinstance(process, JointProcess) else process
+    return dependence if isinstance(dependence, FactorProcess) else None
+
+
+def without_factors(likelihood: Likelihood) -> Likelihood:
+    """Return the likelihood of independent margins, in place of one with a factor copula."""
+    joint = _joint(likelihood)
+    priors = tuple(each for each in joint.priors if each[0] not in OF_FACTORS)
+    alone = replace(joint, dependence=CopulaProcess(Independence()), priors=priors)
+    return replace(likelihood, process=alone)
 
 
 def positions(whole: Likelihood, submodel: Likelihood) -> list[int]:

@@ -70,6 +70,9 @@ class JointLaw(Law):
     def _coupled(self, data: Rows) -> Rows:
         return _scores(self.margins, data, self.score_limit)
 
+    def average_dependence(self, measure: str) -> Array:
+        return self.copula.average_dependence(measure)
+
     def _of_observed(self) -> Law:
         observed = stack_presence([law.observed for law in self.margins])
         return self.copula if observed is None else self.copula.restricted(observed)
@@ -116,6 +119,9 @@ class JointProcess(Process):
         """Return the scores of the returns' own ranks, with NaN where the copula sees no score."""
         idle = np.array(self.hurdles())[:, None] & (sample == 0)
         return rank_scores(np.where(idle, np.nan, sample))
+
+    def values_per_path(self, order: int) -> int:
+        return self.dependence.values_per_path(order)
 
     def hurdles(self) -> tuple[bool, ...]:
         return tuple(margin.zeros for margin in self.margins)

@@ -30,6 +30,7 @@ class _Filtered(NamedTuple):
 
     law: Law
     data: Traced
+    origins: Traced
     states: list[Traced]
 
 
@@ -105,6 +106,14 @@ class Likelihood:
         free = {parameter.name for parameter in self.outline.free}
         return [name for name in self.names if name in free]
 
+    def identified(self, free: Sequence[str]) -> list[str]:
+        """Return some free parameters, with the derived ones in place of any that are hidden."""
+        shown = [name for name in free if not name.startswith("_")]
+        if len(shown) == len(free):
+            return shown
+        declared = self.outline.parameters
+        return shown + [name for name in self.names if declared[name].is_derived]
+
     def declare(self, resolver: Resolver) -> Filter:
         """Declare the parameters to a resolver, and return the filter at its values."""
         sample = self.data[:, : self.estimation_length]
@@ -161,14 +170,17 @@ class Likelihood:
     def _ragged(self) -> np.ndarray:
         return np.isnan(self.data).any(axis=1) | self.expects_gaps
 
-    def program(self, *quantities: Quantity, forecast: bool = False) -> Program:
+    def program(
+        self, *quantities: Quantity, forecast: bool = False, wanted: np.ndarray | None = None
+    ) -> Program:
         """Link a program from a vector of values to some quantities at every date.
 
-        With `forecast` they get one more column, for the date after the last.
+        With `forecast` they get one more column, for the date after the last. If only some
+        dates are `wanted`, a costly law may leave the others NaN.
         """
         with tracing():
-            law, data, _ = self._filtered(forecast)
-            return self._link([quantity(law, data) for quantity in quantities], forecast)
+            law, data, *_ = self._filtered(forecast)
+            return self._link([quantity(law, data) for quantity in quantities], forecast, wanted)
 
     def where_scored(self, quantity: Quantity, values: np.ndarray) -> np.ndarray:
         """Return each asset's residuals or scores at some values, with NaN where it has none."""
@@ -197,14 +209,20 @@ class Likelihood:
         if forecast not in self._traces:
             data = Traced(len(self.data), self.length + forecast)
             time = self.history(self.length + forecast)
+            time.origins = origins = Traced(1, time.length)
             law = self.declared()[1](data, time)
-            self._traces[forecast] = _Filtered(law, data, time.states)
+            self._traces[forecast] = _Filtered(law, data, origins, time.states)
         return self._traces[forecast]
 
-    def _link(self, outputs: Sequence[Array], forecast: bool) -> Program:
+    def _link(
+        self, outputs: Sequence[Array], forecast: bool, wanted: np.ndarray | None = None
+    ) -> Program:
         # A date's law ignores that date's data, so any placeholder yields the forecast.
         observed = np.pad(self.filled, ((0, 0), (0, int(forecast))))
-        return Program([self.declared()[0]], outputs, {self._filtered(forecast).data: observed})
+        filtered, dates = self._filtered(forecast), np.arange(observed.shape[1])
+        origins = dates if wanted is None else np.where(np.isin(dates, wanted), dates, -1)
+        given = {filtered.data: observed, filtered.origins: origins}
+        return Program([self.declared()[0]], outputs, given)
 
 
 def log_density(law: Law, data: Rows) -> Array:

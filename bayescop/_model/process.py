@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from bayescop._engine.graph import Array, Rows, Traced
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Rows, Traced, shape_of
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
@@ -73,6 +74,11 @@ class Law(ABC):
         """Return each asset's standard deviation."""
         raise SpecError("A dependence model on its own has no volatility.")
 
+    def average_dependence(self, measure: str) -> Array:
+        """Return a measure of dependence, averaged over the pairs."""
+        rows = self.dependence(measure)
+        return ops.sum_rows(rows) / shape_of(rows)[0]
+
     def dependence(self, measure: str) -> Array:
         """Return a measure of dependence, with a row for each pair or mixture component."""
         raise SpecError("A single asset has no dependence: fit a Model to two or more.")
@@ -98,6 +104,10 @@ class Process(ABC):
     def check_gaps(self) -> None:
         """Raise `SpecError`, naming a model that can, unless this one can skip missing values."""
         raise cannot_skip("This model", "Model()")
+
+    def values_per_path(self, order: int) -> int:
+        """Count, roughly, the numbers that one simulated path of `order` assets holds at once."""
+        return order**2
 
     def hurdles(self) -> tuple[bool, ...]:
         """Tell for each asset whether a zero return has a probability, and not a density."""

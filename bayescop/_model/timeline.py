@@ -85,6 +85,13 @@ class Timeline(ABC):
         It includes today, so it belongs among the inputs of `recur`.
         """
 
+    @abstractmethod
+    def origin_and_lead(self) -> Sequence[Array]:
+        """Return how many dates of data lie before each column, and how many simulated ones.
+
+        The first is −1 for a date whose results nobody will read.
+        """
+
     def mean(self, x: Array) -> Array:
         """Average each row over the estimation sample, never over later dates or gaps."""
         if (observed := self.observed) is None:
@@ -133,6 +140,7 @@ class History(Timeline):
         self.length, self.presence = length, presence
         self.estimation_length = estimation_length or length
         self.states: list[Traced] = []
+        self.origins: Array = np.arange(length)
 
     def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> list[Traced]:
         states = [traced(state) for state in path()]
@@ -150,6 +158,9 @@ class History(Timeline):
     def estimate(self, statistic: Callable[[int], Array]) -> Rows:
         self.states.append(traced(statistic(self.estimation_length)))
         return self.states[-1]
+
+    def origin_and_lead(self) -> Sequence[Array]:
+        return self.run(lambda: [self.origins, 0.0], _one_more_step, 2)
 
     def trailing_mean(self, x: Array, window: int) -> Array:
         _window_state(self, x, window)  # only a simulation needs it
@@ -177,6 +188,9 @@ class OneStep(Timeline):
     def estimate(self, statistic: Callable[[int], Array]) -> Rows:
         return self.run(list, lambda state: [state])[0]
 
+    def origin_and_lead(self) -> Sequence[Array]:
+        return self.run(list, _one_more_step, 2)
+
     def trailing_mean(self, x: Array, window: int) -> Array:
         count, earlier = _window_state(self, x, window)
         return ops.add_all([x, *earlier]) / count
@@ -203,6 +217,10 @@ def _once_listed(step: Step, *states_inputs_and_listed: Array) -> list[Array]:
     moved = step(*arguments)
     following = moved if isinstance(moved, (tuple, list)) else [moved]
     return [ops.where(listed, *each) for each in zip(following, arguments, strict=False)]
+
+
+def _one_more_step(origin: Array, lead: Array) -> list[Array]:
+    return [origin, lead + 1]
 
 
 def _shift(*lags_then_input: Array) -> tuple[Array, ...]:

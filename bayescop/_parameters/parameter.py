@@ -66,6 +66,11 @@ class Parameter:
     standardised: tuple[Array, Array] | None = None
     factor: str = ""
 
+    @property
+    def is_derived(self) -> bool:
+        """Whether it is a function of other parameters, and so has no start."""
+        return isinstance(self.start, float) and math.isnan(self.start)
+
     def contains(self, value: Array) -> Array:
         """Return 1 if the value is valid and 0 if not."""
         above = value >= self.lower if self.closed else value > self.lower

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows, is_traced, traced
+from bayescop._engine.graph import Array, Rows, Traced, is_traced, traced
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.parameter import Chart, Parameter, Stage, number
 from bayescop._parameters.priors import Settings
@@ -50,6 +50,14 @@ class Resolver(ABC):
             self.require(inside, f"{names} must {bijection.rule}.", parameters[0].stage)
         return values
 
+    def block(self, names: list[str], parameters: Callable[[], list[Parameter]]) -> Array:
+        """Return a column of parameters that have no bounds. They are described only if need be."""
+        return ops.stack([self.scalar(parameter) for parameter in parameters()])
+
+    def identify(self, term: Array, stage: Stage) -> None:
+        """Note a term that chooses among values of equal likelihood."""
+        self.add_log_prior(term, stage)
+
     def derived(self, parameter: Parameter, value: Array, instead: str) -> None:
         """Note a function of other parameters."""
         self.values[parameter.name] = value
@@ -75,6 +83,12 @@ class FromValues(Resolver):
 
     def scalar(self, parameter: Parameter) -> Array:
         return self._given[parameter.name]
+
+    def block(self, names: list[str], parameters: Callable[[], list[Parameter]]) -> Array:
+        first, last = self._given[names[0]], self._given[names[-1]]
+        if isinstance(first, Traced) and isinstance(last, Traced) and first.base is last.base:
+            return first.base[first.first_row : last.first_row + 1]  # they lie side by side
+        return ops.stack([self._given[name] for name in names])
 
 
 class FromCoordinates(Resolver):
@@ -121,6 +135,9 @@ class FromCoordinates(Resolver):
 
     def add_log_prior(self, term: Array, stage: Stage) -> None:
         self.log_prior.append((stage, term))
+
+    def identify(self, term: Array, stage: Stage) -> None:
+        self.constraints.append((stage, term))
 
     def _add_prior(self, parameter: Parameter, value: Array, log_jacobian: Array = 0.0) -> None:
         if self.bayesian:
@@ -184,6 +201,17 @@ class ToCoordinates(Resolver):
             self._add_coordinate(parameter, coordinate, bounded=True)
             self._keep(parameter, float(value))
         return values
+
+    def block(self, names: list[str], parameters: Callable[[], list[Parameter]]) -> Array:
+        own = parameters()
+        values = [self._given.get(each.name, each.start) for each in own]
+        self.free += own
+        if self._margin is not None:
+            self.coordinates += values
+            self.bounded += [False] * len(own)
+        self.parameters.update(zip(names, own, strict=True))
+        self.values.update(zip(names, values, strict=True))
+        return np.array(values)[:, None]
 
     def derived(self, parameter: Parameter, value: Array, instead: str) -> None:
         if parameter.fixed is not None:

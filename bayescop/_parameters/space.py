@@ -107,6 +107,16 @@ class Space:
                 _refuse_lkj(parameters[-1])
         return self.resolver.joint(parameters, bijection)
 
+    def block(self, stem: str, labels: Sequence[str], starts: Callable[[], np.ndarray]) -> Array:
+        """Declare a long column of unbounded parameters, whose prior the part adds as a whole."""
+        names = [full_name(self.prefix + stem, label) for label in labels]
+
+        def parameters() -> list[Parameter]:
+            values = zip(names, starts().ravel().tolist(), strict=True)
+            return [Parameter(name, self.stage, start, FLAT) for name, start in values]
+
+        return self.resolver.block(names, parameters)
+
     def correlation(self, stem: str, start: np.ndarray | None = None) -> Rows:
         """Declare a packed correlation matrix of the assets, by default uniform: LKJ(1)."""
         order = len(self.assets)
@@ -151,6 +161,10 @@ class Space:
     def add_log_prior(self, term: Array) -> None:
         """Multiply the prior by a factor that belongs to no single parameter."""
         self.resolver.add_log_prior(term, self.stage)
+
+    def identify(self, term: Array) -> None:
+        """Add to every method's objective a term that chooses among values of equal likelihood."""
+        self.resolver.identify(term, self.stage)
 
     def try_every_start(self) -> None:
         """Note that this stage often has several sharp maxima."""

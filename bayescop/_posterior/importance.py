@@ -42,7 +42,7 @@ def terms_by_draw(likelihood: Likelihood, draws: np.ndarray, first: int, stop: i
         values=len(draws) * (stop - first),
     )
     needed = likelihood.data[:, : max(stop, likelihood.estimation_length)]
-    program = likelihood.with_data(needed).program(log_density)
+    program = likelihood.with_data(needed).program(log_density, wanted=np.arange(first, stop))
     terms = np.empty((len(draws), stop - first))
 
     def fill(indices: np.ndarray) -> None:

@@ -11,8 +11,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayescop._data.table import Table
-from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.graph import Array, Rows
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._model.dependence.law import MEASURES
@@ -164,5 +163,4 @@ def dependence_paths(
 
 
 def _measure(measure: str, average: bool, law: Law, data: Rows) -> Array:
-    rows = law.dependence(measure)
-    return ops.sum_rows(rows) / shape_of(rows)[0] if average else rows
+    return law.average_dependence(measure) if average else law.dependence(measure)

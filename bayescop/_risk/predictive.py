@@ -26,6 +26,7 @@ from bayescop._support.threads import in_threads
 REPLICATES = 16
 _TAIL_POINTS_PER_DRAW = 40
 _NORMALS_IN_A_BLOCK = 2**23
+_MANY_ASSETS = 150
 
 
 class Plan(NamedTuple):
@@ -39,11 +40,16 @@ class Plan(NamedTuple):
 def plan(assets: int, horizon: int, levels: Sequence[float], paths: int | None = None) -> Plan:
     """Size the simulation: about a million scenarios, and fewer when each one is long."""
     work = assets * horizon
-    common = power_of_two(np.clip(_TAIL_POINTS_PER_DRAW / min(levels), 2**12, 2**16))
+    # The common paths serve only the intervals, and with hundreds of assets they cost the most.
+    thrift = 4 if assets > _MANY_ASSETS else 1
+    common = power_of_two(np.clip(_TAIL_POINTS_PER_DRAW / min(levels), 2**12, 2**16) / thrift)
     wanted = paths or max(np.clip(2**24 / work, 2**16, 2**20), 100 / min(levels))
     # With less than a scenario in each replicate's tail, VaR and its error would both be too low.
     total = power_of_two(max(wanted, 2**10, REPLICATES / min(levels)))
-    blocks = max(np.clip(2**25 / (common * work), 2**7, 2**10), total * work / _NORMALS_IN_A_BLOCK)
+    blocks = max(
+        np.clip(2**25 / (common * thrift * work), 2**7 / min(thrift, 2), 2**10),
+        total * work / _NORMALS_IN_A_BLOCK,
+    )
     blocks = min(power_of_two(blocks), total // 16)
     check_budget(
         f"Simulating {total:,} scenarios of {assets} assets at horizon={horizon}",

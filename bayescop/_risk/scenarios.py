@@ -100,7 +100,7 @@ class ScenarioGenerator:
         self.limits = step_limits(likelihood, values, floor)
         self._simulator, self._local = Simulator(likelihood, 1), threading.local()
         # Each path carries matrices of its own, so with many assets few paths run side by side.
-        fitting = _MATRIX_ENTRIES_AT_ONCE // len(likelihood.assets) ** 2
+        fitting = _MATRIX_ENTRIES_AT_ONCE // likelihood.process.values_per_path(len(self.limits))
         self.widest = 1 << max(fitting.bit_length() - 1, 6)
 
     @cached_property

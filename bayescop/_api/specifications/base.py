@@ -58,6 +58,7 @@ class Specification(codec.Encodable, ABC):
     """A model without data. Subclasses are frozen dataclasses with a `priors` field."""
 
     _of_returns: ClassVar[bool] = True
+    _usual_missing: ClassVar[str] = "raise"
     priors: Mapping[str, Any] | None
 
     def __post_init__(self) -> None:
@@ -66,11 +67,11 @@ class Specification(codec.Encodable, ABC):
     def fit(
         self,
         data: Any,
-        method: str = "nuts",
+        method: str | None = None,
         *,
         units: str | None = None,
         kind: str = "log",
-        missing: str = "raise",
+        missing: str | None = None,
         draws: int | None = None,
         chains: int = 4,
         tune: int | None = None,
@@ -86,15 +87,17 @@ class Specification(codec.Encodable, ABC):
         ----------
         data : pandas.DataFrame or pandas.Series
             Returns by ascending date, or uniforms for a dependence part on its own.
-        method : {"nuts", "two-stage", "ml", "ifm", "cml", "tau"}
+        method : {"nuts", "two-stage", "ml", "ifm", "cml", "tau"}, optional
             The joint posterior; the posterior stage by stage; maximum likelihood in one step,
-            in two steps, or with rank margins; or inversion of Kendall's τ.
+            in two steps, or with rank margins; or inversion of Kendall's τ. It is ``nuts`` by
+            default, but ``two-stage`` with factors, and ``recommended`` chooses by size.
         units : {"decimal", "percent", "bp"}, optional
             Needed only for risk, and only if neither `read_returns` nor the returns' size tells.
         kind : {"log", "simple"}
             Whether the returns are log or simple returns.
-        missing : {"raise", "skip"}
+        missing : {"raise", "skip"}, optional
             Whether NaN is an error, or a gap: each date then counts with the assets that it has.
+            It is an error by default, except for ``recommended``.
         draws, tune : int, optional
             Kept and warm-up draws for each chain.
         chains : int
@@ -130,7 +133,8 @@ class Specification(codec.Encodable, ABC):
         UserWarning
             If the method ignores an option or a prior.
         """
-        choose("method", method, methods.METHODS)
+        if method is not None:
+            choose("method", method, methods.METHODS)
         options = checked_options(
             seed=seed,
             draws=draws,
@@ -141,7 +145,8 @@ class Specification(codec.Encodable, ABC):
             progress=progress,
             time_limit=time_limit,
         )
-        table = self._table(data, units, kind, missing)
+        table = self._table(data, units, kind, self._usual_missing if missing is None else missing)
+        method = method or self._usual_method(len(table.assets))
         methods.warn_of_unused(options, [method])
         early = data_warnings(table, self._with_zeros(table.assets))
         for warning in early:  # before a long run, which such faults may spoil
@@ -335,14 +340,14 @@ class Specification(codec.Encodable, ABC):
 
     def _fit(self, table: Table, method: str, options: Options) -> Fit[Self]:
         """Estimate on a checked table, without warning about the outcome."""
-        table.check_estimable()
+        self._check_estimable(table)
         resolved = self._resolved(table)
         likelihood = bind(resolved._process(table.assets), table)
         return Fit(resolved, table, methods.estimate(likelihood, method, options))
 
     def _for_pymc(self, table: Table) -> Self:
         """Make any choices, and check that the result has a likelihood."""
-        table.check_estimable()
+        self._check_estimable(table)
         resolved = self._resolved(table)
         resolved._process(table.assets).check_method("pymc")
         return resolved
@@ -366,6 +371,16 @@ class Specification(codec.Encodable, ABC):
         if self._of_returns:
             return returns_table(data, units, kind, missing)
         return uniforms_table(data, missing)
+
+    def _has_factors(self, order: int) -> bool:
+        """Tell whether the dependence of this many assets comes from factors."""
+        return False
+
+    def _usual_method(self, order: int) -> str:
+        return "two-stage" if self._has_factors(order) else "nuts"
+
+    def _check_estimable(self, table: Table) -> None:
+        table.check_estimable(full_rank=not self._has_factors(len(table.assets)))
 
     def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
         """Return the assets whose days without a trade have a probability of their own."""
@@ -417,6 +432,11 @@ class Dependence(Specification):
 def process_of(specification: Specification, assets: tuple[str, ...] = ("",)) -> Any:
     """Build a specification's `Process` for these assets, by default one without a name."""
     return specification._process(assets)
+
+
+def usual_method(specification: Specification, order: int) -> str:
+    """Return the method by which `fit` estimates this many assets, unless it is told another."""
+    return specification._usual_method(order)
 
 
 def needs_data(specification: Specification) -> bool:

@@ -10,17 +10,22 @@ import numpy as np
 
 from bayescop._api.specifications.base import Dependence, part
 from bayescop._api.specifications.copula_pair import PAIR, Bivariate, on_a_pair
+from bayescop._data.table import Table
+from bayescop._estimation.factors.count import factor_count, most_factors
 from bayescop._model.dependence.copula import CopulaProcess
 from bayescop._model.dependence.dynamics import DYNAMICS, Dynamics
 from bayescop._model.dependence.dynamics.dcc import DCC
+from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.dependence.families import FAMILIES, Family
 from bayescop._model.dependence.families.archimedean import STRONGEST_TAU
+from bayescop._model.dependence.families.elliptical import Elliptical
 from bayescop._model.dependence.rotation import ROTATIONS
 from bayescop._parameters.names import split_name
-from bayescop._support.arguments import is_number
+from bayescop._support.arguments import is_number, whole_number
 from bayescop._support.errors import SpecError
 
 _TARGETS = (False, True, "shrunk")
+_AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -44,11 +49,16 @@ class Copula(Dependence):
         ``"shrunk"`` takes it after nonlinear shrinkage, which suits many assets (DCC-NL).
     priors : mapping, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"copula_nu": 6.0}``.
+    factors : int or "auto", optional
+        For Gaussian and t: the number of factors from which the correlations come, or with
+        ``dcc`` their long-run level. It suits hundreds of assets, even more assets than dates.
+        Loadings that the data do not call for are shrunk away, so too many factors do little harm.
 
     Examples
     --------
     >>> dynamic = Copula("t", dynamics="adcc")
     >>> survival = Copula("gumbel", rotation=180)
+    >>> large = Copula("t", dynamics="dcc", factors="auto")
     """
 
     family: str | Family
@@ -56,6 +66,7 @@ class Copula(Dependence):
     rotation: int = 0
     targeting: bool | str = False
     priors: Mapping[str, Any] | None = None
+    factors: int | str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,7 +75,12 @@ class Copula(Dependence):
         if not isinstance(self.targeting, bool | str) or self.targeting not in _TARGETS:
             raise SpecError(f'targeting must be True, False or "shrunk", not {self.targeting!r}.')
         self._set(rotation=int(self.rotation))
-        self._dependence(PAIR)
+        if self.factors is None:
+            self._dependence(PAIR)
+            return
+        if self.factors != _AUTO:
+            self._set(factors=whole_number('factors, unless it is "auto",', self.factors))
+        self._factor_process(2, 1)
 
     @classmethod
     def from_tau(
@@ -152,7 +168,39 @@ class Copula(Dependence):
             raise SpecError("A dynamic copula differs from date to date: leave out dynamics.")
         return Bivariate(self._dependence(PAIR), params)
 
+    def _process(self, assets: tuple[str, ...]) -> Any:
+        if self.factors is None or len(assets) < 2:
+            return super()._process(assets)
+        factors = most_factors(len(assets)) if self.factors == _AUTO else int(self.factors)
+        if factors >= len(assets):
+            raise SpecError(f"factors={factors} needs more assets than that, not {len(assets)}.")
+        return self._factor_process(len(assets), factors)
+
+    def _resolved(self, table: Table) -> Self:
+        if self.factors == _AUTO and len(table.assets) > 1:
+            return replace(self, factors=factor_count(table.values))
+        return self
+
+    def _has_factors(self, order: int) -> bool:
+        return self.factors is not None and order > 1
+
+    def _factor_process(self, order: int, factors: int) -> FactorProcess:
+        family = part("copula family", self.family, FAMILIES, Family)
+        if not isinstance(family, Elliptical):
+            raise SpecError(f'factors needs the family "gaussian" or "t", not {self.family!r}.')
+        if self.dynamics is not None and self._dynamics_of(family) != DYNAMICS["dcc"]:
+            raise SpecError(f'factors works with dynamics="dcc" or none, not {self.dynamics!r}.')
+        if self.targeting or self.rotation:
+            name = "targeting" if self.targeting else "rotation"
+            raise SpecError(f"The factors give the correlations, so {name} has no use: drop it.")
+        return FactorProcess(family, factors, order, self.dynamics is not None, self._settings())
+
     def _dependence(self, assets: tuple[str, ...]) -> CopulaProcess:
+        if self.factors is not None:
+            raise SpecError(
+                "A Copula with factors cannot be part of a Mixture, Vine or MGARCH, or be "
+                "bivariate: leave out factors, or make it a Model's whole dependence."
+            )
         family = part("copula family", self.family, FAMILIES, Family)
         dynamics = None if self.dynamics is None else self._dynamics_of(family)
         if self.targeting and not (dynamics and dynamics.can_target):

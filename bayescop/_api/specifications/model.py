@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,6 +21,7 @@ from bayescop._model.process import Process, rank_scores
 from bayescop._support.errors import SpecError, unknown
 
 _AUTO = "auto"
+_MOST_FOR_NUTS, _MOST_WITHOUT_FACTORS, _SHARE_OF_ZEROS = 8, 20, 0.1
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,13 @@ class Model(WholeModel):
         model = self._guided_by(self.priors or (), table.assets)
         if _is_auto(self.margins):
             model = replace(model, margins=best_margins(table))
-        if model.dependence._needs_data() and len(table.assets) > 1:
-            model = replace(model, dependence=model.dependence._resolved(model._uniforms(table)))
+        if len(table.assets) > 1:
+            given = model._uniforms(table) if model.dependence._needs_data() else table
+            model = replace(model, dependence=model.dependence._resolved(given))
         return model
+
+    def _has_factors(self, order: int) -> bool:
+        return self.dependence._has_factors(order)
 
     def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
         pairs = zip(assets, self._margins(assets), strict=True)
@@ -118,6 +123,39 @@ class Model(WholeModel):
             residuals.append(margin._fit(own, "cml", Options(seed=0)).residuals().iloc[:, 0])
         uniforms = ndtr(rank_scores(np.array(residuals)))
         return Table(uniforms, table.assets, table.dates, UNIFORM, missing="skip")
+
+
+@dataclass(frozen=True)
+class Recommended(Model):
+    """The catalogue's ``recommended``, which becomes the `Model` that suits the data."""
+
+    pooled: bool | Mapping[str, Any] = True
+    _usual_missing: ClassVar[str] = "skip"
+
+    def _sized(self, order: int) -> Model:
+        dependence = self.dependence
+        if order > _MOST_FOR_NUTS and dependence == Model().dependence:
+            factors = None if order <= _MOST_WITHOUT_FACTORS else _AUTO
+            dependence = Copula("t", "dcc", targeting=factors is None, factors=factors)
+        return Model(self.margins, dependence, self.priors, order > 2 and self.pooled)
+
+    def _process(self, assets: tuple[str, ...]) -> Process:
+        return self._sized(len(assets))._process(assets)
+
+    def _resolved(self, table: Table) -> Any:
+        model, values = self._sized(len(table.assets)), table.values
+        idle = (values == 0).sum(axis=1) > _SHARE_OF_ZEROS * np.isfinite(values).sum(axis=1)
+        if idle.any():
+            own = zip(table.assets, self._margins(table.assets), idle, strict=True)
+            margins = {k: replace(each, zeros=True) if yes else each for k, each, yes in own}
+            model = replace(model, margins=margins)
+        return model._resolved(table)
+
+    def _has_factors(self, order: int) -> bool:
+        return self._sized(order)._has_factors(order)
+
+    def _usual_method(self, order: int) -> str:
+        return "nuts" if order <= _MOST_FOR_NUTS else "two-stage"
 
 
 def _is_auto(margins: Any) -> bool:

@@ -59,7 +59,7 @@ def sample(
 ) -> Sample:
     """Sample every coordinate, or those of one stage with the others held as in `at`."""
     sampler = _Sampler(objective, stage, at, options)
-    names = [objective.free[i].name for i in sampler.own]
+    names = objective.likelihood.identified([objective.free[i].name for i in sampler.own])
     columns = [objective.likelihood.names.index(name) for name in names]
     transport = Transport.normal(mode.point, laplace_covariance(mode))
     runs = _runs(options)

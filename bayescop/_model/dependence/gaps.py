@@ -83,7 +83,7 @@ def without_gaps(space: Space) -> Space:
     observed = ~np.isnan(space.sample)
     if observed.all():
         return space
-    _warn_of_strangers(space, observed)
+    warn_of_strangers(space)
     return space.within(sample=_imputed(space.sample.tobytes(), len(observed)), observed=observed)
 
 
@@ -98,7 +98,11 @@ def _imputed(content: bytes, order: int) -> np.ndarray:
     return np.where(np.isnan(sample), drawn, sample)
 
 
-def _warn_of_strangers(space: Space, observed: np.ndarray) -> None:
+def warn_of_strangers(space: Space) -> None:
+    """Name the pairs of assets that have no date in common."""
+    observed = ~np.isnan(space.sample)
+    if observed.all(axis=0).any():
+        return
     counts = observed.astype(np.float32)
     pairs = np.argwhere(np.triu(counts @ counts.T == 0, 1))
     if len(pairs):

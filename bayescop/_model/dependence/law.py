@@ -127,6 +127,9 @@ class MarginalCopula(Law):
     def dependence(self, measure: str) -> Array:
         return self.copula.dependence(measure)
 
+    def average_dependence(self, measure: str) -> Array:
+        return self.copula.average_dependence(measure)
+
 
 CopulaFilter = Callable[[Rows, Timeline], CopulaLaw]
 

@@ -22,7 +22,7 @@ from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
 from bayescop._model.dependence.dynamics.dcc_gaps import recur_through_gaps
 from bayescop._model.dependence.dynamics.dcc_priors import Pool
 from bayescop._model.dependence.dynamics.shrinkage import shrunk
-from bayescop._model.dependence.families.base import CorrelationDriven, Family
+from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, Family
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
 from bayescop._model.dependence.rotation import Signs, reflect
 from bayescop._model.timeline import Timeline
@@ -108,13 +108,41 @@ class DCC(Dynamics):
                     of_losses = time.estimate(lambda n: self._mean_losses(x, space, time, n))
                 intercept = weights.targeted(start, of_losses)
                 intercept = intercept + shortfall(intercept) * matrices.identity(len(x))
-            if time.observed is None:
-                return link.law(time.recur_outer(start, intercept, weights.b, *shocks))
-            signs = reflect(np.ones((len(x), 1)), self.signs)
-            recursion = start, intercept, weights.b, [weight for weight, _ in shocks]
-            return link.law(recur_through_gaps(time, *recursion, x, link.heaviness, signs))
+            return self._filter(start, intercept, weights.b, shocks, link, time)
 
         return law
+
+    def declare_plain_weights(self, space: Space) -> tuple[Array, Array]:
+        """Declare `dcc_a` and `dcc_b` alone."""
+        weights = self._declare_own(space, None, 0.5)
+        return weights.a, weights.b
+
+    def around(
+        self,
+        level: Array,
+        weights: tuple[Array, Array],
+        link: CorrelationLink,
+        scores: Rows,
+        time: Timeline,
+    ) -> CopulaLaw:
+        """Return the copula of the plain recursion, around a long-run level from elsewhere."""
+        a, b = weights
+        return self._filter(level, (1 - a - b) * level, b, [(a, link.shocks(scores))], link, time)
+
+    def _filter(
+        self,
+        start: Array,
+        intercept: Array,
+        b: Array,
+        shocks: list[tuple[Array, Rows]],
+        link: CorrelationLink,
+        time: Timeline,
+    ) -> CopulaLaw:
+        if time.observed is None:
+            return link.law(time.recur_outer(start, intercept, b, *shocks))
+        x, recursion = shocks[0][1], (start, intercept, b, [weight for weight, _ in shocks])
+        signs = reflect(np.ones((len(x), 1)), self.signs)
+        return link.law(recur_through_gaps(time, *recursion, x, link.heaviness, signs))
 
     def _mean_losses(self, x: Rows, space: Space, time: Timeline, count: int) -> Array:
         """Return N, the mean of n n'. A pair's missing dates count as under a normal law."""

@@ -40,13 +40,18 @@ class CorrelationLink(NamedTuple):
     """How a recursion for a correlation matrix drives a family.
 
     `shocks` maps normal scores to the unit-variance values that enter the recursion, and `law`
-    maps a packed positive definite matrix, whatever its diagonal, to the copula. `heaviness` is
-    1 / (ν − 2) if those values are t, and 0 if they are normal.
+    maps a packed positive definite matrix, whatever its diagonal, to the copula. Those values
+    are t with `nu` degrees of freedom, or normal if it is None.
     """
 
     shocks: Callable[[Rows], Rows]
     law: Callable[[Rows], CopulaLaw]
-    heaviness: Array = 0.0
+    nu: Array | None = None
+
+    @property
+    def heaviness(self) -> Array:
+        """1 / (ν − 2), or 0 for normal values."""
+        return 0.0 if self.nu is None else 1 / (self.nu - 2)
 
 
 class CorrelationDriven(Family):

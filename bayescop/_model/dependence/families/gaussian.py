@@ -27,8 +27,7 @@ class GaussianLaw(EllipticalLaw):
         return self.subset_log_density(data, None)
 
     def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
-        log_determinant, distance = self._log_determinant_and_distance(data, observed)
-        return 0.5 * (ops.sum_rows(np.square(data)) - distance - log_determinant)
+        return gaussian_log_density(data, *self._log_determinant_and_distance(data, observed))
 
     def sample(self, noise: Noise) -> Rows:
         return matrices.lower_multiply(self._root(), noise.normal(matrices.order_of(self.q)))
@@ -50,6 +49,11 @@ class GaussianLaw(EllipticalLaw):
 
     def position(self) -> Position:
         return Position(_pair, (self.tau(),), (32,))
+
+
+def gaussian_log_density(scores: Rows, log_determinant: Array, distance: Array) -> Array:
+    """Return the copula's log-density, from log|R| and x' R⁻¹ x."""
+    return 0.5 * (ops.sum_rows(np.square(scores)) - distance - log_determinant)
 
 
 def _pair(tau: Array) -> GaussianLaw:

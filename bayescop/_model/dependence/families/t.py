@@ -7,7 +7,6 @@ Pairs are tested against pyvinecopulib.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, ndtr
@@ -36,17 +35,8 @@ class TLaw(EllipticalLaw):
         return self.subset_log_density(data, None)
 
     def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
-        d: Any  # with gaps, it differs by date
-        nu, d = self.nu, matrices.order_of(self.q)
-        x = student.from_score(data, nu)
-        log_determinant, distance = self._log_determinant_and_distance(x, observed)
-        if observed is None:
-            constant = _log_constant(nu, d)
-        else:
-            constant = gaps.by_count(_log_constant(nu, np.arange(d + 1.0)), observed)
-            d = ops.sum_rows(observed)
-        joint = log_determinant + (nu + d) * np.log1p(distance / nu)
-        return constant + 0.5 * ((nu + 1) * ops.sum_rows(student.log_kernel(x, nu)) - joint)
+        x = as_rows(student.from_score(data, self.nu))
+        return t_log_density(x, self.nu, *self._log_determinant_and_distance(x, observed), observed)
 
     def sample(self, noise: Noise) -> Rows:
         # Given the first k of them, an uncorrelated coordinate is a scaled t with ν + k.
@@ -93,6 +83,20 @@ class TLaw(EllipticalLaw):
         return Position(_pair, (self.tau(), 4 / self.nu - 1), (32, 6))
 
 
+def t_log_density(
+    x: Rows, nu: Array, log_determinant: Array, distance: Array, observed: Rows | None
+) -> Array:
+    """Return the copula's log-density, from log|R| and x' R⁻¹ x of the observed assets."""
+    d: Array = len(x)
+    if observed is None:
+        constant = _log_constant(nu, d)
+    else:
+        constant = gaps.by_count(_log_constant(nu, np.arange(len(x) + 1.0)), observed)
+        d = ops.sum_rows(observed)
+    joint = log_determinant + (nu + d) * np.log1p(distance / nu)
+    return constant + 0.5 * ((nu + 1) * ops.sum_rows(student.log_kernel(x, nu)) - joint)
+
+
 def _log_constant(nu: Array, d: Array) -> Array:
     return gammaln((nu + d) / 2) + (d - 1) * gammaln(nu / 2) - d * gammaln((nu + 1) / 2)
 
@@ -124,5 +128,5 @@ class T(Elliptical):
         return CorrelationLink(
             shocks=lambda scores: student.from_score(scores, nu) * np.sqrt((nu - 2) / nu),
             law=lambda q: TLaw(q, nu),
-            heaviness=1 / (nu - 2),
+            nu=nu,
         )

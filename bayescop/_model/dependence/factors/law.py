@@ -1,0 +1,118 @@
+"""A Gaussian or t copula of many assets, which never forms a matrix for every date."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Rows, as_rows
+from bayescop._model.dependence.factors import drift, static
+from bayescop._model.dependence.factors.loadings import unique_scales
+from bayescop._model.dependence.families.gaussian import GaussianLaw, gaussian_log_density
+from bayescop._model.dependence.families.t import TLaw, t_log_density
+from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.process import Noise
+from bayescop._special import gamma, student
+from bayescop._support.errors import SpecError
+
+_PAIRS_IN_AN_AVERAGE = 4000
+
+
+class Moving(NamedTuple):
+    """What the kernels in `drift` need beyond the loadings."""
+
+    weights: Array
+    history: Array
+    seen: Array
+    when: Array
+
+
+@dataclass(frozen=True)
+class FactorLaw(CopulaLaw):
+    """The copula of the `loadings`. It is Gaussian without `nu`, and static without `moving`."""
+
+    loadings: Rows
+    nu: Array | None
+    moving: Moving | None = None
+
+    def log_density(self, data: Rows) -> Array:
+        return self.subset_log_density(data, None)
+
+    def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
+        x = data if self.nu is None else as_rows(student.from_score(data, self.nu))
+        seen = 1.0 if observed is None else observed
+        if self.moving is None:
+            scales = unique_scales(self.loadings)
+            log_det, distance, _ = static.factor_forms(self.loadings, x / scales, seen)
+            log_det = log_det + 2 * ops.sum_rows(seen * np.log(scales))
+        else:
+            log_det, distance = drift.drifting_forms(self.loadings, *self.moving, x, seen)
+        if self.nu is None:
+            return gaussian_log_density(x, log_det, distance)
+        return t_log_density(x, self.nu, log_det, distance, observed)
+
+    def sample(self, noise: Noise) -> Rows:
+        order, factors = self.loadings.shape
+        mixing = None if self.nu is None else noise.normal()
+        if self.moving is None:
+            common = static.product(self.loadings, noise.normal(factors))
+            z = (common + noise.normal(order)) * unique_scales(self.loadings)
+        else:
+            z = drift.drifting_normals(self.loadings, *self.moving, noise.normal(order))
+        if self.nu is None:
+            return z
+        stretch = np.sqrt(self.nu / 2 / gamma.from_score(mixing, self.nu / 2))
+        return as_rows(student.to_score(z * stretch, self.nu))
+
+    def rosenblatt(self, data: Rows) -> Rows:
+        raise SpecError(
+            f"A factor copula of {len(data)} assets has no Rosenblatt transform, and so no "
+            "goodness_of_fit: judge it by log_predictive or a backtest."
+        )
+
+    def tau(self) -> Array:
+        return self.dependence("tau")
+
+    def spearman(self) -> Array:
+        return self.dependence("spearman")
+
+    def dependence(self, measure: str) -> Array:
+        return self._of_pairs(*np.triu_indices(len(self.loadings), 1)).dependence(measure)
+
+    def average_dependence(self, measure: str) -> Array:
+        """Average over all pairs, or over some thousands in which each asset is equally often."""
+        order = len(self.loadings)
+        steps = np.arange(1, (order + 1) // 2)
+        if (count := _PAIRS_IN_AN_AVERAGE // order) >= len(steps):
+            return super().average_dependence(measure)
+        # Assets in a shuffled ring, each paired with its next few: sectors listed together mix.
+        ring = np.random.RandomState(0).permutation(order)
+        others = np.concatenate([np.roll(ring, step) for step in steps[: max(count, 2)]])
+        return self._of_pairs(np.resize(ring, len(others)), others).average_dependence(measure)
+
+    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
+        if self.moving is None:
+            order, scaled = len(self.loadings), self.loadings * unique_scales(self.loadings)
+            square = ops.reshape(static.product(scaled, ops.transpose(scaled)), order**2, 1)
+            rho = ops.take(square, first * order + second)
+        else:
+            pairs = np.array([first, second])
+            rho = drift.drifting_correlations(self.loadings, *self.moving, pairs)
+        return _GaussianPairs(rho) if self.nu is None else _TPairs(rho, self.nu)
+
+
+class _GaussianPairs(GaussianLaw):
+    """Only the measures of some pairs, whose correlations are `q`."""
+
+    def correlation(self) -> Array:
+        return self.q
+
+
+class _TPairs(TLaw):
+    """Only the measures of some pairs, whose correlations are `q`."""
+
+    def correlation(self) -> Array:
+        return self.q
