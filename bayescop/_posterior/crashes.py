@@ -22,15 +22,15 @@ _SAFE_FOR_ANY_DRAW = 25.0
 
 def carried_through(estimate: Estimate, table: Table) -> Estimate:
     """Continue an estimate over a longer table, limiting the copula's scores only if need be."""
-    estimate = estimate.continued(table)
-    overflows = np.isnan(estimate.terms())
+    first, estimate = estimate.likelihood.length, estimate.continued(table)
+    overflows = np.isnan(estimate.terms(first))
     if isinstance(estimate.likelihood.process, JointProcess) and (
         overflows.any() or (estimate.bayesian and _largest_new_score(estimate) > _SAFE_FOR_ANY_DRAW)
     ):
         record = {**estimate.record, "score_limit": _SCORE_LIMIT}
         estimate = with_recorded_limit(replace(estimate, record=record))
-        overflows = np.isnan(estimate.terms())
-    for date in table.dates[overflows][:1]:
+        overflows = np.isnan(estimate.terms(first))
+    for date in table.dates[first:][overflows][:1]:
         raise DataError(
             f"The data at {show_date(date)} is so far in the model's tails that its density "
             "overflows. Check it, or refit with heavier-tailed margins."
