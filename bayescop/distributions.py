@@ -10,6 +10,9 @@ from collections.abc import Mapping
 from contextvars import ContextVar
 from typing import Any
 
+import bayescop._pymc  # noqa: F401 (it must import ArviZ before PyMC does)
+
+# isort: split
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt

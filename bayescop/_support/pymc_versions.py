@@ -78,12 +78,12 @@ def pareto_smooth(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with ignoring(), np.errstate(all="ignore"):
         try:
             smoothed, k = map(np.array, _psislw(log_weights))
-        except ValueError:  # ArviZ 1 refuses every row for the sake of one
+        except (ValueError, IndexError):  # ArviZ 1 refuses every row for the sake of one
             if len(log_weights) > 1:
                 rows, ks = zip(*map(pareto_smooth, log_weights[:, None]), strict=True)
                 return np.concatenate(rows), np.concatenate(ks)
             smoothed, k = np.full(log_weights.shape, np.nan), np.full(1, np.nan)
-        failed = np.isnan(smoothed).any(axis=1)
+        failed = np.isnan(smoothed).any(axis=1) | np.isnan(k)
         smoothed[failed], k[failed] = log_softmax(log_weights[failed], axis=1), np.inf
     return smoothed, k
 

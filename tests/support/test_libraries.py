@@ -1,5 +1,6 @@
 """What differs between libraries' versions, and what they announce, stays inside the package."""
 
+import matplotlib
 import numpy as np
 import pytest
 from scipy.special import log_softmax, logsumexp
@@ -23,6 +24,11 @@ def test_a_first_fit_needs_no_writable_home_and_prints_no_notice(tmp_path):
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "a file" / "home"))
     done = run_python(FIRST_FIT, tmp_path, **places)
     assert (done.stdout, done.stderr) == ("50\n", "")
+
+
+def test_pymc_is_imported_without_arvizs_daily_notice(tmp_path):
+    places = {"XDG_CACHE_HOME": str(tmp_path), "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    assert "Warning" not in run_python("import bayescop.distributions", **places).stderr
 
 
 @pytest.mark.parametrize("draws", [4, 20])

@@ -25,7 +25,6 @@ from bayescop._posterior import traces
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._support.errors import DataError, DataWarning, SpecError, choose, warn
-from bayescop._support.pymc_versions import arviz
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -266,7 +265,6 @@ class Specification(codec.Encodable, ABC):
         ...     idata = pm.sample(nuts_sampler="nutpie")
         >>> fit = model.from_trace(returns, idata)  # doctest: +SKIP
         """
-        arviz()
         from bayescop._pymc.observe import observe
 
         table = self._table(data, units, kind, missing)
