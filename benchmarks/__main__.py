@@ -3,6 +3,15 @@
 import subprocess
 import sys
 
-for name in ("reference", "margins", "dependence", "multivariate", "gaps", "backtest", "alm"):
+for name in (
+    "reference",
+    "margins",
+    "dependence",
+    "multivariate",
+    "gaps",
+    "in_pymc",
+    "backtest",
+    "alm",
+):
     print(f"\n== {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

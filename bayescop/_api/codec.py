@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._api.prior_function import PriorFunction
 from bayescop._model.dependence.dynamics.base import Dynamics
 from bayescop._model.dependence.families.base import Family
 from bayescop._model.margins.innovations.base import Innovation
@@ -22,6 +23,7 @@ from bayescop._parameters.priors import Prior
 from bayescop._support.errors import SpecError, unknown
 
 _USER = "user:"
+_FUNCTION = "<function>"
 # In these fields `type` may be left out.
 _USUAL_TYPES = {
     "margins": "Margin",
@@ -42,6 +44,8 @@ def encode(value: Any) -> Any:
     """Turn a specification into dictionaries, lists, numbers and text."""
     if isinstance(value, Prior):
         return {"distribution": value.distribution, **value.arguments}
+    if isinstance(value, PriorFunction):
+        return {_FUNCTION: value.name, **encode(dict(value))}
     if isinstance(value, _BASES):
         if not dataclasses.is_dataclass(value) and vars(value):
             raise SpecError(f"{type(value).__name__} must be a dataclass to be saved.")
@@ -77,7 +81,10 @@ def _decode_field(name: str, value: Any) -> Any:
     if not isinstance(value, dict) or name == "pooled":
         return value
     if name == "priors":
-        return {key: _decode_prior(key, each) for key, each in value.items()}
+        priors = {key: _decode_prior(key, each) for key, each in value.items() if key != _FUNCTION}
+        if _FUNCTION in value:
+            return PriorFunction(None, str(value[_FUNCTION])).with_settings(priors)
+        return priors
     if isinstance(value.get("type"), str) or (name in _USUAL_TYPES and not _is_by_asset(value)):
         return decode(value, _USUAL_TYPES.get(name, ""))
     return {key: _decode_field(name, each) for key, each in value.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayescop._api.fit import Fit, record_of
+from bayescop._api.specifications.base import fit_table
 from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.comparison.compare import CRITERIA, ComparisonRecord, compare_fits
 from bayescop._posterior.importance import GREATEST_PARETO_K
@@ -102,7 +103,7 @@ def compare(
     choose("criterion", criterion, CRITERIA)
     named = named_fits(fits)
     options = checked_options(seed=seed, progress=progress, time_limit=time_limit)
-    record = compare_fits(records_of(named), criterion, start, refit_above, options)
+    record = compare_fits(records_of(named), criterion, start, refit_above, options, fit_table)
     result = Comparison(record.table)
     result.attrs.update(record.table.attrs)
     result.pointwise, result.fits = record.pointwise, {name: named[name] for name in result.index}

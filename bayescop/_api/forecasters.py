@@ -25,7 +25,7 @@ from bayescop._evaluation.backtesting.refitting import (
     margins_of,
     refit_margins,
 )
-from bayescop._evaluation.refits import fit_seconds
+from bayescop._evaluation.refits import SECONDS_TO_COMPILE_IN_PYMC, fit_seconds
 from bayescop._risk.portfolio import Portfolio
 from bayescop._support.errors import SpecError, choose, unknown
 
@@ -102,6 +102,11 @@ class ModelForecaster(Forecaster):
     def _check(self, sample: Table, design: Design) -> None:
         sample = self._modelled(sample, design)[0]
         simulation.check_memory(design, len(sample.assets))
+        self.specification._check_priors_suit(self.method)
+        if self.margins_only and self.specification._function:
+            raise SpecError(
+                'refit="margins" cannot split priors that are declared in PyMC: use refit="all".'
+            )
         if self._chooses_from_data():
             return
         process = self._chosen(Fitted(), design)._process(sample.assets)
@@ -125,6 +130,7 @@ class ModelForecaster(Forecaster):
         """Estimate the time that all the windows take, given the first."""
         sample = self._modelled(sample, design)[0]
         seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
+        seconds += SECONDS_TO_COMPILE_IN_PYMC * len(windows) * bool(self.specification._function)
         if self._chooses_from_data() or not _varies(sample):
             return seconds
         likelihood = bind(self._chosen(Fitted(), design)._process(sample.assets), sample)

@@ -16,6 +16,7 @@ from bayescop._support.errors import SpecError
 Fitter = Callable[[Any, Table, str, Options], FitRecord]
 """Fits a specification, which this package cannot look into, to a table by a method."""
 
+SECONDS_TO_COMPILE_IN_PYMC = 15.0
 _SECONDS_TO_SET_UP = 0.02
 
 

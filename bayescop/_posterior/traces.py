@@ -78,8 +78,7 @@ class Trace:
         shadowed = [name for key, name in own.items() if key != name and name in found]
         return found.drop_vars(shadowed).rename({k: v for k, v in own.items() if k != v})
 
-    def holds(self, stem: str) -> bool:
-        """Tell whether the trace has values of a stem."""
+    def __contains__(self, stem: object) -> bool:
         return stem in self.posterior.data_vars or stem in self.constants.data_vars
 
     def names(self) -> Iterator[str]:
@@ -101,6 +100,8 @@ class Trace:
             values = values[..., None]
         elif len(dims) == 2 and variable.dim == "pair":
             rows, columns = (np.array(_places(stem, found[dim], assets)) for dim in dims)
+            if not np.allclose(values[..., rows, columns], 1):
+                raise SpecError(f"{stem} is not a correlation matrix in the trace.")
             first, second = np.triu_indices(len(assets), 1)
             values = values[..., rows[first], columns[second]]
         elif len(dims) == 1 and variable.dim:
@@ -115,14 +116,14 @@ def from_trace(likelihood: Likelihood, table: Table, trace: Trace) -> Estimate:
     """Read the draws of a likelihood's parameters, check them, and keep the other variables."""
     variables = group_parameters(likelihood.names, likelihood.assets)
     needed = {split_name(name)[0] for name in likelihood.free_names}
-    if missing := [stem for stem in variables if stem in needed and not trace.holds(stem)]:
+    if missing := [stem for stem in variables if stem in needed and stem not in trace]:
         raise SpecError(
             f"The trace lacks {', '.join(missing)}: it is not of this specification, or some "
             f"variables were left out. It has {', '.join(map(str, trace.posterior)) or 'none'}."
         )
     given = np.full((*trace.shape, len(likelihood.names)), np.nan)
     for stem, variable in variables.items():
-        if trace.holds(stem):
+        if stem in trace:
             given[..., variable.positions] = trace.draws_of(stem, variable, likelihood.assets)
     _check_data(trace.group("observed_data").get(observed_name(likelihood)), table)
     _check_reference(likelihood, trace.constants.get(REFERENCE))

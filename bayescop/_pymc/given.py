@@ -59,6 +59,7 @@ def as_stem(model: pm.Model, stem: str, value: Any, variable: Variable, assets: 
     _check_order(model, stem, tensor, labels)
     shape = _shape(tensor)
     if variable.dim == "pair" and shape == (assets, assets):
+        _check_correlations(stem, tensor)
         return as_doubles(tensor[np.triu_indices(assets, 1)], wanted)
     if shape == wanted:
         return as_doubles(tensor, wanted)
@@ -86,6 +87,19 @@ def check_numbers(network: Network, tensors: Mapping[str, Tensor]) -> None:
             )
             if not widest.contains(value):
                 raise SpecError(widest.violation(value))
+
+
+def _check_correlations(stem: str, matrix: Tensor) -> None:
+    """Look at one draw, because a Cholesky factor or a covariance matrix has the same shape."""
+    try:
+        drawn = pm.draw(matrix, random_seed=0, mode=_in_python())
+    except NotImplementedError:  # it has an improper prior
+        return
+    if not (np.allclose(drawn, drawn.T) and np.allclose(np.diag(drawn), 1)):
+        raise SpecError(
+            f"{stem} must be a correlation matrix: symmetric, with ones on its diagonal. If it is "
+            "a Cholesky factor L, as PyMC 6's LKJCorr is, give L @ L.T."
+        )
 
 
 def _check_order(model: pm.Model, stem: str, tensor: Tensor, labels: list[str]) -> None:

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescop._engine import reentrant
@@ -127,6 +128,17 @@ class Forward(_PassOp):
 
     def compiled(self) -> reentrant.Pass:
         return self.native.passes.forward
+
+
+def unlink(model: Any) -> None:
+    """Free the passes of a PyMC model, of which no compiled function may ever run again.
+
+    PyTensor's rewriters remember every Op for good. Freeing the passes' numbers also lets the
+    next such model take the same ones, and so find its compiled code in the cache.
+    """
+    for variable in ancestors([model.logp(), *model.deterministics]):
+        if variable.owner and isinstance(variable.owner.op, Forward):
+            vars(variable.owner.op.native).pop("passes", None)
 
 
 def as_doubles(value: Any, shape: Shape) -> Tensor:

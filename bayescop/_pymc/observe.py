@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayescop._data.table import Table
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Traced
 from bayescop._estimation.pooling.approximation import guided
-from bayescop._model.variables import Variable, observed_name
+from bayescop._model.variables import Variable, group_parameters, observed_name
 from bayescop._posterior.traces import REFERENCE, REFERENCE_DIM, reference_point
 from bayescop._pymc.free_variables import NodePrior
 from bayescop._pymc.given import as_stem, check_coords, check_numbers
@@ -26,6 +26,8 @@ from bayescop._pymc.stems import Binder, leaving_to_user, with_alternatives
 from bayescop._pymc.tensor_ops import Tensor
 from bayescop._support.errors import SpecError
 
+Declarer = Callable[[Any], Mapping[str, Any]]
+
 
 def coords_of(variables: Mapping[str, Variable], table: Table) -> dict[str, Sequence[Any]]:
     """Return the labels of every dim that the data and these variables have."""
@@ -33,12 +35,30 @@ def coords_of(variables: Mapping[str, Variable], table: Table) -> dict[str, Sequ
     return {"date": table.dates, "asset": list(table.assets), **own}
 
 
-def observe(bind: Binder, table: Table, given: Mapping[str, Any]) -> Tensor:
-    """Add the parameters and the data to the model on the context stack, or else change nothing."""
+def new_model(bind: Binder, table: Table, function: Declarer | None) -> pm.Model:
+    """Return a model of its own, even inside the context of another."""
+    with pm.Model(model=None) as model:
+        observe(bind, table, {}, function)
+    return model
+
+
+def observe(
+    bind: Binder, table: Table, given: Mapping[str, Any], function: Declarer | None = None
+) -> Tensor:
+    """Add the parameters and the data to the model on the context stack.
+
+    A `function` of the data declares variables there first, and gives further stems.
+    """
     model = pm.Model.get_context(error_if_none=False)
     if model is None:
         raise SpecError("observe adds to a PyMC model: call it inside `with pm.Model():`.")
     plain = bind({})
+    if function is not None:
+        _add_coords(model, coords_of(group_parameters(plain.names, table.assets), table))
+        declared = function(table.frame())
+        for stem in sorted(declared.keys() & given.keys()):
+            raise SpecError(f"{stem} is given to observe, and by the function in priors as well.")
+        given = {**declared, **given}
     likelihood = leaving_to_user(bind, plain, given)
     outline = Network(likelihood, given)
     coords = coords_of(outline.variables, table)
@@ -52,11 +72,7 @@ def observe(bind: Binder, table: Table, given: Mapping[str, Any]) -> Tensor:
 
     network = Network(guided(likelihood), given)
     pilot = guided(with_alternatives(bind, plain, given)) if given else network.likelihood
-    for dim, labels in coords.items():
-        if dim not in model.coords:
-            model.add_coord(dim, labels)
-        elif model.coords[dim] is None:
-            model.set_dim(dim, len(labels), coord_values=labels)
+    _add_coords(model, coords)
     for stem, value in given.items():
         tensors[stem] = _record(model, network, stem, value, tensors[stem])
     guide = Guide(network, pilot)
@@ -69,6 +85,15 @@ def observe(bind: Binder, table: Table, given: Mapping[str, Any]) -> Tensor:
     pm.Data(REFERENCE, np.array(list(reference.values())), dims=model.name_for(REFERENCE_DIM))
     typical = np.array([reference[name] for name in plain.names])
     return Sample(plain, table, typical).register(model, tensors)
+
+
+def _add_coords(model: pm.Model, coords: Mapping[str, Sequence[Any]]) -> None:
+    check_coords(model, coords)
+    for dim, labels in coords.items():
+        if dim not in model.coords:
+            model.add_coord(dim, labels)
+        elif model.coords[dim] is None:
+            model.set_dim(dim, len(labels), coord_values=labels)
 
 
 def _check_names(model: pm.Model, network: Network, given: Mapping[str, Any]) -> None:

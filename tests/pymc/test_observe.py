@@ -271,6 +271,7 @@ def test_the_listing_gives_dims_and_ranges(data):
         (lambda: {"nu": 2 + pm.HalfFlat("nu")}, "call it something else"),
         (lambda: {"mu": 0.0}, r"priors fixes mu\[NASDAQ\]"),
         (lambda: {"alpha": 0.1, "persistence": 0.9}, "alpha follows from persistence"),
+        (lambda: {"rho": np.array([[1, 0], [0.6, 0.8]])}, "Cholesky factor"),
         (lambda: {"nu": 1.5}, r"nu\[SP500\] = 1.5 is outside"),
     ],
 )

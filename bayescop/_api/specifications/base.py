@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from bayescop._api import codec
 from bayescop._api.fit import Fit
+from bayescop._api.prior_function import PriorFunction, as_prior_function
 from bayescop._api.specifications import catalogue
 from bayescop._data.anomalies import data_warnings, warn_of_anomalies
 from bayescop._data.frames import as_labelled
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
 from bayescop._estimation.estimate import bind
+from bayescop._estimation.feasibility import check_feasible
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.pooling.typical import TYPICAL
@@ -58,10 +61,17 @@ class Specification(codec.Encodable, ABC):
 
     _of_returns: ClassVar[bool] = True
     _usual_missing: ClassVar[str] = "raise"
-    priors: Mapping[str, Any] | None
+    priors: Any
 
     def __post_init__(self) -> None:
-        self._set(priors=FrozenMapping(freeze_priors(self.priors)))
+        function = as_prior_function(self.priors)
+        self._set(priors=function or FrozenMapping(freeze_priors(self.priors)))
+        for name, value in vars(self).items():
+            if name != "priors" and any(each._function for each in _specifications_in(value)):
+                raise SpecError(
+                    f"Priors that are declared in PyMC belong to the whole {type(self).__name__}, "
+                    f"not to its {name}: pass them as the priors of the outermost specification."
+                )
 
     def fit(
         self,
@@ -201,13 +211,18 @@ class Specification(codec.Encodable, ABC):
         Returns
         -------
         pymc.Model
-            Its observed variable has one log-likelihood term for each date.
+            Its observed variable has one log-likelihood term for each date. If `priors` is a
+            function, it is the model of `observe`.
         """
+        arviz()
         from bayescop._pymc.vector_model import pymc_model
 
         table = self._table(data, units, kind, missing)
         warn_of_anomalies(table, self._with_zeros(table.assets))
-        return pymc_model(self._for_pymc(table)._binder(table)({}), table)
+        resolved = self._for_pymc(table)
+        if self._function:
+            return resolved._new_pymc_model(table)
+        return pymc_model(resolved._binder(table)({}), table)
 
     def parameters(self, data: Any, *, missing: str = "raise") -> pd.DataFrame:
         """List what `observe` may be given.
@@ -269,7 +284,7 @@ class Specification(codec.Encodable, ABC):
 
         table = self._table(data, units, kind, missing)
         warn_of_anomalies(table, self._with_zeros(table.assets))
-        return observe(self._for_pymc(table)._binder(table), table, given)
+        return observe(self._for_pymc(table)._binder(table), table, given, self._function)
 
     def from_trace(
         self,
@@ -308,12 +323,15 @@ class Specification(codec.Encodable, ABC):
             If the chains have not converged, in a parameter or in another variable.
         """
         table, read = self._table(data, units, kind, missing), traces.Trace(trace, name)
-        fit = self._guided_by(read.names(), table.assets)._for_pymc(table)._from_trace(table, read)
+        model = self._guided_by(read.names(), table.assets)._for_pymc(table)._as_traced(table, read)
+        fit = Fit(model, table, traces.from_trace(model._binder(table)({}), table, read))
         fit._warn()
         return fit
 
     def to_toml(self, path: PathLike | None = None) -> str:
         """Return the specification as TOML text, and write it to `path` if one is given."""
+        if self._function:
+            raise SpecError("Priors that are declared in PyMC are code, which TOML cannot hold.")
         return catalogue.write_toml(self, path)
 
     @classmethod
@@ -338,10 +356,42 @@ class Specification(codec.Encodable, ABC):
 
     def _fit(self, table: Table, method: str, options: Options) -> Fit[Self]:
         """Estimate on a checked table, without warning about the outcome."""
+        if self._function:
+            return self._fit_in_pymc(table, method, options)
         self._check_estimable(table)
         resolved = self._resolved(table)
         likelihood = bind(resolved._process(table.assets), table)
         return Fit(resolved, table, methods.estimate(likelihood, method, options))
+
+    @property
+    def _function(self) -> PriorFunction | None:
+        """The function that declares the priors, if one does."""
+        return self.priors if isinstance(self.priors, PriorFunction) else None
+
+    def _check_priors_suit(self, method: str) -> None:
+        if self._function:
+            self._function.check_present()
+            if method != "nuts":
+                raise SpecError(
+                    f'Priors that are declared in PyMC need method="nuts", not {method!r}.'
+                )
+
+    def _fit_in_pymc(self, table: Table, method: str, options: Options) -> Fit[Self]:
+        self._check_priors_suit(method)
+        arviz()
+        from bayescop._pymc.sampling import sample
+
+        resolved = self._for_pymc(table)
+        check_feasible(resolved._binder(table)({}), method, options)
+        model = resolved._new_pymc_model(table)
+        resolved = resolved._as_traced(table, model.named_vars)
+        read = partial(traces.from_trace, resolved._binder(table)({}), table)
+        return Fit(resolved, table, sample(model, read, options))
+
+    def _new_pymc_model(self, table: Table) -> pm.Model:
+        from bayescop._pymc.observe import new_model
+
+        return new_model(self._binder(table), table, self._function)
 
     def _for_pymc(self, table: Table) -> Self:
         """Make any choices, and check that the result has a likelihood."""
@@ -351,19 +401,20 @@ class Specification(codec.Encodable, ABC):
         return resolved
 
     def _with_priors(self, priors: Mapping[str, Any]) -> Self:
-        merged = {**(self.priors or {}), **priors}
+        merged: Any = {**dict(self._settings()), **priors}
+        if self._function:
+            merged = self._function.with_settings(merged)
         return replace(self, priors=merged) if priors else self  # type: ignore[type-var]
 
     def _binder(self, table: Table) -> Callable[[Mapping[str, Any]], Likelihood]:
         """Return the function from further priors to the likelihood of a table."""
         return lambda priors: bind(self._with_priors(priors)._process(table.assets), table)
 
-    def _from_trace(self, table: Table, trace: traces.Trace) -> Fit[Self]:
-        # A stem that was given has left its pool, so the trace lacks that centre and spread.
+    def _as_traced(self, table: Table, variables: Container[str]) -> Self:
+        """Take out of their pools the stems that were given, which have no centre in a trace."""
         stems = {split_name(name)[0] for name in self._binder(table)({}).names}
-        left = [s for s in stems if TYPICAL + s in stems and not trace.holds(TYPICAL + s)]
-        model = self._with_priors(dict.fromkeys(left, FLAT))
-        return Fit(model, table, traces.from_trace(model._binder(table)({}), table, trace))
+        left = [s for s in stems if TYPICAL + s in stems and TYPICAL + s not in variables]
+        return self._with_priors(dict.fromkeys(left, FLAT))
 
     def _table(self, data: Any, units: str | None, kind: str, missing: str = "raise") -> Table:
         if self._of_returns:
@@ -452,6 +503,13 @@ def fit_table(
 ) -> FitRecord:
     """Estimate on a checked table, without warning about the outcome."""
     return specification._fit(table, method, options)._record
+
+
+def _specifications_in(value: Any) -> list[Specification]:
+    if isinstance(value, (Mapping, list, tuple)):
+        members = value.values() if isinstance(value, Mapping) else value
+        return [each for member in members for each in _specifications_in(member)]
+    return [value] if isinstance(value, Specification) else []
 
 
 def part(what: str, given: Any, table: Mapping[str, Any], base: type) -> Any:

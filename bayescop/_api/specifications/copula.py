@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence, part
 from bayescop._api.specifications.copula_pair import PAIR, Bivariate, on_a_pair
 from bayescop._data.table import Table
@@ -47,7 +48,7 @@ class Copula(Dependence):
     targeting : bool or "shrunk"
         Whether a DCC recursion's long-run level is taken from the sample, and not estimated.
         ``"shrunk"`` takes it after nonlinear shrinkage, which suits many assets (DCC-NL).
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"copula_nu": 6.0}``.
     factors : int or "auto", optional
         For Gaussian and t: the number of factors from which the correlations come, or with
@@ -65,7 +66,7 @@ class Copula(Dependence):
     dynamics: str | Dynamics | None = None
     rotation: int = 0
     targeting: bool | str = False
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
     factors: int | str | None = None
 
     def __post_init__(self) -> None:
@@ -255,7 +256,7 @@ class Copula(Dependence):
     def _with_upright_tau(self, tau: float) -> Self:
         matched = self._dependence(PAIR).family.matching(np.array([[1, tau], [tau, 1]]), PAIR)
         stems = {split_name(name)[0]: value for name, value in matched.items()}
-        for name in self.priors or ():
+        for name, _ in self._settings():
             if split_name(name)[0] in stems:
                 raise SpecError(f"The rank correlation sets {name}: leave it out of priors.")
-        return replace(self, priors={**(self.priors or {}), **stems})
+        return self._with_priors(stems)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Specification, part
 from bayescop._model.margins.innovations import INNOVATIONS, Innovation
 from bayescop._model.margins.margin import MarginProcess
@@ -32,7 +31,7 @@ class Margin(Specification):
         ``vg``; or ``empirical`` or ``gpd``, which need the method ``two-stage`` or ``cml``.
     initial_variance : float, optional
         The first date's variance. By default it comes from the mean squared residual.
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"nu": 5.0}``.
     zeros : bool
         Whether a return of exactly 0 is a date without a trade, which has the probability
@@ -47,7 +46,7 @@ class Margin(Specification):
     volatility: str | Volatility = "gjr"
     innovation: str | Innovation = "skewt"
     initial_variance: float | None = None
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
     zeros: bool = False
 
     def __post_init__(self) -> None:

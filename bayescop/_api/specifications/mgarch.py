@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import FrozenMapping, WholeModel
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
@@ -51,7 +52,7 @@ class MGARCH(WholeModel):
         two-step estimator does. ``"shrunk"`` is as for `Copula`.
     initial_variance : float or mapping, optional
         The first date's variance, for all assets or by column, in a conditional-correlation kind.
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, by parameter name.
 
     Examples
@@ -67,7 +68,7 @@ class MGARCH(WholeModel):
     _: KW_ONLY
     targeting: bool | str = False
     initial_variance: float | Mapping[str, float] | None = None
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

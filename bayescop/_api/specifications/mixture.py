@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.copula_pair import PAIR, Bivariate
@@ -28,7 +29,7 @@ class Mixture(Dependence):
     weights : {"static", "likelihood", "logistic"}
         Constant weights ``weight[c1]``, …; weights that drift from those towards the components
         that have lately fitted best; or, for two components, a logistic recursion.
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, such as ``{"weight[c1]": 0.7, "c1.copula_nu": 6}``.
 
     Examples
@@ -38,7 +39,7 @@ class Mixture(Dependence):
 
     components: Sequence[Any]
     weights: str = "static"
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

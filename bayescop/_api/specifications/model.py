@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence, FrozenMapping, WholeModel
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
@@ -37,9 +38,10 @@ class Model(WholeModel):
         asset's best by `select_margins`.
     dependence : Copula, Mixture or Vine
         The dependence between the assets. A single column has none.
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, by parameter name. ``"nu[WTI]"`` is one asset's
-        and ``"nu"`` is every asset's. These come before the parts' own `priors`.
+        and ``"nu"`` is every asset's. These come before the parts' own `priors`. A function of
+        the returns declares PyMC variables instead, and returns what `observe` takes, by stem.
     pooled : bool or mapping, optional
         Whether the assets' volatility and shape parameters are drawn from common distributions,
         whose centres (``typical_beta``) and spreads (``spread_beta``) are estimated. A mapping
@@ -52,7 +54,7 @@ class Model(WholeModel):
 
     margins: Margin | Mapping[str, Margin] | str = Margin()  # noqa: RUF009
     dependence: Dependence = Copula("t", dynamics="dcc")  # noqa: RUF009
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
     pooled: bool | Mapping[str, Any] = False
 
     def __post_init__(self) -> None:
@@ -90,7 +92,7 @@ class Model(WholeModel):
         return replace(self, dependence=self.dependence._guided_by(names, assets))
 
     def _resolved(self, table: Table) -> Self:
-        model = self._guided_by(self.priors or (), table.assets)
+        model = self._guided_by(dict(self._settings()), table.assets)
         if _is_auto(self.margins):
             model = replace(model, margins=best_margins(table))
         if len(table.assets) > 1:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence, FrozenMapping
 from bayescop._api.specifications.copula import Copula
 from bayescop._data.table import Table
@@ -46,7 +47,7 @@ class Vine(Dependence):
         all. Otherwise it is the one that maximises Σ|τ| between neighbours.
     truncate : int, optional
         The number of trees to keep. The deeper ones are independent.
-    priors : mapping, optional
+    priors : mapping or function, optional
         A `Prior`, or a number that fixes it, for one edge or, without a label, for all.
 
     Examples
@@ -59,7 +60,7 @@ class Vine(Dependence):
     dynamics: str | Dynamics | None = None
     order: Sequence[str] | None = None
     truncate: int | None = None
-    priors: Mapping[str, Any] | None = None
+    priors: Priors = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,7 +95,7 @@ class Vine(Dependence):
         if self.order is not None or len(assets) < 2:
             return self
         own = list(self.family) if isinstance(self.family, Mapping) else []
-        order = spelled_order([*own, *labels_in([*names, *(self.priors or ())])], assets)
+        order = spelled_order([*own, *labels_in([*names, *dict(self._settings())])], assets)
         return self if order is None else replace(self, order=order)
 
     def _resolved(self, table: Table) -> Self:

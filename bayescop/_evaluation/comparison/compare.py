@@ -24,7 +24,7 @@ from bayescop._evaluation.comparison.future_out import (
     leave_future_out,
 )
 from bayescop._evaluation.comparison.ranking import ranking
-from bayescop._evaluation.refits import check_time
+from bayescop._evaluation.refits import Fitter, check_time
 from bayescop._posterior.importance import GREATEST_PARETO_K
 from bayescop._posterior.records import FitRecord
 from bayescop._support.arguments import is_number
@@ -51,9 +51,14 @@ class ComparisonRecord:
 
 
 def compare_fits(
-    fits: Mapping[str, FitRecord], criterion: str, start: Any, refit_above: float, options: Options
+    fits: Mapping[str, FitRecord],
+    criterion: str,
+    start: Any,
+    refit_above: float,
+    options: Options,
+    fitter: Fitter,
 ) -> ComparisonRecord:
-    """Rank fits. The last three arguments are for leave-future-out."""
+    """Rank fits. The last four arguments are for leave-future-out."""
     check_same_data(fits)
     for name, fit in fits.items():
         _check_scorable(name, fit, criterion)
@@ -62,7 +67,7 @@ def compare_fits(
     dates = first.table.dates[: first.estimate.likelihood.estimation_length]
     if criterion == "lfo":
         known = _once_listed(first.table.window(0, len(dates)), _dates_before(start, dates), start)
-        scores = _future_scores(fits, known, refit_above, options)
+        scores = _future_scores(fits, known, refit_above, options, fitter)
     elif start is not None or refit_above != GREATEST_PARETO_K:
         raise SpecError(f'start and refit_above are for criterion="lfo", not {criterion!r}.')
     else:
@@ -167,7 +172,7 @@ def _dates_before(start: Any, dates: pd.Index) -> int:
 
 
 def _future_scores(
-    fits: Mapping[str, FitRecord], start: int, refit_above: float, options: Options
+    fits: Mapping[str, FitRecord], start: int, refit_above: float, options: Options, fitter: Fitter
 ) -> dict[str, Score]:
     if not is_number(refit_above) or math.isnan(refit_above) or refit_above > 1:
         raise SpecError(f"refit_above must be a Pareto k of at most 1, not {refit_above!r}.")
@@ -179,12 +184,10 @@ def _future_scores(
     )
     scores = {}
     for number, (name, fit) in enumerate(fits.items(), start=1):
-        estimate, title = fit.estimate.as_sampled(), f"Refitting model {number} of {len(fits)}"
-        count = estimate.likelihood.estimation_length - start
+        title = f"Refitting model {number} of {len(fits)}"
+        count = fit.estimate.likelihood.estimation_length - start
         with progress_bar(title, count, options.progress) as report:
-            scores[name] = leave_future_out(
-                estimate, fit.table, start, refit_above, options.seed, report
-            )
+            scores[name] = leave_future_out(fit, fitter, start, refit_above, options.seed, report)
     return scores
 
 

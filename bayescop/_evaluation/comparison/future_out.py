@@ -15,12 +15,12 @@ from scipy.special import logsumexp
 
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
-from bayescop._estimation import methods
-from bayescop._estimation.estimate import Estimate, bind
+from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.options import Options
 from bayescop._evaluation.comparison.criteria import Score, log_mean_density
-from bayescop._evaluation.refits import fit_seconds
+from bayescop._evaluation.refits import SECONDS_TO_COMPILE_IN_PYMC, Fitter, fit_seconds
 from bayescop._posterior.importance import smoothed, term_blocks
+from bayescop._posterior.records import FitRecord
 
 # Log weights gain a variance of about p / T with each date, and stay usable until it reaches this.
 _USABLE_VARIANCE = 6
@@ -34,7 +34,8 @@ def expected_seconds(estimate: Estimate, start: int, refit_above: float) -> floa
         growth = math.log(likelihood.length / start)
         refits = min(refits, 1 + len(likelihood.outline.free) * growth / _USABLE_VARIANCE)
     mean_share = (1 + start / likelihood.length) / 2
-    return refits * mean_share * fit_seconds(likelihood, estimate.method, _as_sampled(estimate, 0))
+    seconds = mean_share * fit_seconds(likelihood, estimate.method, _as_sampled(estimate, 0))
+    return refits * (seconds + SECONDS_TO_COMPILE_IN_PYMC * (not estimate.has_own_priors))
 
 
 def earliest_start(table: Table) -> tuple[int, str]:
@@ -44,19 +45,21 @@ def earliest_start(table: Table) -> tuple[int, str]:
 
 
 def leave_future_out(
-    estimate: Estimate,
-    table: Table,
+    fit: FitRecord,
+    fitter: Fitter,
     start: int,
     refit_above: float,
     seed: int,
     report: Callable[[int], None] = lambda done: None,
 ) -> Score:
     """Score the dates of the estimation sample from number `start` on."""
-    table = table.window(0, estimate.likelihood.estimation_length)
+    estimate = fit.estimate.as_sampled()
+    table = fit.table.window(0, estimate.likelihood.estimation_length)
     scored: list[tuple[float, float]] = []
     converged = []
     while (known := start + len(scored)) < len(table):
-        earlier = _refit(estimate, table.window(0, known), seed + known)
+        options = _as_sampled(estimate, seed + known)
+        earlier = fitter(fit.model, table.window(0, known), estimate.method, options).estimate
         converged.append(not earlier.problems)
         scored += _carried_forward(earlier.continued(table), refit_above)
         report(len(scored))
@@ -66,13 +69,6 @@ def leave_future_out(
     warning = f"did not converge in {converged.count(False)} of its {len(converged)} refits"
     warnings = () if all(converged) else (warning,)
     return Score(elpd, float(within - elpd.sum()), k, warnings, refits=len(converged))
-
-
-def _refit(estimate: Estimate, table: Table, seed: int) -> Estimate:
-    """Sample as `estimate` was sampled, on fewer dates."""
-    table.check_estimable()
-    likelihood = bind(estimate.likelihood.process, table)
-    return methods.estimate(likelihood, estimate.method, _as_sampled(estimate, seed))
 
 
 def _as_sampled(estimate: Estimate, seed: int) -> Options:

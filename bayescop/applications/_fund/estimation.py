@@ -119,6 +119,11 @@ def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str
     """Cut a model down to the groups that kept a factor, and say what that left out."""
     if len(table.assets) == groups and groups > 1:
         return model, ()
+    if callable(model.priors):
+        raise SpecError(
+            f"{len(table.assets)} of {groups} groups kept a factor, and priors that are declared "
+            "in PyMC cannot be cut down to those: give priors as a mapping."
+        )
     priors, warnings = dict(model.priors or {}), []
     if isinstance(getattr(model, "margins", None), Mapping):
         kept = {name: each for name, each in model.margins.items() if name in table.assets}
