@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
+from bayescop._api.specifications.editing import without_assets
 from bayescop._engine import reentrant
 from bayescop._posterior.traces import Trace
 from tests.checks import markets
@@ -78,7 +79,7 @@ def test_a_backtest_shows_the_function_only_its_window(data):
     assert seen == [data.index[249], data.index[254]]
     mean, variance = exact(data["SP500"].iloc[:250])
     expected = -np.expm1(stats.norm(mean, np.sqrt(variance + VARIANCE)).ppf(0.01))
-    first = test.forecasts["VaR"].sel(model="mine", level=0.01)[0]
+    first = test.forecasts.query("level == 0.01")["VaR"].iloc[0]
     assert float(first) == pytest.approx(expected, rel=0.02)
 
 
@@ -117,6 +118,11 @@ def test_a_model_is_known_by_its_code_and_can_be_sent_to_a_worker():
 
     assert repr(with_rate(0.3)) == repr(with_rate(0.3)) != repr(with_rate(0.4))
     assert repr(pickle.loads(pickle.dumps(with_rate(0.3)))) == repr(with_rate(0.3))
+
+
+def test_the_function_stays_when_a_backtest_leaves_out_an_asset():
+    model = bc.Model({"A": NORMAL, "B": NORMAL}, priors=conjugate)
+    assert without_assets(model, {"B"}) == bc.Model({"A": NORMAL}, priors=conjugate)
 
 
 def test_what_cannot_use_the_function_is_refused(fit, data):

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from bayescop._api.prior_function import PriorFunction
 from bayescop._api.specifications.base import Spec, Specification
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
@@ -49,6 +50,8 @@ def without_assets(specification: Spec, absent: Collection[str]) -> Spec:
     def edited(value: Any, field: str) -> Any:
         if isinstance(value, Specification):
             return without_assets(value, absent)
+        if isinstance(value, PriorFunction):
+            return value.with_settings(edited(dict(value), field))
         if isinstance(value, Mapping):
             return {k: edited(each, field) for k, each in value.items() if not concerns(k, field)}
         if type(value) is tuple:
