@@ -90,19 +90,23 @@ def band_p_values(ranks: np.ndarray) -> tuple[np.ndarray, float]:
     return each, 1 - (1 - each.min()) ** len(each)
 
 
-def study(name: str, replications: int) -> None:
-    """Run one study and print its verdict."""
+def replications_of(name: str, replications: int) -> pd.DataFrame:
+    """Run one study, with a row for each replication."""
     model, assets = STUDIES[name]()
     template = pd.DataFrame(np.random.default_rng(0).normal(size=(50, assets))).add_prefix("A")
     table = model._table(template, "percent", "log")
     likelihood = bind(model._process(table.assets), table)
     truths = prior_draws(likelihood, 4 * replications, seed=0)[::4]
     deleted = DELETED.get(name, 0.0)
-    results = pd.DataFrame(
-        replicate(model, likelihood, x, i, deleted) for i, x in enumerate(truths)
-    )
-    each, overall = band_p_values(results[likelihood.names].to_numpy())
-    outside = [f"{likelihood.names[i]} (p = {each[i]:.3f})" for i in np.flatnonzero(each < 0.05)]
+    return pd.DataFrame(replicate(model, likelihood, x, i, deleted) for i, x in enumerate(truths))
+
+
+def study(name: str, replications: int) -> None:
+    """Run one study and print its verdict."""
+    results = replications_of(name, replications)
+    ranks = results.drop(columns=["covered", "diverged"])
+    each, overall = band_p_values(ranks.to_numpy())
+    outside = [f"{ranks.columns[i]} (p = {each[i]:.3f})" for i in np.flatnonzero(each < 0.05)]
     print(
         f"{name}: {replications} replications, {len(each)} parameters; "
         f"joint band p = {overall:.2f}; "

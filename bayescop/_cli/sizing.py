@@ -55,7 +55,8 @@ def _with_dependence_held(entry: Entry, table: Table, estimation: Estimation) ->
         "At this size only the margins are sampled, and the dependence is held at its two-step "
         "estimate. To sample it too, which is far slower, pass --method two-stage."
     )
-    estimate = fit_table(entry.model, table, "ifm", Options(seed=0)).estimate
+    unpooled = replace(entry.model, pooled=False)
+    estimate = fit_table(unpooled, table, "ifm", Options(seed=0)).estimate
     if estimate.problems:
         warn(f"The two-step estimate is in doubt: {estimate.problems[0]}.", ConvergenceWarning)
     names = [each.name for each in estimate.likelihood.outline.free if DEPENDENCE in each.stage]
