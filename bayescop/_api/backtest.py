@@ -149,7 +149,7 @@ def backtest(
     estimated = [each for each in entries.values() if isinstance(each, ModelForecaster)]
     methods.warn_of_unused(asked, [each.method for each in estimated])
     # Baselines take zeros as they come, so those are a fault unless every model allows for them.
-    allowed = [each.specification._with_zeros(table.assets) for each in estimated]
+    allowed = [each.specification._with_zeros(table) for each in estimated]
     about_data = data_warnings(table, frozenset.intersection(*allowed or [frozenset()]))
     for warning in about_data:  # before a long run, which such faults may spoil
         warn(warning, DataWarning)

@@ -104,7 +104,7 @@ def moving_window(
     table = model._table(data, units, kind, missing)
     if window > len(table):
         raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
-    warn_of_anomalies(table, model._with_zeros(table.assets))
+    warn_of_anomalies(table, model._with_zeros(table))
     options = checked_options(
         seed=seed, cores=None if executor is None else 1, time_limit=time_limit
     )

@@ -94,6 +94,9 @@ class Process(ABC):
     of_returns: ClassVar[bool] = True
     """Whether the data is returns. If not, it is uniforms, which arrive as normal scores."""
 
+    has_margins: ClassVar[bool] = True
+    """Whether its law gives each column's own scores and volatility, by which a fit is judged."""
+
     @abstractmethod
     def declare(self, space: Space) -> Filter:
         """Declare the parameters, and return the filter that they define."""

@@ -51,6 +51,15 @@ def test_known_weights_are_recovered_and_noise_is_dropped(result):
     assert result.components["fund_variance_share"].sum() == pytest.approx(result.r_squared)
 
 
+def test_risk_warns_of_a_stale_fund_and_not_of_a_sound_one(result):
+    assert result.risk(seed=1, paths=2**12).attrs["warnings"] == []
+    stale = Fund(FUND.mask(FUND.index.isin(FUND.index[-30:]), 0.0), GROUPS, kind="log")
+    with pytest.warns(bc.DataWarning, match="'Fund' does not move for 30 dates"):
+        fit = stale.fit(NORMAL, "ml", significance=STRICT, residual=PLAIN_RESIDUAL)
+    with pytest.warns(bc.DataWarning, match="'Fund' does not move for 30 dates"):
+        fit.risk(seed=1, paths=2**12)
+
+
 def test_noise_factors_stay_at_the_rate_of_the_significance_level():
     random, kept = np.random.default_rng(1), []
     for _ in range(10):

@@ -113,5 +113,5 @@ def test_a_moving_window_mentions_the_limits_once():
     options = {"weights": [-1], "levels": 0.001, "horizon": 20, "seed": 1, "progress": False}
     with pytest.warns(bc.DataWarning, match="In 3 of 3 windows.*held to the limits") as caught:
         moving = bc.moving_window(wild, noise(120)["A"], 100, 10, **options)
-    assert len(caught) == 1
+    assert sum("held to the limits" in str(each.message) for each in caught) == 1
     assert isinstance(moving, bc.MovingWindow)

@@ -157,7 +157,7 @@ class Specification(codec.Encodable, ABC):
         table = self._table(data, units, kind, self._usual_missing if missing is None else missing)
         method = method or self._usual_method(len(table.assets))
         methods.warn_of_unused(options, [method])
-        early = data_warnings(table, self._with_zeros(table.assets))
+        early = data_warnings(table, self._with_zeros(table))
         for warning in early:  # before a long run, which such faults may spoil
             warn(warning, DataWarning)
         fit = self._fit(table, method, options)
@@ -195,7 +195,7 @@ class Specification(codec.Encodable, ABC):
         params = dict(params.items())
         resolved = self._guided_by(params, table.assets)._resolved(table)
         fit = Fit(resolved, table, fixed.fix(bind(resolved._process(table.assets), table), params))
-        warn_of_anomalies(table, resolved._with_zeros(table.assets))
+        warn_of_anomalies(table, resolved._with_zeros(table))
         return fit
 
     def pymc(
@@ -218,7 +218,7 @@ class Specification(codec.Encodable, ABC):
         from bayescop._pymc.vector_model import pymc_model
 
         table = self._table(data, units, kind, missing)
-        warn_of_anomalies(table, self._with_zeros(table.assets))
+        warn_of_anomalies(table, self._with_zeros(table))
         resolved = self._for_pymc(table)
         if self._function:
             return resolved._new_pymc_model(table)
@@ -283,7 +283,7 @@ class Specification(codec.Encodable, ABC):
         from bayescop._pymc.observe import observe
 
         table = self._table(data, units, kind, missing)
-        warn_of_anomalies(table, self._with_zeros(table.assets))
+        warn_of_anomalies(table, self._with_zeros(table))
         return observe(self._for_pymc(table)._binder(table), table, given, self._function)
 
     def from_trace(
@@ -431,7 +431,7 @@ class Specification(codec.Encodable, ABC):
     def _check_estimable(self, table: Table) -> None:
         table.check_estimable(full_rank=not self._has_factors(len(table.assets)))
 
-    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
+    def _with_zeros(self, table: Table) -> frozenset[str]:
         """Return the assets whose days without a trade have a probability of their own."""
         return frozenset()
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Specification, part
+from bayescop._data.table import Table
 from bayescop._model.margins.innovations import INNOVATIONS, Innovation
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.margins.means import MEANS, Mean
@@ -59,8 +60,8 @@ class Margin(Specification):
         if not self._process(("",)).innovation.parametric and self.zeros:
             raise SpecError('zeros=True needs an innovation with a density, such as "skewt".')
 
-    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
-        return frozenset(assets if self.zeros else ())
+    def _with_zeros(self, table: Table) -> frozenset[str]:
+        return frozenset(table.assets if self.zeros else ())
 
     def _process(self, assets: tuple[str, ...]) -> MarginProcess:
         if len(assets) != 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -103,8 +104,8 @@ class Model(WholeModel):
     def _has_factors(self, order: int) -> bool:
         return self.dependence._has_factors(order)
 
-    def _with_zeros(self, assets: tuple[str, ...]) -> frozenset[str]:
-        pairs = zip(assets, self._margins(assets), strict=True)
+    def _with_zeros(self, table: Table) -> frozenset[str]:
+        pairs = zip(table.assets, self._margins(table.assets), strict=True)
         return frozenset(asset for asset, margin in pairs if not _is_auto(margin) and margin.zeros)
 
     def _margins(self, assets: tuple[str, ...]) -> list[Any]:
@@ -144,12 +145,16 @@ class Recommended(Model):
     def _process(self, assets: tuple[str, ...]) -> Process:
         return self._sized(len(assets))._process(assets)
 
-    def _resolved(self, table: Table) -> Any:
-        model, values = self._sized(len(table.assets)), table.values
+    def _with_zeros(self, table: Table) -> frozenset[str]:
+        values = table.values
         idle = (values == 0).sum(axis=1) > _SHARE_OF_ZEROS * np.isfinite(values).sum(axis=1)
-        if idle.any():
-            own = zip(table.assets, self._margins(table.assets), idle, strict=True)
-            margins = {k: replace(each, zeros=True) if yes else each for k, each, yes in own}
+        return frozenset(compress(table.assets, idle)) | super()._with_zeros(table)
+
+    def _resolved(self, table: Table) -> Any:
+        model = self._sized(len(table.assets))
+        if idle := self._with_zeros(table):
+            own = zip(table.assets, self._margins(table.assets), strict=True)
+            margins = {k: replace(each, zeros=True) if k in idle else each for k, each in own}
             model = replace(model, margins=margins)
         return model._resolved(table)
 

@@ -49,7 +49,7 @@ def already_given(warnings: Sequence[Warning], estimate: Estimate, table: Table)
 def model_warnings(estimate: Estimate, table: Table) -> list[str]:
     """List what is wrong with the fitted model itself, with the likely cause in the data."""
     own = _condensed(estimate.parameter_warnings(), table.assets) + limit_warnings(estimate)
-    if table.kind == UNIFORM:
+    if table.kind == UNIFORM or not estimate.likelihood.process.has_margins:
         return own
     absurd = absurdities(estimate, table)
     unseen = list(unseen_moves(table, estimate.likelihood.estimation_length))

@@ -7,6 +7,7 @@ the fund's risk is simulated exactly as an asset's is.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -63,6 +64,7 @@ class FundProcess(Process):
     components: Process
     residual: Process | None
     coefficients: tuple[float, ...]
+    has_margins: ClassVar[bool] = False  # the components and the residual are judged on their own
 
     def declare(self, space: Space) -> Filter:
         sample, groups = space.sample[:-1], space.within(assets=space.assets[:-1])

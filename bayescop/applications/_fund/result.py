@@ -13,7 +13,7 @@ from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._report.page import as_html
 from bayescop._report.terminal import as_text
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import DataWarning, SpecError, warn
 from bayescop.applications._fund.estimation import Estimated, Recipe
 from bayescop.applications._fund.report import FundRecord, structure_blocks, write_report
 
@@ -110,9 +110,14 @@ class FundFit:
         pandas.DataFrame
             The columns of `Fit.risk`, by level.
         """
-        return self._joined.risk(
+        table = self._joined.risk(
             {self._name: 1.0}, levels, horizon, value, seed=seed, interval=interval, paths=paths
         )
+        for warning in self._done.warnings:
+            if warning not in table.attrs["warnings"]:
+                warn(warning, DataWarning)
+                table.attrs["warnings"].append(warning)
+        return table
 
     def simulate(
         self, horizon: int = 1, paths: int = 1000, seed: int | None = None

@@ -139,6 +139,10 @@ def test_the_cure_for_stale_prices_gives_back_the_clean_risk(spoilt):
     assert var(fit) == pytest.approx(var(bc.Margin().fit(CLEAN, "ml")), rel=0.03)
 
 
+def test_the_recommended_model_needs_no_warning_of_zeros():
+    assert heard(bc.Model.named("recommended").fit, THIN, "ml", progress=False)[1] == []
+
+
 def test_the_cure_for_cash_works():
     data = pd.concat([CLEAN, OTHER, accruing(CLEAN)], axis=1)
     assert says(bc.Model().fit(data, "ifm"), "'Deposit' never falls", '"cash"')
