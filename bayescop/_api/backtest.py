@@ -33,7 +33,7 @@ def backtest(
     levels: float | Sequence[float] = (0.01, 0.05),
     window: int = 1000,
     refit_every: int | None = 250,
-    method: str | Mapping[str, str] = "nuts",
+    method: str | Mapping[str, str] | None = None,
     seed: int | None = None,
     *,
     horizon: int = 1,
@@ -76,8 +76,8 @@ def backtest(
         The number of dates in each fit.
     refit_every : int or None
         The number of dates between refits. With None there is one fit.
-    method : str or mapping
-        The estimation method, or one by model name, where ``"nuts"`` is the default.
+    method : str or mapping, optional
+        The estimation method, or one by model name. Each model's default is that of its `fit`.
     seed : int, optional
         The same seed gives the same numbers, however the run is resumed or distributed.
     horizon : int
@@ -143,9 +143,8 @@ def backtest(
         time_limit=time_limit,
     )
     options = replace(asked, cores=1) if cores is None and executor is not None else asked
-    entries = forecasters(models, method, refit, options)
-
     table = returns_table(returns, units, kind, missing)
+    entries = forecasters(models, method, refit, options, len(table.assets))
     estimated = [each for each in entries.values() if isinstance(each, ModelForecaster)]
     methods.warn_of_unused(asked, [each.method for each in estimated])
     # Baselines take zeros as they come, so those are a fault unless every model allows for them.

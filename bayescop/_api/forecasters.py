@@ -32,12 +32,14 @@ from bayescop._support.errors import SpecError, choose, unknown
 _REFITS = dict.fromkeys(("all", "margins"))
 
 
-def forecasters(models: Any, method: Any, refit: Any, options: Options) -> dict[str, Forecaster]:
-    """Check the models, and give each its method and its way of refitting."""
+def forecasters(
+    models: Any, method: Any, refit: Any, options: Options, order: int
+) -> dict[str, Forecaster]:
+    """Check the models, and give each its method for `order` assets and its way of refitting."""
     named = models if isinstance(models, Mapping) else {type(models).__name__: models}
     if not named:
         raise SpecError('models is empty: give at least one, such as {"t-dcc": Model()}.')
-    how = _by_model("method", method, "nuts", methods.METHODS, named)
+    how = _by_model("method", {} if method is None else method, "", methods.METHODS, named)
     what = _by_model("refit", refit, "all", _REFITS, named)
     found: dict[str, Forecaster] = {}
     for name, model in named.items():
@@ -46,7 +48,8 @@ def forecasters(models: Any, method: Any, refit: Any, options: Options) -> dict[
         if isinstance(model, Forecaster):
             found[name] = model
         elif isinstance(model, Specification) and not isinstance(model, Dependence):
-            found[name] = ModelForecaster(model, how[name], options, what[name] == "margins")
+            own = how[name] or model._usual_method(order)
+            found[name] = ModelForecaster(model, own, options, what[name] == "margins")
         else:
             raise SpecError(f"{name!r} cannot be backtested: {_remedy(model)}.")
     return found

@@ -110,7 +110,11 @@ def backtest(
         test = bc.backtest(
             {name: entry.model for name, entry in entries.items()},
             returns,
-            method={n: e.method for n, e in entries.items() if e.model not in baselines.values()},
+            method={
+                n: e.method
+                for n, e in entries.items()
+                if e.method and e.model not in baselines.values()
+            },
             seed=estimation.given_seed,  # with none, a checkpoint's own seed is taken up
             executor=executor,
             **arguments,

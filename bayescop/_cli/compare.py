@@ -97,7 +97,8 @@ def _fit(
     if len(entries) < 2:
         raise SpecError("A comparison needs two or more models: repeat --model.")
     for name, entry in entries.items():
-        if criterion and _NEEDS_POSTERIOR[criterion] and entry.method not in BAYESIAN_METHODS:
+        bayesian = entry.method in (None, *BAYESIAN_METHODS)
+        if criterion and _NEEDS_POSTERIOR[criterion] and not bayesian:
             raise SpecError(
                 f"--criterion {criterion} needs a posterior, but {name} is fitted by "
                 f"{entry.method}: use aic or bic."
@@ -112,15 +113,21 @@ def _fit(
 
 def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
     """Make a model's automatic choices, and refuse it now if it would be refused later."""
-    from bayescop._api.specifications.base import process_of, resolved
+    from bayescop._api.specifications.base import (
+        check_estimable,
+        process_of,
+        resolved,
+        usual_method,
+    )
 
     table = checked_table(returns)
-    table.check_estimable()
+    check_estimable(entry.model, table)
+    method = entry.method or usual_method(entry.model, len(table.assets))
     model = resolved(entry.model, table)
     process = process_of(model, table.assets)
     if reason := process.incomparable():
         raise SpecError(f"{name!r} cannot be compared: {reason}")
-    process.check_method(entry.method)
+    process.check_method(method)
     if table.missing == "skip":
         process.check_gaps()
-    return Entry(model, entry.method)
+    return Entry(model, method)

@@ -26,10 +26,10 @@ ModelName = Annotated[
 
 
 class Entry(NamedTuple):
-    """A model, and the method by which to fit it."""
+    """A model, and the method by which to fit it, unless that is left to the model."""
 
     model: Any
-    method: str
+    method: str | None
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Estimation:
     """The arguments of a specification's `fit`."""
 
     method: Annotated[
-        str | None, option(HEADING, "METHOD", "nuts (the default), two-stage, ml, ifm, cml or tau.")
+        str | None, option(HEADING, "METHOD", "nuts (usually), two-stage, ml, ifm, cml or tau.")
     ] = None
     draws: Annotated[int | None, option(HEADING, "N", "Posterior draws for each chain.")] = None
     chains: Annotated[int | None, option(HEADING, "N", "The number of chains. By default, 4.")] = (
@@ -81,8 +81,9 @@ class Estimation:
         from bayescop._api.specifications.editing import with_pooling, with_zeros
         from bayescop._estimation.methods import METHODS
 
-        name, method = name or DEFAULT_MODEL, self.method or "nuts"
-        choose("method", method, METHODS)
+        name, method = name or DEFAULT_MODEL, self.method
+        if method is not None:
+            choose("method", method, METHODS)
         stem, colon, suffix = name.rpartition(":")
         if colon and suffix in METHODS:
             name, method = stem, suffix

@@ -76,11 +76,11 @@ def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
 
 
 def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
-    """Return the same risk under maximum likelihood, if the fit is Bayesian and ML succeeds."""
+    """Return the same risk under maximum likelihood, if the fit is Bayesian and has an ML twin."""
     from bayescop._api.fit import record_of
     from bayescop._support.process_state import ignoring
 
-    if fit.method not in _ML_METHODS:
+    if fit.method not in _ML_METHODS or getattr(fit.model, "pooled", False):
         return None
     semi_parametric = record_of(fit).estimate.likelihood.process.incomparable()
     method = "cml" if semi_parametric else _ML_METHODS[fit.method]

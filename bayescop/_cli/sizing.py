@@ -1,8 +1,7 @@
-"""Scaling the default model down, for a table on which it would be refused."""
+"""Turning to the recommended model, for a table on which the default would be refused."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bayescop._cli.estimation import DEFAULT_MODEL, Entry, Estimation
@@ -15,65 +14,34 @@ if TYPE_CHECKING:
 
     from bayescop._data.table import Table
 
-_PATIENCE = 600.0  # seconds, for a method that the user has not asked for
+_FOR_ANY_SIZE = "recommended"
 
 
 def suited_to_size(entry: Entry, returns: pd.DataFrame, estimation: Estimation) -> Entry:
-    """Return the default `entry` if it is feasible, and otherwise the nearest that is quick."""
-    from bayescop._estimation.options import TIME_LIMIT
-
+    """Return the default `entry`, unless it is refused for the table's size."""
     table = checked_table(returns)
-    table.check_estimable()
-    if _takes_under(TIME_LIMIT, entry, table, estimation):
+    table.check_estimable(full_rank=False)
+    if entry.method not in (None, "two-stage") or _is_feasible(entry, table, estimation):
         return entry
-    targeted = replace(entry.model, dependence=replace(entry.model.dependence, targeting=True))
-    smaller = Entry(targeted, estimation.method or "two-stage")
-    direct = _takes_under(
-        TIME_LIMIT if estimation.method else _PATIENCE, smaller, table, estimation
-    )
-    two_step = not estimation.method and _takes_under(
-        TIME_LIMIT, Entry(targeted, "ifm"), table, estimation
-    )
-    if not (direct or two_step):
-        return entry  # whose refusal says what else to try
     say(
-        f"{DEFAULT_MODEL} by {entry.method} would take too long for {len(table.assets)} assets. "
-        f"Going on with --method {smaller.method}, and with the long-run correlations taken from "
-        "the sample (targeting)."
+        f"{DEFAULT_MODEL} is too large a model for {len(table.assets):,} assets and "
+        f"{len(table):,} dates. Going on with --model {_FOR_ANY_SIZE}."
     )
-    return smaller if direct else _with_dependence_held(smaller, table, estimation)
+    return estimation.entry(_FOR_ANY_SIZE)
 
 
-def _with_dependence_held(entry: Entry, table: Table, estimation: Estimation) -> Entry:
-    """Fix the dependence's few parameters, each of whose gradients factorises a matrix a date."""
-    from bayescop._api.specifications.base import fit_table
-    from bayescop._estimation.options import Options
-    from bayescop._model.joint import DEPENDENCE
-    from bayescop._support.errors import ConvergenceWarning, warn
-
-    say(
-        "At this size only the margins are sampled, and the dependence is held at its two-step "
-        "estimate. To sample it too, which is far slower, pass --method two-stage."
-    )
-    unpooled = replace(entry.model, pooled=False)
-    estimate = fit_table(unpooled, table, "ifm", Options(seed=0)).estimate
-    if estimate.problems:
-        warn(f"The two-step estimate is in doubt: {estimate.problems[0]}.", ConvergenceWarning)
-    names = [each.name for each in estimate.likelihood.outline.free if DEPENDENCE in each.stage]
-    held = {name: estimate.named_values[name] for name in names}
-    return Entry(replace(entry.model, priors={**entry.model.priors, **held}), entry.method)
-
-
-def _takes_under(seconds: float, entry: Entry, table: Table, estimation: Estimation) -> bool:
+def _is_feasible(entry: Entry, table: Table, estimation: Estimation) -> bool:
     from bayescop._api.specifications.base import process_of
+    from bayescop._data.checks import fewest_dates
     from bayescop._estimation.estimate import bind
     from bayescop._estimation.feasibility import check_feasible
     from bayescop._estimation.options import checked_options
 
+    if len(table) < fewest_dates(len(table.assets)):
+        return False
     likelihood = bind(process_of(entry.model, table.assets), table)
-    options = checked_options(time_limit=seconds, **estimation.sampling)
     try:
-        check_feasible(likelihood, entry.method, options)
+        check_feasible(likelihood, entry.method or "nuts", checked_options(**estimation.sampling))
     except SpecError:
         return False
     return True

@@ -157,9 +157,14 @@ def check_not_prices(values: np.ndarray, assets: Sequence[str]) -> None:
             )
 
 
+def fewest_dates(assets: int) -> int:
+    """Return how many dates a correlation matrix of full rank needs."""
+    return max(FEWEST_DATES, assets + 10)
+
+
 def check_length(dates: int, assets: int) -> None:
     """Require enough dates to estimate anything."""
-    if dates < (needed := max(FEWEST_DATES, assets + 10)):
+    if dates < (needed := fewest_dates(assets)):
         hint = ' Copula("t", factors="auto") takes more assets than dates.'
         raise DataError(
             f"Too few rows: the data has {dates}, and a fit needs at least {needed}."

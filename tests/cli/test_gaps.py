@@ -88,29 +88,15 @@ def test_zeros(run):
     assert "cannot change a saved fit" in run("risk", "--fit", "f.nc", "--zeros").err
 
 
-def test_the_default_is_scaled_down_but_a_named_model_is_not(run, monkeypatch):
+def test_the_default_gives_way_to_the_recommended_model_but_a_named_one_does_not(run, monkeypatch):
     def too_large(likelihood, method, options):
-        if not likelihood.process.dependence.targeting:
-            raise bc.SpecError("Too large.")
-
-    monkeypatch.setattr(feasibility, "check_feasible", too_large)
-    monkeypatch.setattr("bayescop._estimation.methods.check_feasible", too_large)
-    outcome = run("fit", "prices.csv", "--method", "ifm", "--save", "f.nc")
-    assert "would take too long for 2 assets" in outcome.err
-    assert bc.load("f.nc").model.dependence.targeting
-    assert "Too large" in run("fit", "prices.csv", "--method", "ifm", "--model", "t-dcc").err
-
-
-@pytest.mark.slow
-def test_a_dependence_too_costly_to_sample_is_held_at_its_estimate(run, monkeypatch):
-    def too_large(likelihood, method, options):
-        if method != "ifm":
-            raise bc.SpecError("Too large.")
+        raise bc.SpecError("Too large.")
 
     monkeypatch.setattr(feasibility, "check_feasible", too_large)
     outcome = run("fit", "prices.csv", "--draws", "30", "--chains", "2", "--save", "f.nc")
-    assert "held fixed" in " ".join(outcome.out.split())
-    fit, names = bc.load("f.nc"), ["dcc_a", "dcc_b"]
-    point = bc.Model(dependence=fit.model.dependence).fit(fit.data, "ifm")
-    np.testing.assert_allclose(fit.params[names], point.params[names], atol=1e-6)
-    assert fit.draws["beta[WTI]"].std() > 0
+    assert "Going on with --model recommended" in " ".join(outcome.err.split())
+    assert bc.load("f.nc").method == "nuts"
+    monkeypatch.setattr("bayescop._estimation.methods.check_feasible", too_large)
+    named = run("fit", "prices.csv", "--model", "t-dcc").err
+    assert "Too large" in named
+    assert "recommended" not in named

@@ -483,6 +483,11 @@ def process_of(specification: Specification, assets: tuple[str, ...] = ("",)) ->
     return specification._process(assets)
 
 
+def check_estimable(specification: Specification, table: Table) -> None:
+    """Raise `DataError` unless a specification can be estimated from the table."""
+    specification._check_estimable(table)
+
+
 def usual_method(specification: Specification, order: int) -> str:
     """Return the method by which `fit` estimates this many assets, unless it is told another."""
     return specification._usual_method(order)

@@ -166,9 +166,8 @@ class Fund:
         sampler = {name: options[name] for name in _SAMPLER if name in options}
         if options.get("executor") is not None:
             sampler.setdefault("cores", 1)
-        entries = forecasters(
-            Model() if models is None else models, method, "all", checked_options(seed=0, **sampler)
-        )
+        models, checked = Model() if models is None else models, checked_options(seed=0, **sampler)
+        entries = forecasters(models, method, "all", checked, len(self._groups))
         for name, entry in entries.items():
             if isinstance(entry, ModelForecaster) and not isinstance(entry.specification, Margin):
                 how = entry.specification, entry.method, significance, residual
