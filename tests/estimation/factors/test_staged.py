@@ -56,9 +56,10 @@ def test_too_many_factors_do_little_harm_even_with_more_assets_than_dates():
     assert generous < 1.1 * right < np.linalg.norm(np.corrcoef(x) - truth)
 
 
+@pytest.mark.parametrize("size", [(80, 600), (300, 150)])
 @pytest.mark.parametrize("factors", [1, 3, 8])
-def test_the_count_finds_every_factor_and_few_more(factors):
-    assert factors <= factor_count(world(80, 600, factors)[0]) <= 1.5 * factors + 2
+def test_the_count_finds_every_factor_and_few_more(factors, size):
+    assert factors <= factor_count(world(*size, factors)[0]) <= 1.5 * factors + 2
 
 
 def test_aligning_undoes_rotations_and_keeps_the_correlations():
