@@ -14,10 +14,13 @@ from bayescop._api.backtest_result import backtest_record as _backtest_record
 from bayescop._api.fit import Fit
 from bayescop._api.fit import record_of as _record_of
 from bayescop._api.forecasting import simulated_risk as _simulated_risk
+from bayescop._data.checks import show_date as _show_date
+from bayescop._posterior import groups as _groups
 from bayescop._report.canvas import figure as _figure
 from bayescop._report.charts import backtests as _backtests
 from bayescop._report.charts import comparisons as _comparisons
 from bayescop._report.charts import contours as _contours
+from bayescop._report.charts import correlations as _correlations
 from bayescop._report.charts import losses as _losses
 from bayescop._report.charts import news as _news
 from bayescop._report.charts import parameters as _parameters
@@ -27,7 +30,7 @@ from bayescop._support.arguments import resolve_seed as _resolve_seed
 from bayescop._support.errors import SpecError as _SpecError
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
     import pandas as pd
     from matplotlib.figure import Figure
@@ -37,6 +40,7 @@ __all__ = [
     "chi_square",
     "comparison",
     "copula_contours",
+    "correlation_map",
     "dependence",
     "loss_distribution",
     "mixture_weights",
@@ -97,6 +101,35 @@ def dependence(
     """
     subplots = _paths.dependence(_record_of(fit), measure, pairs, interval)
     return _figure(subplots, wide=len(subplots) <= _MOST_ROWS)
+
+
+def correlation_map(
+    fit: Fit, date: Any = None, *, groups: Mapping[str, Any] | None = None
+) -> Figure:
+    """Plot the correlation matrix, with like assets side by side and a square around each group.
+
+    Up to nine assets keep their order, and have their correlations written out.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit of two or more assets.
+    date : str or pandas.Timestamp, optional
+        As for `Fit.correlation`: by default, the date after the last.
+    groups : mapping, optional
+        Each asset's group, such as its sector. By default they are those that the margins are
+        pooled in, or else Ward's clusters of the correlations.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    record = _record_of(fit)
+    given, matrix = _groups.groups_of(record, groups), fit.correlation(date)
+    dates = record.table.dates
+    when = "the next date" if date is None else _show_date(dates[dates.get_loc(date)])
+    subplots = _correlations.correlation_map(matrix, _groups.grouped(matrix, given), when)
+    return _figure(subplots, wide=len(matrix) > _correlations.MOST_WRITTEN)
 
 
 def mixture_weights(fit: Fit, *, interval: float = 0.9) -> Figure:

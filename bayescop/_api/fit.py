@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -17,6 +17,7 @@ from bayescop._posterior import forecasts, paths, storage
 from bayescop._posterior.containers import inference_data
 from bayescop._posterior.correlation import correlation_matrix
 from bayescop._posterior.crashes import carried_through
+from bayescop._posterior.groups import groups_of
 from bayescop._posterior.importance import reweighted
 from bayescop._posterior.records import FitRecord
 from bayescop._report.display import fit_blocks
@@ -255,7 +256,9 @@ class Fit(Forecasting, Generic[Spec]):
         """
         return forecasts.simulate(self._estimate, self._table, horizon, paths, seed)
 
-    def diagnostics(self, *, lags: int = 10, seed: int | None = None) -> Diagnostics:
+    def diagnostics(
+        self, *, lags: int = 10, seed: int | None = None, assets: str | Sequence[str] | None = None
+    ) -> Diagnostics:
         """Check each margin against its data.
 
         Parameters
@@ -264,6 +267,9 @@ class Fit(Forecasting, Generic[Spec]):
             The number of lags in the tests and correlograms.
         seed : int, optional
             For the posterior-predictive checks.
+        assets : str or sequence of str, optional
+            The assets to check. By default all are tested, but of over 50 only the 15 that test
+            worst get the predictive checks, which are slow.
 
         Returns
         -------
@@ -272,7 +278,7 @@ class Fit(Forecasting, Generic[Spec]):
         """
         from bayescop._evaluation.diagnostics.margins import diagnose
 
-        return diagnose(self._estimate, self._table, lags, seed)
+        return diagnose(self._estimate, self._table, lags, seed, assets)
 
     def goodness_of_fit(self, *, seed: int | None = None) -> pd.DataFrame:
         """Measure how far the data's dependence is from the model's.
@@ -344,7 +350,12 @@ class Fit(Forecasting, Generic[Spec]):
         storage.write_file(path, "fit", *self._packed())
 
     def report(
-        self, path: storage.PathLike, *, ml_risk: pd.DataFrame | None = None, **risk: Any
+        self,
+        path: storage.PathLike,
+        *,
+        ml_risk: pd.DataFrame | None = None,
+        groups: Mapping[str, Any] | None = None,
+        **risk: Any,
     ) -> None:
         """Write a report as one HTML file that works offline.
 
@@ -354,16 +365,20 @@ class Fit(Forecasting, Generic[Spec]):
             The file to write.
         ml_risk : pandas.DataFrame, optional
             The same portfolio's `risk` under a maximum-likelihood fit, to show beside this one's.
+        groups : mapping, optional
+            Each asset's group, such as its sector, by which to add up the risk and to order the
+            correlations. By default, as for `plot.correlation_map`.
         **risk
             The arguments of `risk`, such as `weights`, `value`, `levels` and `horizon`.
         """
         from bayescop._report.fit_report import write_dependence_report, write_risk_report
 
+        named = groups_of(self._record, groups)
         if self._table.kind == UNIFORM and ml_risk is None and risk.keys() <= {"seed"}:
             self._warn()
-            write_dependence_report(self._record, path, resolve_seed(risk.get("seed")))
+            write_dependence_report(self._record, path, resolve_seed(risk.get("seed")), named)
         else:
-            write_risk_report(self._record, simulated_risk(self, **risk), path, ml_risk)
+            write_risk_report(self._record, simulated_risk(self, **risk), path, ml_risk, named)
 
     def _packed(self) -> tuple[xr.Dataset, dict[str, Any]]:
         return storage.pack_fit(codec.encode(self.model), self._table, self._estimate)

@@ -60,6 +60,7 @@ def fit_payload(result: bc.Fit) -> dict[str, Any]:
         "converged": result.converged,
         "problems": record_of(result).estimate.problems,
         "warnings": result.warnings,
+        "notes": result.notes,
         "model": fitted_model_in_words(result.model, table),
         "method": result.method,
         "assets": table.assets,

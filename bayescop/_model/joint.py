@@ -73,6 +73,9 @@ class JointLaw(Law):
     def average_dependence(self, measure: str) -> Array:
         return self.copula.average_dependence(measure)
 
+    def pair_dependence(self, measure: str, pairs: np.ndarray, order: int) -> Array:
+        return self.copula.pair_dependence(measure, pairs, order)
+
     def _of_observed(self) -> Law:
         observed = stack_presence([law.observed for law in self.margins])
         return self.copula if observed is None else self.copula.restricted(observed)

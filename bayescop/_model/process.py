@@ -79,6 +79,12 @@ class Law(ABC):
         rows = self.dependence(measure)
         return ops.sum_rows(rows) / shape_of(rows)[0]
 
+    def pair_dependence(self, measure: str, pairs: np.ndarray, order: int) -> Array:
+        """Return a measure's rows for some pairs of `order` assets, each a column i < j."""
+        rows, (i, j) = self.dependence(measure), pairs
+        places = i * (2 * order - i - 1) // 2 + j - i - 1
+        return ops.take(ops.stack([rows]), places * (shape_of(rows)[0] > 1))
+
     def dependence(self, measure: str) -> Array:
         """Return a measure of dependence, with a row for each pair or mixture component."""
         raise SpecError("A single asset has no dependence: fit a Model to two or more.")

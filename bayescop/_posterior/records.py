@@ -51,8 +51,9 @@ class FitRecord:
         """The draws by chain, with a column for each parameter."""
         chains, draws = self.estimate.draws.shape[:2]
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        table = pd.DataFrame(self.estimate.pooled.copy(), index, self.estimate.likelihood.names)
-        return table[self.estimate.shown_names]
+        shown = pd.Index(self.estimate.shown_names)
+        places = pd.Index(self.estimate.likelihood.names).get_indexer(shown)
+        return pd.DataFrame(self.estimate.pooled[:, places], index, shown)
 
     @property
     def priors(self) -> pd.Series:

@@ -90,6 +90,14 @@ class Pictures(Block):
     wide: bool = False
 
 
+@dataclass(frozen=True)
+class Folded(Block):
+    """Blocks that a page shows when their `title` is clicked, and a terminal leaves out."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
 def grid(frame: pd.DataFrame, formats: Mapping[str, Format] | None = None) -> Grid:
     """Tabulate a frame with its index. `formats` is by the name of a column or an index level."""
     labels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]

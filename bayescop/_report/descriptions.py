@@ -39,8 +39,13 @@ def model_in_words(model: Any) -> str:
         case "Copula":
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
-            targeted = " and targeting" * model.targeting
-            return f"{model_in_words(model.family)} copula{rotation}{dynamics}{targeted}"
+            level = {False: "", True: " and targeting", "shrunk": " and a shrunk target"}[
+                model.targeting
+            ]
+            if factors := model.factors:
+                count = "factors" if factors == "auto" else counted(factors, "factor")
+                level = f" {'around' if dynamics else 'with'} {count}"
+            return f"{model_in_words(model.family)} copula{rotation}{dynamics}{level}"
         case "Mixture":
             components = ", ".join(map(model_in_words, model.components))
             return f"mixture ({components}) with {model_in_words(model.weights)} weights"

@@ -6,18 +6,16 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from bayescop._data.checks import show_date
-from bayescop._model.joint import DEPENDENCE
 from bayescop._posterior.records import FitRecord, RiskRecord
-from bayescop._report import descriptions, risk_tables
+from bayescop._report import descriptions, digests, risk_tables
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
-from bayescop._report.formats import counted, fixed
+from bayescop._report.formats import counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-_MOST_PARAMETERS = 60
-_SUMMARY_FORMATS = {"ess_bulk": fixed(0), "ess_tail": fixed(0), "r_hat": fixed(3)}
+_MOST_IN_BRIEF, _MOST_IN_FULL = 60, 200
 
 
 def risk_blocks(
@@ -52,13 +50,8 @@ def fit_facts(fit: FitRecord) -> Facts:
         later = counted(len(table) - fitted, "later date")
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
-    if fit.estimate.method == "two-stage" and len(table.assets) > 1:
-        sampled = any(DEPENDENCE in each.stage for each in estimate.likelihood.outline.free)
-        facts["Method"] += (
-            ". The margins' uncertainty reaches the dependence, but not the reverse"
-            if sampled
-            else ". The dependence's parameters are held fixed, so intervals leave them out"
-        )
+    if estimate.notes and len(table.assets) > 1:
+        facts["Posterior"] = " ".join(estimate.notes)
     if estimate.reweighting:
         facts["Updated"] = facts.get("Updated", "no later date") + "; the draws are reweighted"
     return Facts(facts)
@@ -71,7 +64,7 @@ def warning_blocks(warnings: Iterable[object]) -> list[Block]:
 
 def parameter_grid(summary: pd.DataFrame) -> Block:
     """Tabulate a fit's `summary()`."""
-    return grid(summary, _SUMMARY_FORMATS)
+    return grid(summary, digests.CHAIN_FORMATS)
 
 
 def parameter_blocks(fit: FitRecord, summary: pd.DataFrame) -> list[Block]:
@@ -81,7 +74,10 @@ def parameter_blocks(fit: FitRecord, summary: pd.DataFrame) -> list[Block]:
     notes = ["lower and upper bound the 90% interval."] * ("lower" in summary)
     if scores := likelihood_scores(fit):
         notes.append("Log-likelihood {:,.1f}, AIC {:,.1f}, BIC {:,.1f}.".format(*scores.values()))
-    return [parameter_grid(summary), Text(" ".join(notes), "note")]
+    tables = (
+        [parameter_grid(summary)] if len(summary) <= _MOST_IN_FULL else digests.by_kind(summary)
+    )
+    return [*tables, Text(" ".join(notes), "note")]
 
 
 def likelihood_scores(fit: FitRecord) -> dict[str, float]:
@@ -105,11 +101,5 @@ def fit_blocks(fit: FitRecord) -> list[Block]:
     else:
         values = fit.params.to_frame("estimate")
         note = "" if fit.estimate.method == "fixed" else "summary() adds standard errors."
-    if len(values) > _MOST_PARAMETERS:
-        note = f"The first {_MOST_PARAMETERS} of {len(values):,} parameters: summary() has all."
-    return [
-        *warning_blocks(fit.warnings),
-        fit_facts(fit),
-        grid(values[:_MOST_PARAMETERS]),
-        Text(note, "note"),
-    ]
+    tables = [grid(values)] if len(values) <= _MOST_IN_BRIEF else digests.by_kind(values)
+    return [*warning_blocks(fit.warnings), fit_facts(fit), *tables, Text(note, "note")]

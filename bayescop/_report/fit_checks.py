@@ -13,8 +13,8 @@ from bayescop._evaluation.diagnostics.goodness_of_fit import why_no_distances
 from bayescop._evaluation.diagnostics.margins import arma_terms, filtered
 from bayescop._evaluation.statistics.residuals import residual_tests
 from bayescop._posterior.records import FitRecord
-from bayescop._report import formats
-from bayescop._report.blocks import Block, Heading, Pictures, Text, grid
+from bayescop._report import digests, formats
+from bayescop._report.blocks import Block, Heading, Pictures, Text
 from bayescop._report.charts import contours, parameters, quantiles
 
 _TESTS = {
@@ -33,7 +33,13 @@ def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block
     yield Text(_convergence(fit))
     if fit.table.kind != UNIFORM:
         yield from _margins(fit, assets)
-    if len(fit.table.assets) > 1:
+    if len(fit.table.assets) > digests.FEW_ASSETS:
+        yield Text(
+            "No plot can check the dependence of so many assets: judge it by a backtest, or by "
+            "log_predictive on later dates.",
+            "note",
+        )
+    elif len(fit.table.assets) > 1:
         pairs = list(itertools.combinations(assets, 2))[:_MOST_CONTOURS]
         subplots = contours.contours(fit, pairs, seed)
         if not (more := why_no_distances(fit.estimate)):
@@ -88,7 +94,11 @@ def _margins(fit: FitRecord, assets: list[str]) -> Iterator[Block]:
         if len(failing)
         else "No asset's residuals fail a test at the 1% level."
     )
-    yield grid(tests, dict.fromkeys(tests, formats.tested))
+    if len(tests) > digests.FEW_ASSETS:
+        counts = formats.listed(f"{name.lower()} {(p < 0.01).sum():,}" for name, p in tests.items())
+        yield Text(f"By chance about {len(tests) / 100:.1f} would fail each test: here, {counts}.")
+    writers = dict.fromkeys(tests, formats.tested)
+    yield from digests.by_asset(tests, writers, -tests.min(axis=1), "with the least p-values")
     yield Text(
         "These are p-values for what is left in the residuals, by the Ljung–Box (twice), ARCH-LM "
         "and Kolmogorov–Smirnov tests. A small one points to a pattern that the model misses, "

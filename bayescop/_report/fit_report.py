@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,35 +12,47 @@ import pandas as pd
 
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
-from bayescop._posterior.forecasts import contributions_table
 from bayescop._posterior.paths import listed
 from bayescop._posterior.records import FitRecord, SimulatedRisk
 from bayescop._posterior.storage import PathLike, versions
-from bayescop._report import descriptions, display, formats, risk_tables
-from bayescop._report.blocks import Block, Code, Facts, Heading, Pictures, Text, grid
+from bayescop._report import descriptions, digests, display, formats, risk_tables
+from bayescop._report.blocks import Block, Code, Facts, Folded, Heading, Pictures, Text
 from bayescop._report.charts import losses, news, paths
+from bayescop._report.digests import FEW_ASSETS
 from bayescop._report.fit_checks import check_blocks
+from bayescop._report.fit_contributions import contribution_blocks
+from bayescop._report.fit_dependence import Structure, dependence_blocks
 from bayescop._report.page import write_page
 from bayescop._support.errors import DataError, SpecError
 
+Groups = dict[str, str] | None
 Section = Callable[[], Iterable[Block]]
 
-_MOST_ASSETS, _MOST_ROWS = 6, 15
-_DRAWS_FOR_BANDS = 400
+_MOST_ASSETS, _MOST_LINES = 6, 80
+_DRAWS_FOR_BANDS, _DRAWS_FOR_MANY = 400, 64
 
 
-def write_dependence_report(fit: FitRecord, path: PathLike, seed: int) -> None:
+def write_dependence_report(
+    fit: FitRecord, path: PathLike, seed: int, groups: Groups = None
+) -> None:
     """Write a fit to uniforms, which has no risk, as one HTML file."""
+    structure = Structure(_thinned(fit), groups)
     blocks = [
         *display.warning_blocks(fit.warnings),
         display.fit_facts(fit),
-        *model_sections(fit, list(fit.table.assets[:_MOST_ASSETS]), seed, {"seed": seed}),
+        *model_sections(
+            fit, structure, list(fit.table.assets[:_MOST_ASSETS]), seed, {"seed": seed}
+        ),
     ]
     write_page(path, "Dependence report", descriptions.span_in_words(fit.table.dates), blocks)
 
 
 def write_risk_report(
-    fit: FitRecord, risk: SimulatedRisk, path: PathLike, ml_risk: pd.DataFrame | None = None
+    fit: FitRecord,
+    risk: SimulatedRisk,
+    path: PathLike,
+    ml_risk: pd.DataFrame | None = None,
+    groups: Groups = None,
 ) -> None:
     """Write a fit and a portfolio's risk as one HTML file, beside any ML figures."""
     holdings, seed = risk.holdings, risk.request.seed
@@ -60,21 +70,27 @@ def write_risk_report(
         *risk_tables.risk_table(risk, ml_risk),
         Pictures(losses.loss_distribution(risk), wide=not risk.bayesian),
     ]
+    structure, arguments = Structure(_thinned(fit), groups), {**risk.arguments, "seed": seed}
     if np.count_nonzero(holdings) > 1:
-        blocks += _section("Where the risk comes from", partial(_contributions, fit, risk))
-    blocks += model_sections(fit, assets, seed, {**risk.arguments, "seed": seed}, risk.interval)
+        parts = partial(contribution_blocks, fit, risk, structure)
+        blocks += _section("Where the risk comes from", parts)
+    blocks += model_sections(fit, structure, assets, seed, arguments, risk.interval)
     write_page(path, "Risk report", risk_tables.risk_title(risk), blocks)
 
 
 def model_sections(
-    fit: FitRecord, assets: list[str], seed: int, arguments: dict[str, Any], interval: float = 0.9
+    fit: FitRecord,
+    structure: Structure,
+    assets: list[str],
+    seed: int,
+    arguments: dict[str, Any],
+    interval: float = 0.9,
 ) -> Iterator[Block]:
     """Describe a fit whatever is held, with plots of `assets`. `arguments` are the report's."""
-    thin = _thinned(fit)
     if fit.table.kind != UNIFORM:
-        yield from _section("Volatility", partial(_volatility, thin, assets, interval))
+        yield from _section("Volatility", partial(_volatility, structure.fit, assets, interval))
     if len(fit.table.assets) > 1:
-        yield from _section("Dependence", partial(_dependence, thin, interval))
+        yield from _section("Dependence", partial(dependence_blocks, structure, interval))
     yield from _section("Does the model fit?", partial(check_blocks, fit, assets, seed))
     yield from _section("Parameters", lambda: display.parameter_blocks(fit, fit.summary()))
     yield from _section("To reproduce this", partial(_reproduction, fit, arguments))
@@ -102,38 +118,9 @@ def _section(title: str, section: Section) -> list[Block]:
 def _thinned(fit: FitRecord) -> FitRecord:
     """Keep as many draws as a band needs to look right on a page."""
     estimate = fit.estimate
-    fewer = replace(estimate, draws=estimate.thinned(_DRAWS_FOR_BANDS)[None], sampler={}, record={})
+    count = _DRAWS_FOR_MANY if len(fit.table.assets) > FEW_ASSETS else _DRAWS_FOR_BANDS
+    fewer = replace(estimate, draws=estimate.thinned(count)[None], sampler={}, record={})
     return replace(fit, estimate=fewer)
-
-
-def _contributions(fit: FitRecord, risk: SimulatedRisk) -> Iterator[Block]:
-    level, holdings, write = min(risk.request.levels), risk.holdings, risk_tables.loss_format(risk)
-    used, data = [fit.estimate], fit.table
-    parts = contributions_table(used, data, risk.request, risk.interval, risk.losses).loc[level]
-    parts = parts[holdings != 0].sort_values("ES", ascending=False)
-    holdings, percent = holdings[parts.index], formats.fixed(1, "%", 100)
-    table = pd.DataFrame(
-        {"Holding": holdings, "VaR": parts["VaR"], "ES": parts["ES"], "Share": parts["ES_share"]}
-    )
-    if risk.bayesian:
-        ends = map(partial(formats.between, write=write), parts["ES_lower"], parts["ES_upper"])
-        table.insert(3, f"Its {formats.share(risk.interval)} interval", list(ends))
-    held = risk_tables.holding_format(holdings, risk.units == "money")
-    yield Text(
-        f"{parts.index[0]} is the largest source of risk, with {percent(table['Share'].iloc[0])} "
-        f"of the ES at {formats.share(level)}. An asset's part is its own loss when the portfolio "
-        "is at the VaR, or beyond it. The parts add up to the whole, and a hedge's is negative."
-    )
-    formatted = {"Holding": held, "VaR": write, "ES": write, "Share": percent}
-    yield grid(table.rename_axis("Asset"), formatted)
-    gross = holdings / holdings.abs().sum()
-    caption = f"The {_MOST_ROWS} largest sources of risk." * (len(table) > _MOST_ROWS)
-    subplots = losses.shares(gross.head(_MOST_ROWS), table["Share"].head(_MOST_ROWS), "ES")
-    yield Pictures(subplots, caption, wide=True)
-
-
-def _bands_in_words(fit: FitRecord, interval: float) -> str:
-    return f" The band is the {formats.share(interval)} interval." * fit.estimate.bayesian
 
 
 def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[Block]:
@@ -151,14 +138,16 @@ def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[
         f"given what was known before it. The next date is the one after "
         f"{show_date(table.dates[-1])}."
     )
-    yield grid(
+    yield from digests.by_asset(
         pd.DataFrame(columns | ratios, names),
         dict.fromkeys(columns, write) | dict.fromkeys(ratios, formats.fixed(2)),
+        pd.Series(columns["Next date"], names),
+        "most volatile",
     )
     some = f" of {len(assets)} of the assets" * (len(assets) < len(table.assets))
     yield Pictures(
         paths.volatility(fit, assets, interval),
-        f"Volatility{some} through time.{_bands_in_words(fit, interval)}",
+        f"Volatility{some} through time.{paths.bands_in_words(fit, interval)}",
         wide=len(assets) == 1,
     )
     yield Pictures(
@@ -167,65 +156,30 @@ def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[
     )
 
 
-def _dependence(fit: FitRecord, interval: float) -> Iterator[Block]:
-    assets = fit.table.assets
-    pairs = pd.Index(
-        [" and ".join(pair) for pair in itertools.combinations(assets, 2)], name="Pair"
-    )
-    table = pd.DataFrame({"Correlation": paths.forecast_by_pair(fit, "correlation")}, pairs)
-    opening = "How the assets are expected to move together on the next date."
-    with suppress(SpecError):  # not every model has these
-        for side in ("Lower", "Upper"):
-            table[f"{side} tail"] = paths.forecast_by_pair(fit, f"{side.lower()}_tail")
-        opening += (
-            " Lower tail dependence is the chance that an extreme fall in one comes with an "
-            "extreme fall in the other; upper is the same for rises."
-        )
-    yield Text(opening)
-    some = table.nlargest(_MOST_ROWS, "Correlation") if len(table) > _MOST_ROWS else table
-    yield grid(some, dict.fromkeys(table, formats.fixed(2)))
-    if len(some) < len(table):
-        yield Text(f"These are the most correlated of {len(table):,} pairs.", "note")
-    copula = getattr(fit.model, "dependence", fit.model)
-    if not hasattr(copula, "errors") and getattr(copula, "family", None) not in ("gaussian", "t"):
-        yield Text("Correlations are those of the Gaussian copula with the same τ.", "note")
-    subplots = paths.dependence(fit, interval=interval)
-    if len(assets) > 2:
-        subplots += paths.correlation_matrix(assets, table["Correlation"].to_numpy())
-    if hasattr(copula, "components"):
-        subplots += paths.mixture_weights(fit, interval)
-    caption = f"Correlation through time.{_bands_in_words(fit, interval)}"
-    yield Pictures(subplots, caption, wide=len(subplots) == 1)
-
-
 def _reproduction(fit: FitRecord, arguments: dict[str, Any]) -> Iterator[Block]:
     table, record = fit.table, fit.estimate.record
-    facts = {
-        **display.fit_facts(fit).facts,
-        "Columns": ", ".join(map(formats.asset_name, table.assets)),
-    }
+    facts, many = dict(display.fit_facts(fit).facts), len(table.assets) > FEW_ASSETS
+    lengthy = {"Columns": ", ".join(map(formats.asset_name, table.assets))}
     if table.kind != UNIFORM:
         facts["Units"] = table.units or f"{table.resolved_units()}, inferred from the returns' size"
     if "seed" in record:
         facts["Seed of the fit"] = str(record["seed"])
     given = {name: _literal(value) for name, value in arguments.items() if value is not None}
-    facts["Report arguments"] = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    lengthy["Report arguments"] = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    facts |= {} if many else lengthy
     facts["Written with"] = descriptions.versions_in_words(versions())
     if record.get("versions", versions()) != versions():
         facts["Fitted with"] = descriptions.versions_in_words(record["versions"])
     yield Facts(facts)
+    if many:
+        yield Folded("Columns and report arguments", [Facts(lengthy)])
     yield Heading("Specification", minor=True)
-    yield Code(specification_text(fit))
+    code = Code(specification_text(fit))
+    yield Folded("In full", [code]) if many and code.text.count("\n") > _MOST_LINES else code
     if fit.estimate.bayesian:
         yield Heading("Priors", minor=True)
-        yield _priors(fit.priors)
+        yield digests.priors(fit.priors, many)
         yield Text("Each prior is cut to the region in which the model is valid.", "note")
-
-
-def _priors(priors: pd.Series) -> Block:
-    """Tabulate the priors, with one row for the parameters that share one."""
-    names = priors.index.to_series().groupby(priors.to_numpy(), sort=False).agg(", ".join)
-    return grid(pd.DataFrame({"Parameters": names}).rename_axis("Prior"))
 
 
 def _literal(value: Any) -> Any:

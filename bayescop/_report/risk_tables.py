@@ -43,7 +43,12 @@ def risk_in_words(risk: RiskRecord) -> Text:
 
 def holding_format(holdings: pd.Series, in_money: bool) -> formats.Format:
     """Return the format of positions in money, or of weights."""
-    return formats.amounts("money", holdings) if in_money else formats.fixed(1, "%", 100)
+    small = holdings[holdings != 0].abs().median() < 0.01
+    return (
+        formats.amounts("money", holdings)
+        if in_money
+        else formats.fixed(2 if small else 1, "%", 100)
+    )
 
 
 def portfolio_in_words(holdings: pd.Series, in_money: bool) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._data.table import Table
-from bayescop._estimation import methods
+from bayescop._estimation import methods, submodels
 from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import thinning
@@ -28,8 +28,9 @@ def refit_margins(
     likelihood: Likelihood, sample: Table, method: str, options: Options, first: Fitted
 ) -> Fitted:
     """Fit the margins on their own, and pair their draws with the first fit's dependence."""
-    margins = as_fitted(methods.estimate(margins_alone(likelihood), method, options), sample, {})
-    renewed = [likelihood.names.index(name) for name in margins.estimates]
+    alone = margins_alone(likelihood)
+    margins = as_fitted(methods.estimate(alone, method, options), sample, {})
+    renewed = submodels.positions(likelihood, alone)
     draws = first.arrays["draws"].copy()
     draws[:, renewed] = np.resize(margins.arrays["draws"], (len(draws), len(renewed)))
     inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
@@ -42,7 +43,9 @@ def as_fitted(estimate: Estimate, sample: Table, facts: Mapping[str, Any]) -> Fi
     """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
     arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
     warnings = tuple(model_warnings(estimate, sample))
-    return Fitted(arrays, facts, estimate.named_values, estimate.problems, warnings)
+    values = estimate.named_values
+    shown = {name: values[name] for name in estimate.shown_names}
+    return Fitted(arrays, facts, shown, estimate.problems, warnings)
 
 
 def margins_of(process: Process) -> tuple[MarginProcess, ...]:

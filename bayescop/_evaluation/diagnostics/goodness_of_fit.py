@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
@@ -13,6 +14,7 @@ from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._evaluation.statistics.copula_fit import copula_distances, rosenblatt_distances
+from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.joint import JointLaw
 from bayescop._model.process import Law, Noise
 from bayescop._support.arguments import resolve_seed
@@ -77,6 +79,28 @@ def model_scores(
     rounds = rounds if dates.all() else min(rounds, _MOST_ROUNDS_WITH_GAPS)
     samples = (program(random.normal(size=program.point.size))[0] for _ in range(rounds))
     return np.hstack([sample[:, dates] for sample in samples])
+
+
+def has_factors(estimate: Estimate) -> bool:
+    """Tell whether the dependence comes from factors, so that each pair is Gaussian or t."""
+    process = estimate.likelihood.process
+    return isinstance(getattr(process, "dependence", process), FactorProcess)
+
+
+def elliptical_pair_scores(
+    estimate: Estimate, pair: tuple[int, int], seed: int, dates: np.ndarray, points: int
+) -> np.ndarray:
+    """Return two rows like those of `model_scores`, without sampling the other assets."""
+    pairs, random = np.sort(pair)[:, None], np.random.default_rng(seed)
+    program = estimate.likelihood.program(
+        lambda law, data: law.pair_dependence("correlation", pairs, len(data))
+    )
+    rho = np.resize(np.broadcast_to(program(estimate.values)[0][0], len(dates))[dates], points)
+    first, other = random.standard_normal((2, points))
+    normal = np.array([first, rho * first + np.sqrt(1 - rho**2) * other])
+    if (nu := estimate.named_values.get("copula_nu")) is None:
+        return normal
+    return special.ndtri(special.stdtr(nu, normal * np.sqrt(nu / random.chisquare(nu, points))))
 
 
 def _sampled_scores(law: Law, noise: Noise) -> Array:

@@ -20,13 +20,17 @@ _STATISTICS = ("kurtosis", "skewness", "clustering")
 _HISTORIES, _DRAWS = 400, 25
 
 
-def predictive_checks(estimate: Estimate, table: Table, lags: int, seed: int) -> pd.DataFrame:
-    """Compare each asset's statistics with those of simulated histories with the same gaps."""
+def predictive_checks(
+    estimate: Estimate, table: Table, lags: int, seed: int, assets: list[str]
+) -> pd.DataFrame:
+    """Compare some assets' statistics with those of simulated histories with the same gaps."""
     likelihood, random = estimate.likelihood, np.random.default_rng(seed)
     # A margin's history does not depend on the copula.
     joint = isinstance(likelihood.process, JointProcess)
-    replicated = []
-    for submodel in submodels.margin_likelihoods(likelihood) if joint else [likelihood]:
+    parts = submodels.margin_likelihoods(likelihood) if joint else [likelihood]
+    parts = [part for part in parts if not set(assets).isdisjoint(part.assets)]
+    names, replicated = [name for part in parts for name in part.assets], []
+    for submodel in parts:
         own = submodels.positions(likelihood, submodel)
         draws, limits = (
             estimate.thinned(_DRAWS)[:, own],
@@ -34,12 +38,15 @@ def predictive_checks(estimate: Estimate, table: Table, lags: int, seed: int) ->
         )
         histories = _histories(submodel, draws, limits, random)
         replicated.append([_by_asset(each, submodel.data, lags) for each in histories])
-    simulated = np.concatenate(replicated, axis=1).reshape(-1, len(table.assets) * len(_STATISTICS))
-    observed = np.ravel(_by_asset(table.values, table.values, lags))
+    simulated = np.concatenate(replicated, axis=1).reshape(-1, len(names) * len(_STATISTICS))
+    returns = table.values[[table.assets.index(name) for name in names]]
+    observed = np.ravel(_by_asset(returns, returns, lags))
     lower, median, upper = np.nanquantile(simulated, [0.05, 0.5, 0.95], axis=0)
     columns = {"observed": observed, "lower": lower, "median": median, "upper": upper}
-    index = pd.MultiIndex.from_product([table.assets, _STATISTICS], names=["asset", "statistic"])
-    return pd.DataFrame({**columns, "p_value": (simulated >= observed).mean(axis=0)}, index)
+    index = pd.MultiIndex.from_product([names, _STATISTICS], names=["asset", "statistic"])
+    return pd.DataFrame({**columns, "p_value": (simulated >= observed).mean(axis=0)}, index).loc[
+        assets
+    ]
 
 
 def _histories(

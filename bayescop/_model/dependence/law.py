@@ -130,6 +130,9 @@ class MarginalCopula(Law):
     def average_dependence(self, measure: str) -> Array:
         return self.copula.average_dependence(measure)
 
+    def pair_dependence(self, measure: str, pairs: np.ndarray, order: int) -> Array:
+        return self.copula.pair_dependence(measure, pairs, order)
+
 
 CopulaFilter = Callable[[Rows, Timeline], CopulaLaw]
 

@@ -13,7 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescop._data.checks import FEWEST_DATES
-from bayescop._evaluation.diagnostics.goodness_of_fit import model_scores
+from bayescop._evaluation.diagnostics.goodness_of_fit import (
+    elliptical_pair_scores,
+    has_factors,
+    model_scores,
+)
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import BLUE, RED, Subplot, label
@@ -41,9 +45,13 @@ def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Subplot]:
         shared = pair.notna().all(axis=1).to_numpy()
         # A pair that hardly overlaps still has a law, on every date.
         dates = shared if shared.sum() >= FEWEST_DATES else np.ones_like(shared)
-        if (key := dates.tobytes()) not in simulated:
-            simulated[key] = model_scores(fit.estimate, seed, dates, points)
-        draw = partial(_draw, pair[shared], simulated[key][[i, j]])
+        if has_factors(fit.estimate):
+            sample = elliptical_pair_scores(fit.estimate, (i, j), seed, dates, _MOST_POINTS)
+        else:
+            if (key := dates.tobytes()) not in simulated:
+                simulated[key] = model_scores(fit.estimate, seed, dates, points)
+            sample = simulated[key][[i, j]]
+        draw = partial(_draw, pair[shared], sample)
         subplots.append(Subplot(pair_title(assets[i], assets[j]), draw, height=1.3))
     return subplots
 

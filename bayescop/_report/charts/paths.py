@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from bayescop._model.process import Law
 from bayescop._posterior.paths import bands, dependence_paths, listed
 from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
-from bayescop._report.canvas import COLOURS, INK, Subplot, label
+from bayescop._report.canvas import COLOURS, Subplot, label
 from bayescop._report.charts import common
 from bayescop._report.descriptions import model_in_words
 from bayescop._support.arguments import probability
@@ -69,17 +70,16 @@ def dependence(
     if measure == "weights":
         return mixture_weights(fit, interval)
     assets, dates, name = fit.table.assets, fit.table.dates, MEASURE_NAMES[measure]
-    every = list(itertools.combinations(range(len(assets)), 2))
-    if pairs is None and len(every) > MOST_PAIRS:
+    count = math.comb(len(assets), 2)
+    if pairs is None and count > MOST_PAIRS:
         average = _over_time(fit, measure, interval, average=True).to_dataarray().to_numpy()
-        return [Subplot(f"Average over {len(every):,} pairs", partial(_path, dates, average, name))]
-    wanted = every if pairs is None else [common.chosen_pair(p, assets) for p in _several(pairs)]
-    rows = [every.index((min(pair), max(pair))) for pair in wanted]
-    values = bands(
-        fit.estimate,
-        lambda law, data: _some_rows(law.dependence(measure), rows),
-        probability("interval", interval),
-    )
+        return [Subplot(f"Average over {count:,} pairs", partial(_path, dates, average, name))]
+    if pairs is None:
+        wanted = list(itertools.combinations(range(len(assets)), 2))
+    else:
+        wanted = [common.chosen_pair(pair, assets) for pair in _several(pairs)]
+    quantity = partial(_of_pairs, measure, np.sort(np.reshape(wanted, (-1, 2))).T)
+    values = bands(fit.estimate, quantity, probability("interval", interval))
 
     def draw(place: int, axes: Axes) -> None:
         _path(dates, values[:, place], name, axes)
@@ -115,42 +115,20 @@ def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
     return [Subplot("Mixture weights", draw)]
 
 
-def forecast_by_pair(fit: FitRecord, measure: str) -> np.ndarray:
-    """Return a measure for each pair on the date after the last, at the fit's `params`."""
-
-    def quantity(law: Law, data: Rows) -> Array:
-        return law.dependence(measure)
-
-    estimate, count = fit.estimate, len(fit.table.assets)
-    values = estimate.likelihood.program(quantity, forecast=True)(estimate.values)[0][:, -1]
-    return np.broadcast_to(values, count * (count - 1) // 2).copy()
+def forecast_by_pair(fit: FitRecord, measure: str, pairs: np.ndarray) -> np.ndarray:
+    """Return a measure for some pairs on the date after the last, at the fit's `params`."""
+    estimate = fit.estimate
+    program = estimate.likelihood.program(partial(_of_pairs, measure, pairs), forecast=True)
+    return program(estimate.values)[0][:, -1].copy()
 
 
-def correlation_matrix(assets: Sequence[str], by_pair: np.ndarray) -> list[Subplot]:
-    """Return one subplot with every pair's correlation as a colour."""
-    count = len(assets)
-    matrix = np.full((count, count), np.nan)
-    matrix.T[np.triu_indices(count, 1)] = by_pair
+def bands_in_words(fit: FitRecord, interval: float) -> str:
+    """Return the sentence that explains a posterior's bands."""
+    return f" The band is the {formats.share(interval)} interval." * fit.estimate.bayesian
 
-    def draw(axes: Axes) -> None:
-        cells = axes.pcolormesh(matrix[1:, :-1], cmap="RdBu", vmin=-1, vmax=1)
-        names, middles = [label(asset, 12) for asset in assets], np.arange(count - 1) + 0.5
-        size = min(9, 210 / count)
-        axes.set_xticks(middles, names[:-1], rotation=90 * (count > 5), fontsize=size)
-        axes.set_yticks(middles, names[1:], fontsize=size)
-        axes.invert_yaxis()
-        axes.grid(False)
-        axes.tick_params(length=0)
-        axes.spines[:].set_visible(False)
-        if count > 9:
-            axes.figure.colorbar(cells, ax=axes, shrink=0.7)
-            return
-        for i, j in zip(*np.tril_indices(count, -1), strict=True):
-            colour = "white" if abs(matrix[i, j]) > 0.6 else INK
-            text = f"{matrix[i, j]:z.2f}"
-            axes.text(j + 0.5, i - 0.5, text, ha="center", va="center", color=colour)
 
-    return [Subplot("Correlations for the next date", draw, height=1.0 if count <= 9 else 1.4)]
+def _of_pairs(measure: str, pairs: np.ndarray, law: Law, data: Rows) -> Array:
+    return law.pair_dependence(measure, pairs, len(data))
 
 
 def _over_time(fit: FitRecord, measure: str, interval: float, average: bool = False) -> xr.Dataset:

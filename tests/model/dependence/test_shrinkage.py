@@ -93,6 +93,7 @@ def test_the_target_is_kept_through_simulating_updating_and_saving(tmp_path):
     fit.update(UNIFORMS[60:]).save(tmp_path / "fit.nc")
     later = bc.load(tmp_path / "fit.nc")
     assert later.model == COPULA == bc.Copula.from_toml(COPULA.to_toml())
+    assert "a shrunk target" in repr(later)
     np.testing.assert_allclose(later.log_likelihood[:60], fit.log_likelihood)
 
 

@@ -82,6 +82,9 @@ class FactorLaw(CopulaLaw):
     def dependence(self, measure: str) -> Array:
         return self._of_pairs(*np.triu_indices(len(self.loadings), 1)).dependence(measure)
 
+    def pair_dependence(self, measure: str, pairs: np.ndarray, order: int) -> Array:
+        return self._of_pairs(*pairs).dependence(measure) + np.zeros((pairs.shape[1], 1))
+
     def average_dependence(self, measure: str) -> Array:
         """Average over all pairs, or over some thousands in which each asset is equally often."""
         order = len(self.loadings)
