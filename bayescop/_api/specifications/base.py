@@ -28,6 +28,7 @@ from bayescop._posterior import traces
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._support.errors import DataError, DataWarning, SpecError, choose, warn
+from bayescop._support.pymc_versions import arviz
 
 if TYPE_CHECKING:
     import pandas as pd
