@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import machine
+from bayescop._engine.batches import run_at_each
 from bayescop._engine.graph import (
     Array,
     Instruction,
@@ -94,6 +95,14 @@ class Program:
         self._execute(self._forward_code.ctypes.data)
         return self.outputs[0].item()
 
+    def at_each(self, points: np.ndarray) -> np.ndarray:
+        """Return the first output at each row of `points`, flattened into a row of its own."""
+        return self._execute_at_each(self._forward_code, self.outputs[0], points)
+
+    def gradient_at_each(self, points: np.ndarray) -> np.ndarray:
+        """Return the gradient at each row of `points`."""
+        return self._execute_at_each(self._code, self.gradient, points)
+
     def give(self, value: Traced, array: Any) -> None:
         """Change one of the given inputs."""
         self._view(self._layout.slot(value))[...] = array
@@ -123,8 +132,15 @@ class Program:
 
     def _execute(self, code: int) -> None:
         self._run(code, self._address)
-        if FAILURES and (error := FAILURES.pop(threading.get_ident(), None)):
-            raise error
+        _raise_any_failure()
+
+    def _execute_at_each(
+        self, code: np.ndarray, view: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
+        self._prepare()
+        results = run_at_each(code, self._memory, self.point, view, points)
+        _raise_any_failure()
+        return results
 
     def _allocate(self) -> None:
         layout = self._layout
@@ -270,6 +286,11 @@ class _Layout:
                 if value.base.serial not in active or value.node is node:
                     self._release(value, slot.offset)
             reached.update(value.base.serial for value in node.inputs)
+
+
+def _raise_any_failure() -> None:
+    if FAILURES and (error := FAILURES.pop(threading.get_ident(), None)):
+        raise error
 
 
 def _rows_of(value: Traced, places: dict[int, Slot]) -> Slot:

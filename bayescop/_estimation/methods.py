@@ -21,6 +21,7 @@ from bayescop._estimation.ml.standard_errors import godambe, sandwich
 from bayescop._estimation.ml.tau import fit_by_tau, tau_covariance
 from bayescop._estimation.nuts.driver import fit_by_nuts
 from bayescop._estimation.options import Options
+from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._support.errors import choose, warn
 from bayescop._support.progress import say
@@ -51,6 +52,12 @@ def estimate(likelihood: Likelihood, method: str, options: Options) -> Estimate:
     fit = choose("method", method, METHODS).fit
     likelihood.process.check_method(method)
     check_feasible(likelihood, method, options)
+    by_margin = method == "two-stage" and isinstance(likelihood.process, JointProcess)
+    if options.executor is not None and not by_margin:
+        warn(
+            'executor is ignored: only "two-stage" uses it, for the margins of a Model.',
+            UserWarning,
+        )
     announcement = on_compiling(_announce_compiling) if options.progress else nullcontext()
     with announcement, single_threaded_blas():
         result = fit(likelihood, options)

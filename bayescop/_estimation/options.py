@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bayescop._support.arguments import is_number, probability, resolve_seed, whole_number
 from bayescop._support.errors import SpecError
+from bayescop._support.executors import check_executor
 
 TIME_LIMIT = 3600.0
 
@@ -23,6 +24,7 @@ class Options:
     cores: int | None = None
     progress: bool = False
     time_limit: float | None = TIME_LIMIT
+    executor: Any = field(default=None, repr=False, compare=False)
 
 
 def checked_options(
@@ -35,10 +37,12 @@ def checked_options(
     cores: Any = None,
     progress: Any = False,
     time_limit: Any = TIME_LIMIT,
+    executor: Any = None,
 ) -> Options:
     """Check options as a user gave them."""
     if time_limit is not None and not (is_number(time_limit) and time_limit > 0):
         raise SpecError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    check_executor(executor)
     return Options(
         seed=resolve_seed(seed),
         draws=None if draws is None else whole_number("draws", draws),
@@ -50,4 +54,5 @@ def checked_options(
         cores=None if cores is None else whole_number("cores", cores),
         progress=bool(progress),
         time_limit=time_limit,
+        executor=executor,
     )

@@ -80,6 +80,11 @@ def without_factors(likelihood: Likelihood) -> Likelihood:
     return replace(likelihood, process=alone)
 
 
+def rough_scores(likelihood: Likelihood) -> np.ndarray:
+    """Return normal scores for a joint model's dependence, without estimating its margins."""
+    return _joint(likelihood).approximate_scores(likelihood.data)
+
+
 def positions(whole: Likelihood, submodel: Likelihood) -> list[int]:
     """Return where a submodel's parameters lie among those of the whole model."""
     position = {name: i for i, name in enumerate(whole.names)}

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescop._data.table import Table
-from bayescop._estimation.feasibility import fit_cost
+from bayescop._estimation.feasibility import Workload
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.objective import Objective
 from bayescop._posterior.records import FitRecord
 from bayescop._support.errors import SpecError
 
@@ -22,7 +21,7 @@ _SECONDS_TO_SET_UP = 0.02
 
 def fit_seconds(likelihood: Likelihood, method: str, options: Options) -> float:
     """Estimate the time that one fit takes."""
-    return _SECONDS_TO_SET_UP + fit_cost(Objective(likelihood, bayesian=False), method, options)[0]
+    return _SECONDS_TO_SET_UP + Workload(likelihood).cost(method, options)[0]
 
 
 def check_time(what: str, seconds: float, time_limit: float | None, remedy: str) -> None:

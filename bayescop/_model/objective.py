@@ -144,9 +144,7 @@ class Objective:
     def values(self, points: np.ndarray) -> np.ndarray:
         """Return the parameter values at a point, or at each of many along the last axis."""
         flat = points.reshape(int(np.prod(points.shape[:-1])), points.shape[-1])
-        values = np.empty((len(flat), len(self.likelihood.names)))
-        for row, point in zip(values, flat, strict=True):
-            row[:] = self._values_program(point)[0][:, 0] if values.size else ()
+        values = self._values_program.at_each(flat) if self.likelihood.names else flat
         return values.reshape(*points.shape[:-1], values.shape[-1])
 
     @cached_property

@@ -17,7 +17,7 @@ from bayescop._data.frames import as_labelled
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation import fixed, methods
 from bayescop._estimation.estimate import bind
-from bayescop._estimation.feasibility import check_feasible
+from bayescop._estimation.feasibility import check_feasible, check_size
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.pooling.typical import TYPICAL
@@ -90,6 +90,7 @@ class Specification(codec.Encodable, ABC):
         seed: int | None = None,
         progress: bool = True,
         time_limit: float | None = TIME_LIMIT,
+        executor: Any = None,
     ) -> Fit[Self]:
         """Estimate the model.
 
@@ -116,14 +117,17 @@ class Specification(codec.Encodable, ABC):
             NUTS' acceptance target. If this, `draws` and `tune` are all left out, a run that
             does not converge is repeated, at most twice, with shorter steps and more draws.
         cores : int, optional
-            How many chains run at once; by default, one for each core. It changes no result.
+            How many chains, or margins, run at once; by default, one for each core. It changes
+            no result.
         seed : int, optional
             The same seed gives the same draws on the same machine.
         progress : bool
             Whether to show progress, on standard error or in the notebook.
         time_limit : float or None
             A fit that is expected to take more seconds than this on two cores, or more than
-            8 GB, is refused at once. None lifts both limits.
+            8 GB, or that has over 1,500 assets, is refused at once. None lifts these limits.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Where ``"two-stage"`` samples the margins of a `Model`. It changes no result.
 
         Returns
         -------
@@ -154,9 +158,11 @@ class Specification(codec.Encodable, ABC):
             cores=cores,
             progress=progress,
             time_limit=time_limit,
+            executor=executor,
         )
         table = self._table(data, units, kind, self._usual_missing if missing is None else missing)
         method = method or self._usual_method(len(table.assets))
+        check_size(len(table.assets), options)
         methods.warn_of_unused(options, [method])
         early = data_warnings(table, self._with_zeros(table))
         for warning in early:  # before a long run, which such faults may spoil

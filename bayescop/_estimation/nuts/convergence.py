@@ -7,32 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayescop._support.process_state import ignoring
-from bayescop._support.pymc_versions import arviz
+from bayescop._estimation.nuts.diagnostics import chain_diagnostics
 
 GREATEST_R_HAT = 1.01
 LEAST_ESS = 400
+_DRAWS_AT_ONCE = 2**16
 
 
 def diagnose(draws: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     """Return each parameter's effective sample sizes and R-hat; NaN for one that is fixed."""
-    az, rows = arviz(), []
-    with ignoring(), np.errstate(all="ignore"):
-        for chains in np.moveaxis(draws, -1, 0):
-            if np.ptp(chains) == 0 or chains.shape[1] < 8:
-                rows.append([np.nan] * 3)
-                continue
-            # R-hat needs two chains, and one chain's halves will do.
-            several = (
-                chains if len(chains) > 1 else chains[0, : chains.size // 2 * 2].reshape(2, -1)
-            )
-            tail = az.ess(chains, method="tail", prob=(0.05, 0.95))
-            rows.append([az.ess(chains, method="bulk"), tail, az.rhat(several)])
-    return pd.DataFrame(
-        np.array(rows, dtype=float).reshape(-1, 3),
-        index=list(names),
-        columns=["ess_bulk", "ess_tail", "r_hat"],
-    )
+    table, ranges = np.full((draws.shape[2], 3), np.nan), np.ptp(draws, axis=(0, 1))
+    moving = np.flatnonzero((ranges > 0) & (ranges < np.inf) & (draws.shape[1] >= 8))
+    together = max(_DRAWS_AT_ONCE // (draws.shape[0] * draws.shape[1]), 1)
+    with np.errstate(all="ignore"):
+        for first in range(0, len(moving), together):
+            some = moving[first : first + together]
+            table[some] = chain_diagnostics(np.moveaxis(draws[..., some], 2, 0).copy())
+    return pd.DataFrame(table, list(names), ["ess_bulk", "ess_tail", "r_hat"])
 
 
 def problems(diagnostics: pd.DataFrame, diverging: np.ndarray) -> tuple[str, ...]:

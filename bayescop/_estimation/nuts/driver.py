@@ -122,7 +122,7 @@ class _Sampler:
         pooled = chains.points.reshape(-1, len(self.own))
         chosen = pooled[:: max(len(pooled) // _DRAWS_FOR_A_REFIT, 1)]
         program = self._objective.program(*self._which)
-        gradients = np.array([program.value_and_gradient(point)[1] for point in chosen])
+        gradients = program.gradient_at_each(chosen)
         return transport.refitted(chosen.T, gradients.T)
 
 

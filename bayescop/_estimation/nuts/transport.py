@@ -45,6 +45,13 @@ class Transport:
         bent = y + self.bend * (radius - _BEND_WIDTH)
         return self.centre + self.scale * bent, np.log1p(self.bend * y / radius)
 
+    def inverse(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return z, and the log of the map's whole Jacobian there."""
+        y = _straightened((x - self.centre) / self.scale, np.zeros((1, 1)), self.bend)[0]
+        slopes = self.scale * (1 + self.bend * y / np.sqrt(y * y + _BEND_WIDTH**2))
+        log_jacobian = np.log(slopes).sum(axis=0) + np.linalg.slogdet(self.root)[1]
+        return np.linalg.inv(self.root) @ y, log_jacobian
+
     def refitted(self, x: np.ndarray, gradients: np.ndarray) -> Transport:
         """Fit the map to draws and the log-density's gradients there, with a column for each.
 

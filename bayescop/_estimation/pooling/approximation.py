@@ -7,10 +7,10 @@ guides the samplers.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,10 @@ from bayescop._model.objective import Objective
 from bayescop._model.pooling.process import PooledProcess, Populations
 from bayescop._parameters.hierarchy import Population, Site
 
-_ROUNDS = 3
+Each = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Maps a job over some margins, wherever it likes."""
+
+_ROUNDS, _ASSETS_IN_EARLY_ROUNDS = 3, 60
 _FARTHEST_PEAK = 4.0
 _NORMAL_POINTS = 200
 
@@ -44,7 +47,7 @@ def guided(likelihood: Likelihood) -> Likelihood:
     return replace(likelihood, process=approximate(likelihood, likelihood.process).process)
 
 
-def approximate(likelihood: Likelihood, process: PooledProcess) -> Approximation:
+def approximate(likelihood: Likelihood, process: PooledProcess, each: Each = map) -> Approximation:
     """Start from populations as wide as the default priors, and improve them in a few rounds."""
     _ = likelihood.outline  # raises if a prior's name matches no parameter
     common = common_likelihood(process)
@@ -56,8 +59,8 @@ def approximate(likelihood: Likelihood, process: PooledProcess) -> Approximation
         }
         for pool, own in zip(process.pools, at_start, strict=True)
     ]
-    for _round in range(_ROUNDS):
-        process = _with_sites(likelihood, process, interim)
+    for most in [*[_ASSETS_IN_EARLY_ROUNDS] * (_ROUNDS - 1), len(likelihood.assets)]:
+        process = _with_sites(likelihood, process, interim, each, most)
         process, interim = _with_populations(process)
     return Approximation(process, interim)
 
@@ -76,22 +79,33 @@ def predictive(draws: Populations) -> Populations:
 
 
 def _with_sites(
-    likelihood: Likelihood, process: PooledProcess, interim: Populations
+    likelihood: Likelihood, process: PooledProcess, interim: Populations, each: Each, most: int
 ) -> PooledProcess:
+    """Find the sites of about the `most` assets of each pool, evenly spaced."""
     margins = interim_margins(likelihood, process, interim)
+    chosen = [
+        (i, pool, populations)
+        for pool, populations in zip(process.pools, interim, strict=True)
+        for i in pool.assets[:: -(-len(pool.assets) // most)]
+    ]
+    peaks = each(_peak, [margins[i] for i, *_ in chosen])
     starts, sites = dict(process.starts), {}
-    for pool, populations in zip(process.pools, interim, strict=True):
-        for i in pool.assets:
-            objective = Objective(margins[i], bayesian=True)
-            mode = joint_mode(objective)
-            starts.update(zip(margins[i].names, objective.values(mode.point), strict=True))
-            variances = np.diag(power(mode.curvature, -1, least=1e-2))
-            places = {parameter.name: j for j, parameter in enumerate(objective.free)}
-            for stem, names in pool.members.items():
-                if i in names:
-                    j = places[names[i]]
-                    sites[names[i]] = _site(mode.point[j], variances[j], populations[stem])
+    for (i, pool, populations), (values, moments) in zip(chosen, peaks, strict=True):
+        starts.update(values)
+        for stem, names in pool.members.items():
+            if i in names:
+                sites[names[i]] = _site(*moments[names[i]], populations[stem])
     return replace(process, sites=sites, starts=starts)
+
+
+def _peak(margin: Likelihood) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
+    """Return by name the values at the mode, and each coordinate's mode and variance."""
+    objective = Objective(margin, bayesian=True)
+    mode = joint_mode(objective)
+    variances = np.diag(power(mode.curvature, -1, least=1e-2))
+    moments = zip(objective.free, mode.point, variances, strict=True)
+    values = dict(zip(margin.names, objective.values(mode.point), strict=True))
+    return values, {parameter.name: (mean, variance) for parameter, mean, variance in moments}
 
 
 def _site(mean: float, variance: float, prior: Population) -> Site:
@@ -115,7 +129,8 @@ def _with_populations(process: PooledProcess) -> Approximation:
 
 def _evidence(process: PooledProcess, populations: Populations) -> Array:
     def side_by_side(names: Mapping[int, str]) -> Site:
-        return Site(*np.array([process.sites[name] for name in names.values()]).T[:, None])
+        sites = [process.sites.get(name, Site()) for name in names.values()]
+        return Site(*np.array(sites).T[:, None])
 
     return ops.add_all(
         ops.total(by_stem[stem].log_evidence(side_by_side(names)))

@@ -20,13 +20,14 @@ from bayescop._model.process import Filter, Law, Noise, Process
 from bayescop._parameters.hierarchy import Population
 from bayescop._parameters.resolvers import FromCoordinates, FromValues
 from bayescop._parameters.space import Space
+from bayescop._support.threads import in_threads
 
 Evidence = Callable[[Populations], Array]
 """The log-density of all the returns, given the populations."""
 
 _NOTHING = np.zeros((1, 1))
 _TRIAL_SIZES, _PROPOSALS_FOR_A_DRAW = (1000, 2000), 3
-_TAIL_WEIGHT = 8
+_TAIL_WEIGHT, _POINTS_IN_A_JOB = 8, 250
 
 
 class _NoData(Law):
@@ -73,12 +74,12 @@ def common_draws(
     objective = Objective(likelihood, bayesian=True)
     if not objective.free:
         return objective.values(np.empty((count, 0))), 1.0
-    mode, log_density = joint_mode(objective), objective.program().value
+    mode, log_density = joint_mode(objective), objective.program()
     centre, shape = mode.point, power(mode.curvature, -1, least=0.25)
     for size in (*_TRIAL_SIZES, _PROPOSALS_FOR_A_DRAW * count):
         proposal = stats.multivariate_t(centre, shape, df=_TAIL_WEIGHT, seed=random)
         points = proposal.rvs(size).reshape(size, -1)
-        log_weights = [log_density(point) for point in points] - proposal.logpdf(points)
+        log_weights = _heights(log_density, points) - proposal.logpdf(points)
         weights = softmax(np.where(np.isfinite(log_weights), log_weights, -np.inf))
         effective = 1 / np.square(weights).sum()
         # Where few points count, the last proposal stands in for the rest.
@@ -90,6 +91,12 @@ def common_draws(
     return objective.values(points[random.permutation(chosen)]), effective / count
 
 
+def _heights(log_density: Program, points: np.ndarray) -> np.ndarray:
+    """Evaluate on all cores, in jobs small enough to let Ctrl-C through."""
+    jobs = np.array_split(points, -(-len(points) // _POINTS_IN_A_JOB))
+    return np.concatenate(in_threads(lambda some: log_density.clone().at_each(some)[:, 0], jobs))
+
+
 def populations_at(pooled: PooledProcess, draws: np.ndarray) -> Populations:
     """Return the populations at rows of `common_likelihood`'s values, as columns of numbers."""
     names = common_likelihood(pooled).names
@@ -98,5 +105,5 @@ def populations_at(pooled: PooledProcess, draws: np.ndarray) -> Populations:
     traced = pooled.declare_common(Space(resolver, _NOTHING, ("",)))
     listed = [x for by_stem in traced for each in by_stem.values() for x in each[:2]]
     program = Program([values], [ops.stack(listed)])
-    columns = iter(np.array([program(draw)[0].copy() for draw in draws]).swapaxes(0, 1))
+    columns = iter(program.at_each(draws).T[..., None])
     return [{stem: Population(next(columns), next(columns)) for stem in own} for own in traced]

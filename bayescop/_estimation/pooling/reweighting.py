@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array
+from bayescop._engine.graph import Array, traced
 from bayescop._model.pooling.process import Pool, Populations
 from bayescop._parameters.hierarchy import Population
 
@@ -22,6 +22,7 @@ _DRAWS_IN_ALL, _DRAWS_FOR_EACH = 12_000, 1000
 # A population much narrower than the interim prior would fall between the draws.
 _RESOLUTION = 0.15
 _WEIGHTS_AT_ONCE = 2**19
+_SMALL_POOL, _DRAWS_IN_A_LOT = 20, 300
 
 
 class Choice(NamedTuple):
@@ -44,6 +45,7 @@ class Reweighting:
         self, pool: Pool, interim: Mapping[str, Population], scores: Mapping[str, np.ndarray]
     ) -> None:
         self._interim = interim
+        self._is_large = max(map(len, pool.members.values())) > _SMALL_POOL
         self._powers = {i: _powers(pool, i, interim, scores) for i in pool.assets if pool.holds(i)}
 
     def log_evidence(self, populations: Populations) -> Array:
@@ -51,17 +53,25 @@ class Reweighting:
         (given,), powers = populations, self._powers.values()
         count = max(_DRAWS_IN_ALL // len(powers), _DRAWS_FOR_EACH)
         count = min(count, *(own.shape[1] for own in powers))
-        thinned = np.hstack([own[:, np.arange(count) * own.shape[1] // count] for own in powers])
-        row = ops.transpose(ops.stack(_terms(given, self._interim)))
-        weights = ops.reshape(np.exp(ops.matmul(row, thinned)), len(powers), count)
-        return ops.total(np.log(ops.sum_columns(weights)))
+        thinned = np.stack([own[:, np.arange(count) * own.shape[1] // count] for own in powers], 1)
+        terms = list(_terms(given, self._interim))
+
+        @ops.fused  # which reads each score once, where a matrix product would read three rows
+        def weights(*slopes: Array) -> Array:
+            by_stem = zip(map(traced, thinned[1::3]), slopes[::2], slopes[1::2], strict=True)
+            return np.exp(ops.add_all((first + second * z) * z for z, first, second in by_stem))
+
+        sums = ops.sum_columns(weights(*(term for k, term in enumerate(terms) if k % 3)))
+        members = thinned[::3, :, 0].sum(axis=1).tolist()
+        return ops.total(np.log(sums)) + ops.add_all(map(np.multiply, members, terms[::3]))
 
     def chosen(
         self, draws: Mapping[str, Population], random: np.random.Generator
     ) -> dict[int, Choice]:
         """Choose, by asset number, one draw of the margin for each draw of the populations."""
         terms = np.hstack(list(_terms(draws, self._interim)))
-        return {i: _choose(terms, own, random) for i, own in self._powers.items()}
+        choose = _choose_in_lots if self._is_large else _choose
+        return {i: choose(terms, own, random) for i, own in self._powers.items()}
 
 
 def _powers(
@@ -99,3 +109,17 @@ def _choose(terms: np.ndarray, powers: np.ndarray, random: np.random.Generator) 
         use += (1 / running[:, -1]) @ weights / len(terms)
         chosen += [row.searchsorted(row[-1] * random.random()) for row in running]
     return Choice(np.array(chosen), float(1 / np.square(use).sum() / count))
+
+
+def _choose_in_lots(terms: np.ndarray, powers: np.ndarray, random: np.random.Generator) -> Choice:
+    """Offer each draw of the populations a few hundred of the margin's, and not all.
+
+    The populations of a large pool vary little, so the weights are even enough for that.
+    """
+    lots = min(max(powers.shape[1] // _DRAWS_IN_A_LOT, 1), len(terms))
+    chosen, shares = np.empty(len(terms), dtype=int), []
+    for lot, own in enumerate(np.array_split(random.permutation(len(terms)), lots)):
+        choice = _choose(terms[own], powers[:, lot::lots], random)
+        chosen[own] = lot + lots * choice.draws
+        shares.append(choice.efficiency)
+    return Choice(chosen, float(1 / np.mean(np.reciprocal(shares))))

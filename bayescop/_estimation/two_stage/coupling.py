@@ -7,7 +7,7 @@ scores, date by date, measure both that correlation and what a quasi-likelihood 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._linalg.matrices import power
+
+# Beyond this many coordinates, only the leading factors of their correlation are kept.
+_MOST_MIXED_IN_FULL, _FACTORS, _ITERATIONS = 400, 100, 5
 
 
 class Posterior(NamedTuple):
@@ -30,7 +33,7 @@ class Posterior(NamedTuple):
     bounded: np.ndarray
 
 
-def coupled(posteriors: Sequence[Posterior]) -> list[np.ndarray]:
+def coupled(posteriors: Sequence[Posterior], random: np.random.Generator) -> list[np.ndarray]:
     """Return each posterior's draws, correlated with the others' as the sandwich matrix says.
 
     Every coordinate keeps exactly the values that it had, in another order. Only a
@@ -38,18 +41,50 @@ def coupled(posteriors: Sequence[Posterior]) -> list[np.ndarray]:
     """
     views = [_whitened(posterior) for posterior in posteriors]
     influences = np.vstack([np.linalg.solve(view.spread, view.influence) for view in views])
-    correlation = influences @ influences.T
     parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *(len(v.root) for v in views)]))]
+    if len(influences) <= _MOST_MIXED_IN_FULL:
+        mixed = _mixed_in_full(views, influences, parts)
+    else:
+        mixed = _mixed_by_factors(views, _leading_factors(influences, random), parts, random)
+
+    result = []
+    for posterior, view, own in zip(posteriors, views, mixed, strict=True):
+        draws = np.empty_like(posterior.draws)
+        order = (own @ view.root).argsort(axis=0)
+        np.put_along_axis(draws, order, np.sort(posterior.draws, axis=0), axis=0)
+        result.append(_widened(posterior._replace(draws=draws)) if posterior.quasi else draws)
+    return result
+
+
+def _mixed_in_full(
+    views: Sequence[_Whitened], influences: np.ndarray, parts: Sequence[slice]
+) -> Iterator[np.ndarray]:
+    correlation = influences @ influences.T
     for part in parts:
         correlation[part, part] = np.eye(part.stop - part.start)
     mixed = np.hstack([view.draws for view in views]) @ power(correlation, 0.5)
+    return (mixed[:, part] for part in parts)
 
-    result = []
-    for posterior, view, part in zip(posteriors, views, parts, strict=True):
-        ranks = (mixed[:, part] @ view.root).argsort(axis=0).argsort(axis=0)
-        draws = np.take_along_axis(np.sort(posterior.draws, axis=0), ranks, axis=0)
-        result.append(_widened(posterior._replace(draws=draws)) if posterior.quasi else draws)
-    return result
+
+def _mixed_by_factors(
+    views: Sequence[_Whitened],
+    loadings: np.ndarray,
+    parts: Sequence[slice],
+    random: np.random.Generator,
+) -> Iterator[np.ndarray]:
+    """Give each posterior its share of some common errors. The rest of it stays its own."""
+    common = random.standard_normal((len(views[0].draws), loadings.shape[1]))
+    for view, part in zip(views, parts, strict=True):
+        own = np.eye(len(view.root)) - loadings[part] @ loadings[part].T
+        yield common @ loadings[part].T + view.draws @ power(own, 0.5, least=0.0)
+
+
+def _leading_factors(influences: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Project the rows on their leading directions among the dates, found by subspace iteration."""
+    directions = random.standard_normal((influences.shape[1], min(_FACTORS, influences.shape[1])))
+    for _ in range(_ITERATIONS):
+        directions = np.linalg.qr(influences.T @ (influences @ directions))[0]
+    return influences @ directions
 
 
 class _Whitened(NamedTuple):

@@ -9,7 +9,7 @@ uncertainty into the dependence at the price of one gradient.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from bayescop._estimation.nuts import convergence
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.coupling import Posterior, coupled
 from bayescop._estimation.two_stage.pooled import FirstStage, sample_pooled
-from bayescop._estimation.two_stage.stages import Block, Sampler, Stages, sample_each
+from bayescop._estimation.two_stage.sampler import Sampler
+from bayescop._estimation.two_stage.stages import Block, Stages
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.innovations.semiparametric import RESAMPLE
@@ -35,26 +36,26 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     if not likelihood.outline.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
     joint = isinstance(likelihood.process, JointProcess)
-    random = np.random.default_rng(options.seed)
-
-    def sampled(submodel: Likelihood, title: str, options: Options = options) -> Stages:
-        return Stages(submodel, replace(options, seed=int(random.integers(2**62))), title)
-
-    margins, common, problems = _first_stage(likelihood, options, sampled)
+    sampler = Sampler(options, len(likelihood.assets) if joint else 1)
+    margins, common, problems = _first_stage(likelihood, sampler)
+    for margin in margins:
+        margin.thin(sampler.length(margins))
     parts = list(margins)
     if joint:
         scores = _scores_of([margin.likelihood for margin in margins])
-        typical = scores([margin.objective.values(margin.centre) for margin in margins])
-        dependence = submodels.dependence_likelihood(likelihood, typical)
-        parts.append(sampled(dependence, "Sampling the dependence"))
+        dependence = submodels.dependence_likelihood(likelihood, submodels.rough_scores(likelihood))
+        if dependence.names:
+            typical = scores([margin.objective.values(margin.centre) for margin in margins])
+            dependence = submodels.dependence_likelihood(likelihood, typical)
+        parts.append(sampler.one(dependence, "Sampling the dependence"))
 
     length = max(part.length for part in parts)
+    resamples = _resamples(options.chains * length, sampler.random)
     if likelihood.process.of_returns:
-        _share_errors(margins, length)
-    resamples = _resamples(options.chains * length, random)
-    values = [
-        _resampled(margin.likelihood, margin.joined_draws(length), resamples) for margin in margins
-    ]
+        _share_errors(margins, length, sampler.random)
+    values = sampler.here(
+        lambda each: _resampled(each.likelihood, each.joined_draws(length), resamples), margins
+    )
     if joint:
         values = [*values, parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values]))]
     found = list(zip([part.likelihood for part in parts], values, strict=True))
@@ -63,21 +64,21 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     return _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
 
 
-def _first_stage(likelihood: Likelihood, options: Options, sampled: Sampler) -> FirstStage:
+def _first_stage(likelihood: Likelihood, sampler: Sampler) -> FirstStage:
     if isinstance(likelihood.process, PooledProcess):
-        return sample_pooled(likelihood, likelihood.process, options, sampled)
+        return sample_pooled(likelihood, likelihood.process, sampler)
     if isinstance(likelihood.process, JointProcess):
-        return FirstStage(sample_each(submodels.margin_likelihoods(likelihood), options, sampled))
-    return FirstStage([sampled(likelihood, "Sampling", options)])
+        return FirstStage(sampler.each(submodels.margin_likelihoods(likelihood)))
+    return FirstStage([sampler.one(likelihood, "Sampling")])
 
 
 def _scores_of(margins: Sequence[Likelihood]) -> Callable[[Sequence[np.ndarray]], np.ndarray]:
     """Return the map from each margin's values to the normal scores of all the assets."""
-    programs = [margin.program(lambda law, data: law.scores(data)) for margin in margins]
-    return lambda values: np.vstack([run(at)[0] for run, at in zip(programs, values, strict=True)])
+    programs = cache(lambda: [each.program(lambda law, y: law.scores(y)) for each in margins])
+    return lambda values: np.vstack([run(x)[0] for run, x in zip(programs(), values, strict=True)])
 
 
-def _share_errors(margins: Sequence[Stages], length: int) -> None:
+def _share_errors(margins: Sequence[Stages], length: int, random: np.random.Generator) -> None:
     """Plan the moves that correlate the margins' draws, and widen those of a quasi-likelihood."""
     # An MGARCH comes whole, with its dependence as the last stage.
     owned = [(m, block) for m in margins for block in m.blocks if DEPENDENCE not in block.stage]
@@ -91,7 +92,8 @@ def _share_errors(margins: Sequence[Stages], length: int) -> None:
         for margin, block in owned
     ]
     if len(posteriors) > 1 or any(posterior.quasi for posterior in posteriors):
-        for (_, block), before, after in zip(owned, posteriors, coupled(posteriors), strict=True):
+        moved = coupled(posteriors, random)
+        for (_, block), before, after in zip(owned, posteriors, moved, strict=True):
             block.moves = after - before.draws
 
 

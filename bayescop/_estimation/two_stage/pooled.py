@@ -7,23 +7,25 @@ of each margin. The result is the hierarchy's posterior as if the assets were in
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._estimation.options import Options
 from bayescop._estimation.pooling.approximation import approximate, interim_margins, predictive
 from bayescop._estimation.pooling.common import common_draws, common_likelihood, populations_at
-from bayescop._estimation.pooling.reweighting import Reweighting
-from bayescop._estimation.two_stage.stages import Sampler, Stages, sample_each
+from bayescop._estimation.pooling.reweighting import Choice, Reweighting
+from bayescop._estimation.two_stage.sampler import Sampler
+from bayescop._estimation.two_stage.stages import Stages
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.pooling.process import PooledProcess, Populations
 
 _MOST_PASSES = 3
 _WIDENING = 1.2
-_GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.25, 0.15
+_AMPLE_EFFICIENCY, _GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.5, 0.25, 0.15
 
 
 class FirstStage(NamedTuple):
@@ -34,19 +36,25 @@ class FirstStage(NamedTuple):
     problems: Sequence[str] = ()
 
 
-def sample_pooled(
-    likelihood: Likelihood, process: PooledProcess, options: Options, sampled: Sampler
-) -> FirstStage:
+def sample_pooled(likelihood: Likelihood, process: PooledProcess, sampler: Sampler) -> FirstStage:
     """Sample the margins and their populations, again if the interim priors prove poor."""
-    process, interim = approximate(likelihood, process)
+    options = sampler.options
+    each = partial(sampler.map, title="Finding the margins' modes")
+    process, interim = approximate(likelihood, process, each)
     random = np.random.default_rng([options.seed, 1])
-    pilot = replace(options, chains=1, draws=400, tune=80)
-    for own in [pilot, *[options] * _MOST_PASSES]:
+    # Many margins settle the populations so well that the approximation needs no pilot run.
+    pilots = [] if sampler.many else [replace(options, chains=1, draws=400, tune=80)]
+    for pilot in [*pilots, *[None] * _MOST_PASSES]:
         interim = [{stem: each.widened(_WIDENING) for stem, each in p.items()} for p in interim]
-        note = ": pilot run" if own is pilot else ""
-        margins = sample_each(interim_margins(likelihood, process, interim), own, sampled, note)
-        stage, interim, efficiency = _reweighted(margins, process, interim, own.chains, random)
-        if own is not pilot and min(efficiency.values()) >= _GOOD_EFFICIENCY:
+        margins = sampler.each(interim_margins(likelihood, process, interim), pilot)
+        size = (pilot or options).chains, sampler.length(margins)
+        stage, populations, efficiency = _reweighted(margins, process, interim, size, random)
+        interim = predictive(populations)
+        if sampler.many:
+            efficiency |= _second_chance(
+                likelihood, process, margins, populations, efficiency, sampler
+            )
+        if not pilot and min(efficiency.values()) >= _GOOD_EFFICIENCY:
             break
     problems = [
         f"the pool's weights keep only {share:.0%} of the draws of {name}"
@@ -60,26 +68,56 @@ def _reweighted(
     margins: list[Stages],
     process: PooledProcess,
     interim: Populations,
-    chains: int,
+    size: tuple[int, int],
     random: np.random.Generator,
-) -> tuple[FirstStage, Populations, Mapping[str, float]]:
-    """Draw each pool's parameters, and keep the draws of its margins that those choose.
+) -> tuple[FirstStage, Populations, dict[str, float]]:
+    """Draw each pool's parameters, chains by draws, and keep the margins' draws that they choose.
 
-    Also return better interim priors, and the share of each set of draws that is effective.
+    Also return the populations' draws, and the share of each set of draws that is effective.
     """
-    length, scores = max(margin.length for margin in margins), _scores(margins)
-    common, better, efficiency = [], [], {}
+    scores = _scores(margins)
+    common, populations, efficiency = [], [], {}
     for pool, priors in zip(process.pools, interim, strict=True):
         alone, weights = replace(process, pools=(pool,)), Reweighting(pool, priors, scores)
         likelihood = common_likelihood(alone, weights.log_evidence)
-        draws, efficiency[likelihood.names[0]] = common_draws(likelihood, chains * length, random)
-        common.append((likelihood, draws.reshape(chains, length, -1)))
-        populations = populations_at(alone, draws)
-        better += predictive(populations)
-        for i, (chosen, share) in weights.chosen(populations[0], random).items():
-            margins[i].keep(chosen)
-            efficiency[repr(margins[i].likelihood.assets[0])] = share
-    return FirstStage(margins, common), better, efficiency
+        draws, efficiency[likelihood.names[0]] = common_draws(likelihood, math.prod(size), random)
+        common.append((likelihood, draws.reshape(*size, -1)))
+        populations += populations_at(alone, draws)
+        efficiency |= _keep(margins, weights.chosen(populations[-1], random))
+    return FirstStage(margins, common), populations, efficiency
+
+
+def _second_chance(
+    likelihood: Likelihood,
+    process: PooledProcess,
+    margins: list[Stages],
+    populations: Populations,
+    efficiency: Mapping[str, float],
+    sampler: Sampler,
+) -> dict[str, float]:
+    """Sample again, under the populations themselves, the few margins that lie far out in them.
+
+    If it is most of them, the fault is the interim priors', and the populations are in doubt too.
+    """
+    shares = [efficiency.get(repr(asset), 1.0) for asset in likelihood.assets]
+    poor = [i for i, share in enumerate(shares) if share < _AMPLE_EFFICIENCY]
+    if not poor or np.median(shares) < _GOOD_EFFICIENCY:
+        return {}
+    interim = predictive(populations)
+    again = interim_margins(likelihood, process, interim)
+    for i, margin in zip(poor, sampler.each([again[i] for i in poor]), strict=True):
+        margins[i] = margin
+    scores, improved = _scores([margins[i] for i in poor]), {}
+    for pool, priors, draws in zip(process.pools, interim, populations, strict=True):
+        some = pool._replace(assets=[i for i in pool.assets if i in poor])
+        improved |= _keep(margins, Reweighting(some, priors, scores).chosen(draws, sampler.random))
+    return improved
+
+
+def _keep(margins: Sequence[Stages], choices: Mapping[int, Choice]) -> dict[str, float]:
+    for i, choice in choices.items():
+        margins[i].keep(choice.draws)
+    return {repr(margins[i].likelihood.assets[0]): each.efficiency for i, each in choices.items()}
 
 
 def _scores(margins: Sequence[Stages]) -> dict[str, np.ndarray]:

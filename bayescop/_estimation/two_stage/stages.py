@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayescop._estimation.ml.modes import stage_mode
 from bayescop._estimation.ml.standard_errors import scores_by_date
-from bayescop._estimation.nuts.driver import Sample, laplace_covariance, sample
+from bayescop._estimation.nuts.driver import Sample, laplace_covariance
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
@@ -56,9 +58,11 @@ class Stages:
         How many draws `joined_draws` could not bring into the valid region.
     """
 
-    def __init__(self, likelihood: Likelihood, options: Options, title: str) -> None:
+    def __init__(
+        self, likelihood: Likelihood, options: Options, title: str, sample: Callable[..., Sample]
+    ) -> None:
         self.likelihood, self._chains = likelihood, options.chains
-        self.objective = objective = Objective(likelihood, bayesian=True)
+        objective = self.objective
         self.centre, self.stranded = objective.starts[0], 0
         self.blocks: list[Block] = []
         for number, (stage, own) in enumerate(objective.stages.items(), start=1):
@@ -69,6 +73,14 @@ class Stages:
             self.centre[own] = mode.point
             self.blocks.append(Block(stage, own, self.centre.copy(), laplace_covariance(mode), run))
             self.centre[own] = run.points.mean(axis=(0, 1))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "objective"}
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The log-posterior, which is traced again after a journey between processes."""
+        return Objective(self.likelihood, bayesian=True)
 
     @property
     def length(self) -> int:
@@ -82,6 +94,11 @@ class Stages:
             points = block.points(length)[chosen]
             block.run = block.run._replace(points=points.reshape(self._chains, -1, len(block.own)))
             self.centre[block.own] = points.mean(axis=0)
+
+    def thin(self, length: int) -> None:
+        """Keep evenly spaced draws, so that each chain has at most `length`."""
+        if self.length > length:
+            self.keep(np.arange(self._chains * length) * self.length // length)
 
     def scores_by_date(self, block: Block) -> np.ndarray:
         """Return the gradient of each date's term of a stage at its mode, coordinates by dates."""
@@ -113,7 +130,12 @@ class Stages:
         """Add to each draw the Newton step from the stage's mode that its conditions call for."""
         objective, own = self.objective, block.own
         linked, mode = objective.program([block.stage], own, block.mode), block.mode[own]
-        one_at_a_time = threading.Lock()
+        one_at_a_time, left = threading.Lock(), np.arange(len(points))
+        if data is None and not len(earlier):
+            # These moves are known already, so all can be tried in one call.
+            moved = points[:, own] + block.moves
+            valid = np.isfinite(linked.at_each(moved)[:, 0])
+            points[np.ix_(valid, own)], left = moved[valid], left[~valid]
 
         def shift(rows: np.ndarray) -> int:
             program, stranded = linked.clone(), 0
@@ -125,28 +147,14 @@ class Stages:
                 if data is not None or len(earlier):
                     objective.move(program, earlier, points[k])
                     move = move + block.covariance @ program.value_and_gradient(mode)[1]
-                valid = _valid_step(program.value, points[k, own], move, mode)
-                stranded += valid is None
-                points[k, own] = mode if valid is None else valid
+                point = _valid_step(program.value, points[k, own], move, mode)
+                stranded += point is None
+                points[k, own] = mode if point is None else point
             return stranded
 
         # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
-        jobs = np.array_split(np.arange(len(points)), _JOBS if linked.work > _WORTH_THREADS else 1)
-        self.stranded += sum(in_threads(shift, jobs))
-
-
-Sampler = Callable[[Likelihood, str, Options], Stages]
-"""Samples a likelihood, under a title, with a fresh seed."""
-
-
-def sample_each(
-    margins: Sequence[Likelihood], options: Options, sampled: Sampler, note: str = ""
-) -> list[Stages]:
-    """Sample each margin on its own."""
-    return [
-        sampled(margin, f"Sampling margin {i} of {len(margins)}{note}", options)
-        for i, margin in enumerate(margins, start=1)
-    ]
+        jobs = np.array_split(left, _JOBS if linked.work > _WORTH_THREADS else 1)
+        self.stranded += sum(in_threads(shift, jobs)) if len(left) else 0
 
 
 def _valid_step(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -36,6 +37,11 @@ class Pool(NamedTuple):
         """Tell whether any parameter of an asset is pooled here."""
         return any(asset in names for names in self.members.values())
 
+    def label_of(self, asset: int) -> str | None:
+        """Return the label of an asset's parameters, if any of them is pooled here."""
+        names = (own[asset] for own in self.members.values() if asset in own)
+        return split_name(next(names, ""))[1]
+
 
 @dataclass(frozen=True, eq=False)
 class PooledProcess(JointProcess):
@@ -61,11 +67,11 @@ class PooledProcess(JointProcess):
 
     def given(self, populations: Populations, sites: Mapping[str, Site]) -> JointProcess:
         """Return the model in which the populations are known."""
-        margins = list(self.margins)
+        margins, starts = list(self.margins), self._starts_by_label()
         for pool, by_stem in zip(self.pools, populations, strict=True):
             for i in pool.assets:
                 own = {stem: by_stem[stem] for stem, names in pool.members.items() if i in names}
-                hierarchy = {"populations": own, "sites": sites, "starts": self.starts}
+                hierarchy = {"populations": own, "sites": sites, "starts": starts[pool.label_of(i)]}
                 margin = _fields(margins[i], MarginProcess)
                 margins[i] = _Member(**margin, hierarchy=hierarchy)
         changes: dict[str, Any] = {"margins": tuple(margins), "priors": self._priors(common=False)}
@@ -84,6 +90,13 @@ class PooledProcess(JointProcess):
                 'method="nuts" or "two-stage", or leave pooled out.'
             )
         super().check_method(method)
+
+    def _starts_by_label(self) -> Mapping[str | None, dict[str, float]]:
+        """Split the starts, so that a margin that goes to another process takes only its own."""
+        starts: dict[str | None, dict[str, float]] = defaultdict(dict)
+        for name, start in self.starts.items():
+            starts[split_name(name)[1]][name] = start
+        return starts
 
     def _priors(self, common: bool) -> Settings:
         stems = {
