@@ -14,6 +14,7 @@ from tests.checks import likelihood_of, markets
 
 WILD = [np.nan, np.inf, -np.inf, 1e300, -1e300, 1e-300, 0.0, -1.0]
 REASONS_TO_END = {
+    "_borrow": "counts up to a size, then waits for another thread to end one pass",
     "_count_below": "halves a size",
     "_interpolate": "counts up to a size",
     "_log_tail": "counts up to a constant",

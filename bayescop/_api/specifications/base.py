@@ -28,7 +28,6 @@ from bayescop._posterior import traces
 from bayescop._posterior.records import FitRecord
 from bayescop._posterior.storage import PathLike
 from bayescop._support.errors import DataError, DataWarning, SpecError, choose, warn
-from bayescop._support.pymc_versions import arviz
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -221,7 +220,6 @@ class Specification(codec.Encodable, ABC):
             Its observed variable has one log-likelihood term for each date. If `priors` is a
             function, it is the model of `observe`.
         """
-        arviz()
         from bayescop._pymc.vector_model import pymc_model
 
         table = self._table(data, units, kind, missing)
@@ -385,7 +383,6 @@ class Specification(codec.Encodable, ABC):
 
     def _fit_in_pymc(self, table: Table, method: str, options: Options) -> Fit[Self]:
         self._check_priors_suit(method)
-        arviz()
         from bayescop._pymc.sampling import sample
 
         resolved = self._for_pymc(table)
