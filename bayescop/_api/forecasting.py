@@ -204,6 +204,8 @@ def simulated_risk(source: Forecasting, /, **arguments: Any) -> SimulatedRisk:
     for name in arguments.keys() - set(_ARGUMENTS):
         raise SpecError(unknown("argument of risk", name, _ARGUMENTS))
     interval = probability("interval", arguments.pop("interval", 0.9))
-    request, _, losses = source._predict(**arguments)
-    table = source._with_warnings(forecasts.risk_table(losses, source._table, request, interval))
+    request, used, losses = source._predict(**arguments)
+    table = source._with_warnings(
+        forecasts.risk_table(used, losses, source._table, request, interval)
+    )
     return SimulatedRisk(source._table, table, arguments, interval, losses=losses)

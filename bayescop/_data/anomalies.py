@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,7 @@ def data_warnings(table: Table, with_zeros: frozenset[str] = frozenset()) -> lis
     warnings = summarised(findings)
     if table.kind == UNIFORM:
         return warnings
-    explained = {*with_zeros, *(each.asset for each in findings if each.fault is FILLED)}
+    explained = {each.asset for each in findings if each.fault is FILLED}
     warnings += _holidays(table) if set(table.assets) - explained else []
     if table.missing == "raise" and (gap := long_gap(table.dates)):
         warnings.append(
@@ -71,7 +72,19 @@ def data_warnings(table: Table, with_zeros: frozenset[str] = frozenset()) -> lis
     return units_warnings(table.values, table.assets, table.dates, table.units) + warnings
 
 
-@lru_cache(maxsize=1)  # a fit asks before it estimates, and again after
+def seldom_traded(table: Table, share: float) -> frozenset[str]:
+    """Return the assets with over this share of zeros, unless those are stale or filled prices."""
+    zeros, counts = (table.values == 0).sum(axis=1), np.isfinite(table.values).sum(axis=1)
+    candidates = frozenset(compress(table.assets, zeros > share * counts))
+    faults: dict[str, list[Fault]] = {asset: [] for asset in candidates}
+    for finding in column_findings(table, frozenset()) if candidates else ():
+        faults.get(finding.asset, []).append(finding.fault)
+    return frozenset(
+        asset for asset, own in faults.items() if ZEROS in own or not {STALE, FILLED} & set(own)
+    )
+
+
+@lru_cache(maxsize=2)  # a fit asks before it estimates, and again after
 def column_findings(table: Table, with_zeros: frozenset[str]) -> tuple[Finding, ...]:
     """Look at each column on the dates that it has. Its likeliest cause of trouble comes first."""
     units = table.kind != UNIFORM and (table.units or evident_units(table.values, table.dates))
@@ -81,9 +94,12 @@ def column_findings(table: Table, with_zeros: frozenset[str]) -> tuple[Finding, 
         seen = ~np.isnan(row)
         row, dates = (row, table.dates) if seen.all() else (row[seen], table.dates[seen])
         found = [] if table.kind == UNIFORM else list(_drift(row))
-        modelled = row != 0 if asset in with_zeros else slice(None)
-        if not found and row[modelled].any():
-            found += _repeats(row[modelled], dates[modelled], weekdays[seen][modelled])
+        if not found and row.any():
+            found += _repeats(row, dates, weekdays[seen])
+            if asset in with_zeros:  # that allows for zeros by chance, but not for runs or weekends
+                trades = row != 0
+                found = [each for each in found if each[1] is not ZEROS]
+                found = found or list(_repeats(row[trades], dates[trades], weekdays[seen][trades]))
         if table.kind != UNIFORM:
             scale = SCALES[units] if units else None
             if scale and table.kind == "simple":

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import copy
-import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from bayescop._engine import machine
+from bayescop._engine import callbacks, machine
 from bayescop._engine.batches import run_at_each
 from bayescop._engine.graph import (
     Array,
@@ -26,9 +25,6 @@ from bayescop._engine.graph import (
 
 _CACHE_LINE = 8
 _WORTH_REUSING = 64
-
-FAILURES: dict[int, BaseException] = {}
-"""What a kernel that runs in Python has raised during the current call, by thread."""
 
 
 class Program:
@@ -62,6 +58,8 @@ class Program:
         self._layout = _Layout(arguments, list(given), self._results, gradient)
         self._setup = machine.assemble(self._layout.setup)
         self._code = machine.assemble(self._layout.code)
+        addresses = (address for address, _ in self._layout.setup + self._layout.code)
+        self._calls_back = not callbacks.ADDRESSES.isdisjoint(addresses)
         self._allocate()
         for offset, constant in self._layout.constants:
             if type(constant) is float:
@@ -131,16 +129,17 @@ class Program:
             self._stale = False
 
     def _execute(self, code: int) -> None:
-        self._run(code, self._address)
-        _raise_any_failure()
+        if self._calls_back:
+            callbacks.watched(partial(self._run, code, self._address))
+        else:
+            self._run(code, self._address)
 
     def _execute_at_each(
         self, code: np.ndarray, view: np.ndarray, points: np.ndarray
     ) -> np.ndarray:
         self._prepare()
-        results = run_at_each(code, self._memory, self.point, view, points)
-        _raise_any_failure()
-        return results
+        run = partial(run_at_each, code, self._memory, self.point, view, points)
+        return callbacks.watched(run) if self._calls_back else run()
 
     def _allocate(self) -> None:
         layout = self._layout
@@ -286,11 +285,6 @@ class _Layout:
                 if value.base.serial not in active or value.node is node:
                     self._release(value, slot.offset)
             reached.update(value.base.serial for value in node.inputs)
-
-
-def _raise_any_failure() -> None:
-    if FAILURES and (error := FAILURES.pop(threading.get_ident(), None)):
-        raise error
 
 
 def _rows_of(value: Traced, places: dict[int, Slot]) -> Slot:

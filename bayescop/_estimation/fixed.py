@@ -26,6 +26,11 @@ def fix(likelihood: Likelihood, given: Mapping[str, Any]) -> Estimate:
     found = {name: given.get(name, given.get(split_name(name)[0])) for name in names}
     values = {name: float(value) for name, value in found.items() if value is not None}
     if missing := [each.name for each in likelihood.outline.free if each.name not in values]:
+        if any(name.startswith("_") for name in missing):
+            raise SpecError(
+                "fix cannot take a Copula with factors, because params leaves out its loadings: "
+                "use update to carry a fit to later dates, or save and load to keep it."
+            )
         raise SpecError(f"params lacks a value for {', '.join(missing)}.")
 
     located = likelihood.locate(values, bayesian=False, margin=None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from scipy.special import ndtr
 from bayescop._data.checks import listed, show_date
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
+from bayescop._parameters.names import full_name, label_of
 from bayescop._risk import predictive, scenarios
 from bayescop._risk.contributions import contributions
 from bayescop._risk.portfolio import Portfolio, portfolio
@@ -22,6 +24,7 @@ from bayescop._support.threads import single_threaded_blas
 
 _LONGEST_HORIZON = 2600
 _SMALLEST_LEVEL = 1e-5
+_NOTABLE_LAG = 0.05
 
 
 class Request(NamedTuple):
@@ -74,10 +77,14 @@ def predict(estimate: Estimate, table: Table, request: Request) -> predictive.Pr
 
 
 def risk_table(
-    losses: predictive.Predictive, table: Table, request: Request, interval: float
+    estimates: Sequence[Estimate],
+    losses: predictive.Predictive,
+    table: Table,
+    request: Request,
+    interval: float,
 ) -> pd.DataFrame:
     """Tabulate risk, saying in `attrs` what it is of, and warning if the limits mattered."""
-    return _described(losses.table(interval), losses, table, request)
+    return _described(losses.table(interval), estimates, losses, table, request)
 
 
 def contributions_table(
@@ -91,7 +98,7 @@ def contributions_table(
     simulations = [_simulation(estimate, table, request) for estimate in estimates]
     with single_threaded_blas():
         result = contributions(simulations, request.portfolio, losses, table.assets, interval)
-    return _described(result, losses, table, request)
+    return _described(result, estimates, losses, table, request)
 
 
 def _simulation(estimate: Estimate, table: Table, request: Request) -> predictive.Simulation:
@@ -105,12 +112,18 @@ def _simulation(estimate: Estimate, table: Table, request: Request) -> predictiv
 
 
 def _described(
-    result: pd.DataFrame, losses: predictive.Predictive, table: Table, request: Request
+    result: pd.DataFrame,
+    estimates: Sequence[Estimate],
+    losses: predictive.Predictive,
+    table: Table,
+    request: Request,
 ) -> pd.DataFrame:
     share = losses.limited_share()
     limits = limits_warning(share, request)
     held = table.select(np.flatnonzero(request.portfolio.exposures))
-    found = list(filter(None, [_staleness_warning(held), limits]))
+    found = list(
+        filter(None, [_staleness_warning(held), _lag_warning(estimates, held, request), limits])
+    )
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units=request.loss_units,
@@ -125,6 +138,25 @@ def _described(
     for text in found:
         warn(text, DataWarning)
     return result
+
+
+def _lag_warning(estimates: Sequence[Estimate], held: Table, request: Request) -> str:
+    """Say that assets which catch up late move with the others by more than the copula has it."""
+    if request.horizon == 1 or len(held.assets) == 1:
+        return ""
+    values = [each.named_values for each in estimates if any(each.likelihood.process.hurdles())]
+
+    def lag(own: dict[str, float], asset: str) -> float:
+        names = (full_name(stem, label_of(asset)) for stem in ("zero_prob", "catch_up"))
+        return math.prod(own.get(name, 0.0) for name in names)
+
+    late = [repr(a) for a in held.assets if any(lag(own, a) > _NOTABLE_LAG for own in values)]
+    return bool(late) * (
+        f"The price of {listed(late)} catches up only when it trades, and the model ties that move "
+        f"to the other assets on the same date alone. Over {request.horizon} steps it therefore "
+        "understates how they move together, and the risk can be a third too low. Fit returns "
+        "over the whole horizon, or a Margin to the portfolio's own returns."
+    )
 
 
 def _staleness_warning(table: Table) -> str:

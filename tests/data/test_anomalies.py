@@ -72,8 +72,9 @@ def test_gaps_hide_no_fault(fault):
 
 
 @pytest.mark.parametrize("fault", ["zeros", "monthly price", "stale", "weekends"])
-def test_zeros_pass_where_the_margin_models_them(fault):
-    assert found(FAULTS[fault][0], with_zeros=["Acme"]) == []
+def test_only_chance_zeros_pass_where_the_margin_models_them(fault):
+    expected = found(FAULTS[fault][0]) if fault in ("stale", "weekends") else []
+    assert found(FAULTS[fault][0], with_zeros=["Acme"]) == expected
 
 
 def test_such_a_margin_does_not_excuse_an_interpolated_price():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from bayescop._api.specifications.base import Dependence, FrozenMapping, WholeMo
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.margin_grid import best_margins
+from bayescop._data.anomalies import seldom_traded
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.options import Options
 from bayescop._model.joint import JointProcess
@@ -146,9 +146,7 @@ class Recommended(Model):
         return self._sized(len(assets))._process(assets)
 
     def _with_zeros(self, table: Table) -> frozenset[str]:
-        values = table.values
-        idle = (values == 0).sum(axis=1) > _SHARE_OF_ZEROS * np.isfinite(values).sum(axis=1)
-        return frozenset(compress(table.assets, idle)) | super()._with_zeros(table)
+        return seldom_traded(table, _SHARE_OF_ZEROS) | super()._with_zeros(table)
 
     def _resolved(self, table: Table) -> Any:
         model = self._sized(len(table.assets))

@@ -62,7 +62,8 @@ class MarginProcess(Process):
             stretch, time = hurdle.stretch(quoted, traded, time), time.seeing(traded)
             mean = conditional_mean(returns, time)
             deviation = stretch * volatility((returns - mean) / stretch, time)
-            return HurdleLaw(mean, deviation, shocks, traded, hurdle.probability, quoted)
+            own = shocks.given((returns - mean) / deviation, time)
+            return HurdleLaw(mean, deviation, own, traded, hurdle.probability, quoted)
 
         return partial(with_zeros, hurdle) if hurdle else law
 

@@ -83,8 +83,33 @@ def test_it_is_saved_and_written_as_toml(tmp_path):
     pd.testing.assert_series_equal(bc.load(tmp_path / "fit.nc").log_likelihood, fit.log_likelihood)
 
 
+@pytest.mark.filterwarnings("ignore::bayescop.DataWarning")
 def test_what_it_cannot_do_is_refused_by_name():
     with pytest.raises(bc.SpecError, match="zeros=True needs an innovation with a density"):
         bc.Margin(innovation="gpd", zeros=True)
     with pytest.raises(bc.DataError, match="Only 5 of the returns of 'SP500' are not zero"):
         bc.Margin(zeros=True).fit(markets(60).iloc[:, 0] * (np.arange(60) < 5), "ml")
+
+
+def test_a_portfolios_risk_over_several_steps_warns_of_the_lag():
+    fit = fixed(bc.Model(MARGIN, bc.Copula("t", "dcc")), RETURNS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        said = [
+            " ".join(fit.risk(weights, horizon=horizon, paths=1024, seed=0).attrs["warnings"])
+            for weights, horizon in ((None, 5), (None, 1), ({"WTI": 1.0}, 5))
+        ]
+    assert ["catches up only when it trades" in each for each in said] == [True, False, False]
+
+
+@pytest.mark.parametrize("fault", ["stale price", "weekends"])
+def test_stale_and_filled_prices_are_not_taken_for_days_without_a_trade(fault):
+    y = markets(400).iloc[:, :1].copy()
+    if fault == "weekends":
+        y = y.cumsum().asfreq("D").ffill().diff().dropna()
+    else:
+        y.iloc[:200] = 0.0
+    model = bc.Model.named("recommended")
+    assert not model._with_zeros(model._table(y, None, "log"))
+    with pytest.warns(bc.DataWarning, match=fault):
+        fixed(MARGIN, y)

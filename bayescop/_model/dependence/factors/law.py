@@ -46,7 +46,7 @@ class FactorLaw(CopulaLaw):
         seen = 1.0 if observed is None else observed
         if self.moving is None:
             scales = unique_scales(self.loadings)
-            log_det, distance, _ = static.factor_forms(self.loadings, x / scales, seen)
+            _, log_det, distance = static.factor_forms(self.loadings, x / scales, seen)
             log_det = log_det + 2 * ops.sum_rows(seen * np.log(scales))
         else:
             log_det, distance = drift.drifting_forms(self.loadings, *self.moving, x, seen)

@@ -39,13 +39,13 @@ def patterns(loadings: Matrix, observed: Matrix, dates: int) -> Iterator[Pattern
 
 
 @numpy_kernel(
-    lambda loadings, y, observed: [(1, y[1]), (1, y[1]), (loadings[1], y[1])],
+    lambda loadings, y, observed: [(loadings[1], y[1]), (1, y[1]), (1, y[1])],
     work=lambda loadings, y, observed: y[0] * y[1] * (1 + loadings[1] / 10),
 )
 def factor_forms(
-    loadings: Matrix, y: Matrix, observed: Matrix, log_det: Matrix, form: Matrix, f: Matrix
+    loadings: Matrix, y: Matrix, observed: Matrix, f: Matrix, log_det: Matrix, form: Matrix
 ) -> None:
-    """Return log|M|, y' e and f by date, for y that is 0 in its gaps."""
+    """Return f, log|M| and y' e by date, for y that is 0 in its gaps."""
     pull = loadings.T @ y
     for dates, _, inverse, log_determinant in patterns(loadings, observed, y.shape[1]):
         log_det[0, dates], f[:, dates] = log_determinant, inverse @ pull[:, dates]
@@ -57,15 +57,15 @@ def _factor_forms_adjoint(
     loadings: Matrix,
     y: Matrix,
     observed: Matrix,
+    f: Matrix,
     log_det: Matrix,
     form: Matrix,
-    f: Matrix,
     d_loadings: Matrix,
     d_y: Matrix,
     _observed: Any,
+    _f: Any,
     d_log_det: Matrix,
     d_form: Matrix,
-    _f: Any,
 ) -> None:
     pull = 2 * d_form * observed * (y - loadings @ f)
     d_y += pull

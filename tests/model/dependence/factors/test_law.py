@@ -1,5 +1,7 @@
 """A factor copula's density, against SciPy's with the whole matrix, on both of its routes."""
 
+import _thread
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,7 +92,7 @@ def test_the_low_rank_forms_have_the_right_gradient(gaps):
     random = np.random.default_rng(0)
     observed = 1.0 * (random.random((5, 9)) > 0.4) if gaps else 1.0
     assert_formula_gradient(
-        lambda loadings, y: static.factor_forms(loadings, y * observed, observed)[:2],
+        lambda loadings, y: static.factor_forms(loadings, y * observed, observed)[1:],
         random.normal(size=(5, 2)),
         random.normal(size=(5, 9)),
     )
@@ -114,6 +116,17 @@ def test_an_error_in_a_numpy_kernel_reaches_the_caller():
     assert program([4.0])[0].item() == 2
 
 
+def test_an_interruption_is_not_lost_in_a_numpy_kernel():
+    @numpy_kernel(lambda x: [x], work=lambda x: 1)
+    def interrupted(x, out):
+        _thread.interrupt_main()
+        out[:] = x
+
+    x = Traced()
+    with pytest.raises(KeyboardInterrupt):
+        Program([x], [interrupted(x)])([1.0])
+
+
 @pytest.mark.parametrize(
     ("build", "words"),
     [
@@ -128,6 +141,7 @@ def test_an_error_in_a_numpy_kernel_reaches_the_caller():
         ),
         (lambda: bc.Copula("t", factors=5).fit(np.random.default_rng(0).random((50, 5))), "more"),
         (lambda: (fit := case("t", "dcc", MANY)[0]).model.fit(fit.data, "ml"), "two-stage"),
+        (lambda: (fit := case("t", None, 5)[0]).model.fix(fit.data, fit.params), "use update"),
     ],
 )
 def test_what_factors_cannot_do_is_refused_by_name(build, words):
