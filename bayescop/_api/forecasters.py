@@ -132,7 +132,8 @@ class ModelForecaster(Forecaster):
     def seconds(self, sample: Table, design: Design, windows: Sequence[Window]) -> float:
         """Estimate the time that all the windows take, given the first."""
         sample = self._modelled(sample, design)[0]
-        seconds = sum(simulation.forecast_seconds(design, w, len(sample.assets)) for w in windows)
+        size = len(sample.assets), self.specification._has_factors(len(sample.assets))
+        seconds = sum(simulation.forecast_seconds(design, w, *size) for w in windows)
         seconds += SECONDS_TO_COMPILE_IN_PYMC * len(windows) * bool(self.specification._function)
         if self._chooses_from_data() or not _varies(sample):
             return seconds

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bayescop._data.table import Table
+from bayescop._estimation import submodels
 from bayescop._estimation.feasibility import Workload
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
@@ -17,10 +18,16 @@ Fitter = Callable[[Any, Table, str, Options], FitRecord]
 
 SECONDS_TO_COMPILE_IN_PYMC = 15.0
 _SECONDS_TO_SET_UP = 0.02
+_FACTOR_SECONDS_PER_RETURN = 4e-4
 
 
 def fit_seconds(likelihood: Likelihood, method: str, options: Options) -> float:
     """Estimate the time that one fit takes."""
+    if method == "two-stage" and submodels.factors_of(likelihood):
+        seconds = _FACTOR_SECONDS_PER_RETURN * likelihood.data.size
+        if likelihood.process.of_returns:
+            seconds += fit_seconds(submodels.without_factors(likelihood), method, options)
+        return seconds
     return _SECONDS_TO_SET_UP + Workload(likelihood).cost(method, options)[0]
 
 

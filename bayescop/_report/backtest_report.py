@@ -13,6 +13,7 @@ from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
 from bayescop._report.charts.backtests import breaches
+from bayescop._report.digests import FEW_ASSETS
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
 from bayescop._report.risk_tables import portfolio_in_words, weight_notes
@@ -45,7 +46,7 @@ _FORMATS = {
     "Expected": fixed(1),
     "FZ0": fixed(3),
 }
-_MOST_BAD_WINDOWS = 40
+_MOST_BAD_WINDOWS, _LONGEST_RECIPE = 40, 2000
 
 
 def overview(test: BacktestRecord) -> list[Block]:
@@ -95,7 +96,7 @@ def _report(test: BacktestRecord) -> Iterator[Block]:
     yield Facts(
         {
             "Data": f"{settings['data_units']} {settings['kind']} returns of "
-            f"{formats.listed(map(formats.asset_name, settings['holdings']), 100)}; "
+            f"{formats.listed(map(formats.asset_name, settings['holdings']), FEW_ASSETS)}; "
             f"from {formats.cell(windows['fit_start'].min())}",
             "Scenarios": str(settings["paths"] or "as many as suit the smallest level"),
             "Written with": descriptions.versions_in_words(versions()),
@@ -110,7 +111,10 @@ def _verdicts(test: BacktestRecord) -> dict[str, str]:
 
 def _recipe(model: dict[str, object]) -> str:
     options = {k: v for k, v in model.items() if k not in ("model", "specification") and v}
-    return f"{model['model']}; " + ", ".join(f"{k}={v}" for k, v in options.items())
+    text = str(model["model"])
+    if len(text) > _LONGEST_RECIPE:  # as when it names a group or a margin for each asset
+        text = f"{text[:_LONGEST_RECIPE]}… (Backtest.settings has it whole)"
+    return f"{text}; " + ", ".join(f"{k}={v}" for k, v in options.items())
 
 
 def _dates(test: BacktestRecord) -> pd.Index:

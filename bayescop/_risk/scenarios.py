@@ -89,16 +89,24 @@ class Outcome(NamedTuple):
 
 
 class ScenarioGenerator:
-    """Simulates from the end of a likelihood's data. Any number of threads may share it."""
+    """Simulates from the end of a likelihood's data. Any number of threads may share it.
+
+    States that were filtered through longer data need that data's own `simulator`.
+    """
 
     def __init__(
-        self, likelihood: Likelihood, table: Table, values: np.ndarray, units: str | None
+        self,
+        likelihood: Likelihood,
+        table: Table,
+        values: np.ndarray,
+        units: str | None,
+        simulator: Simulator | None = None,
     ) -> None:
         self._kind = table.kind
         self._scale = SCALES[units] if units else np.inf
         floor = -self._scale if table.kind == "simple" else -np.inf
         self.limits = step_limits(likelihood, values, floor)
-        self._simulator, self._local = Simulator(likelihood, 1), threading.local()
+        self._simulator, self._local = simulator or Simulator(likelihood, 1), threading.local()
         # Each path carries matrices of its own, so with many assets few paths run side by side.
         fitting = _MATRIX_ENTRIES_AT_ONCE // likelihood.process.values_per_path(len(self.limits))
         self.widest = 1 << max(fitting.bit_length() - 1, 6)

@@ -41,7 +41,10 @@ def refit_margins(
 
 def as_fitted(estimate: Estimate, sample: Table, facts: Mapping[str, Any]) -> Fitted:
     """Keep what a backtest needs of an estimate: `arrays["draws"]` has a row for each draw."""
-    arrays = {"draws": thinning.balanced_subset(estimate.pooled)}
+    # Loadings are known only up to a rotation, so their means say nothing.
+    judged = np.isin(estimate.likelihood.names, estimate.shown_names)
+    count = thinning.draws_for(len(estimate.likelihood.assets))
+    arrays = {"draws": thinning.balanced_subset(estimate.pooled, count, judged)}
     warnings = tuple(model_warnings(estimate, sample))
     values = estimate.named_values
     shown = {name: values[name] for name in estimate.shown_names}

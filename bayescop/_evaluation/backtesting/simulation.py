@@ -18,7 +18,8 @@ import numpy as np
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.filtering import LARGEST_BATCH, Batch, batches, before
 from bayescop._evaluation.backtesting.protocol import Design, Window
-from bayescop._evaluation.backtesting.thinning import DRAWS
+from bayescop._evaluation.backtesting.thinning import draws_for
+from bayescop._model.dependence.factors.process import MOST_WITH_MATRICES
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.budget import check_budget, simulation_seconds
@@ -72,10 +73,13 @@ def check_memory(design: Design, assets: int) -> None:
     )
 
 
-def forecast_seconds(design: Design, window: Window, assets: int) -> float:
+def forecast_seconds(design: Design, window: Window, assets: int, factors: bool = False) -> float:
     """Estimate the time that one window's forecasts take."""
     origins = len(window.origins)
     paths = _paths(design) * (origins + _THINNING * math.ceil(origins / LARGEST_BATCH))
+    if factors and assets > MOST_WITH_MATRICES:  # a draw's paths share each date's matrix
+        matrices = origins * draws_for(assets) * (3e-4 + 1e-10 * assets**3)
+        return design.horizon * (matrices + 2e-7 * paths * assets)
     return simulation_seconds(assets, design.horizon, paths)
 
 
@@ -98,10 +102,10 @@ class _BatchSimulation:
     def __post_init__(self) -> None:
         paths = _paths(self.design)
         self._most_origins = max(_MOST_LOSSES // paths, 1)
-        blocks = min(DRAWS, paths // _FEWEST_SURVIVORS)
+        blocks = min(draws_for(len(self.table.assets)), paths // _FEWEST_SURVIVORS)
         self._edges = _strata(paths // blocks)
         self._owners = np.arange(blocks) * len(self.draws) // blocks
-        simulator = Simulator(self.batch.likelihood, 1)
+        self._simulator = simulator = Simulator(self.batch.likelihood, 1)
         self._rows = simulator.noise_rows
         self._states = {
             owner: simulator.states(self.draws[owner], self.batch.columns)
@@ -120,7 +124,7 @@ class _BatchSimulation:
         """Yield the risk at origin number `first`, and at later ones while its pool serves."""
         known = before(self.batch.likelihood, self.batch.columns[first])
         typical = self.draws.mean(axis=0)
-        generator = ScenarioGenerator(known, self.table, typical, self.table.units)
+        generator = ScenarioGenerator(known, self.table, typical, self.table.units, self._simulator)
         survivors = self._thinned_pool(generator, first)
         count = self._calm_origins(first, generator.limits)
         # The width depends only on `first`, and spare places repeat it.

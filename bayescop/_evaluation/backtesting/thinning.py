@@ -5,11 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 DRAWS = 256
-"""The most posterior draws that are filtered forward."""
+_DRAWS_FOR_MANY, _MANY_ASSETS = 64, 100
 
 
-def balanced_subset(draws: np.ndarray, count: int = DRAWS) -> np.ndarray:
-    """Return `count` of the rows, with nearly the means and variances of them all.
+def draws_for(assets: int) -> int:
+    """Return the most draws that are filtered forward. With many assets each one is costly."""
+    return DRAWS if assets <= _MANY_ASSETS else _DRAWS_FOR_MANY
+
+
+def balanced_subset(
+    draws: np.ndarray, count: int = DRAWS, judged: np.ndarray | bool = True
+) -> np.ndarray:
+    """Return `count` rows, with nearly the means and variances of them all in `judged` columns.
 
     Taking every k-th draw would leave an error of 1/√count standard deviations in each mean.
     Here the draws are halved repeatedly, keeping from each pair the one that best cancels the
@@ -17,7 +24,7 @@ def balanced_subset(draws: np.ndarray, count: int = DRAWS) -> np.ndarray:
     """
     if len(draws) <= count:
         return draws
-    varying = draws[:, np.ptp(draws, axis=0) > 0]
+    varying = draws[:, (np.ptp(draws, axis=0) > 0) & judged]
     scores = (varying - varying.mean(axis=0)) / varying.std(axis=0)
     # An error in a mean moves a forecast more than the same error in a variance.
     features = np.hstack([scores, scores**2 / 4])
