@@ -94,7 +94,7 @@ def test_an_outlier_and_a_failed_fit_are_pointed_out(series):
 def test_different_data_is_refused(series, fits):
     for other, reason in [
         (exact_fit(series.iloc[1:]), "dates are 120 from 2020-01-01"),
-        (exact_fit(100 * series), "values or units differ"),
+        (exact_fit(2 * series), "values or units differ"),
         (exact_fit(series.iloc[:100]).update(series), "first 120 and 100 dates"),
     ]:
         with pytest.raises(bc.DataError, match=reason):
