@@ -110,6 +110,11 @@ class Estimate:
         return [name for name in self.likelihood.names if not name.startswith("_")]
 
     @property
+    def shown(self) -> np.ndarray:
+        """The positions of the `shown_names` among all the names."""
+        return np.flatnonzero([not name.startswith("_") for name in self.likelihood.names])
+
+    @property
     def parameter_count(self) -> int:
         """How many quantities were taken from the data, targets included."""
         outline = self.likelihood.outline

@@ -12,7 +12,7 @@ from bayescop._data.table import Table
 from bayescop._estimation.estimate import RESAMPLED, Estimate
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters, observed_name
-from bayescop._posterior.importance import terms_by_draw
+from bayescop._posterior.importance import affordable_draws, terms_by_draw
 from bayescop._support.pymc_versions import container
 
 VECTOR, VECTOR_DIM = "parameters", "parameter"
@@ -26,15 +26,19 @@ def inference_data(estimate: Estimate, table: Table) -> Any:
     sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
     fitted = table.window(0, estimate.reweighting.get("length", likelihood.estimation_length))
     name, dims = observed_name(likelihood), ("chain", "draw")
-    terms = terms_by_draw(likelihood, pooled, 0, len(fitted)).reshape(chains, draws, -1)
     observed = {name: (("date", "asset"), fitted.values.T.copy())}
     chosen = estimate.sampler.get(RESAMPLED, np.arange(len(pooled)).reshape(chains, draws))
     statistics = {k: (dims, v.ravel()[chosen]) for k, v in estimate.as_sampled().sampler.items()}
     groups = {
         "posterior": _posterior(pooled.reshape(chains, draws, -1), likelihood),
         "sample_stats": xr.Dataset(statistics),
-        "log_likelihood": xr.Dataset({name: ((*dims, "date"), terms)}, {"date": fitted.dates}),
     }
+    hidden = len(estimate.shown_names) < len(likelihood.names)
+    # With hundreds of assets and their loadings, the terms of every draw would take hours.
+    if not hidden or len(pooled) <= affordable_draws(likelihood, 0, len(fitted)):
+        terms = terms_by_draw(likelihood, pooled, 0, len(fitted)).reshape(chains, draws, -1)
+        by_date = {name: ((*dims, "date"), terms)}
+        groups["log_likelihood"] = xr.Dataset(by_date, {"date": fitted.dates})
     if estimate.others:
         groups["posterior"] = _with_others(groups["posterior"], estimate.others, chosen)
     groups = {group: dataset.assign_coords(sample) for group, dataset in groups.items()}

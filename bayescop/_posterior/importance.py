@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
+from bayescop._engine.program import Program
 from bayescop._estimation.estimate import RESAMPLED, Estimate
 from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._risk.budget import check_budget
@@ -19,6 +20,7 @@ GREATEST_PARETO_K = 0.7
 # Each pass filters from the first date, so time is linear in the dates only while one will do.
 _CELLS_AT_ONCE = 2**27
 _DATES_IN_A_BLOCK = 64
+_AFFORDABLE_WORK, _FEWEST_DRAWS = 2**37, 100  # a value takes about a nanosecond to compute
 
 
 def term_blocks(
@@ -36,18 +38,18 @@ def term_blocks(
 
 def terms_by_draw(likelihood: Likelihood, draws: np.ndarray, first: int, stop: int) -> np.ndarray:
     """Return the log-likelihood terms of the dates `first` to `stop`, draws by dates."""
-    check_budget(
-        f"The log-likelihood of {len(draws):,} draws on {stop - first:,} dates",
-        "use draws for the posterior, and compare for LOO or WAIC",
-        values=len(draws) * (stop - first),
-    )
-    needed = likelihood.data[:, : max(stop, likelihood.estimation_length)]
-    program = likelihood.with_data(needed).program(log_density, wanted=np.arange(first, stop))
+    what = f"The log-likelihood of {len(draws):,} draws on {stop - first:,} dates"
+    remedy = "use draws for the posterior, and compare for LOO or WAIC"
+    check_budget(what, remedy, values=len(draws) * (stop - first))
+    program = _terms_program(likelihood, first, stop)
+    remedy = "score later returns with log_predictive, which takes fewer draws, or refit"
+    check_budget(what, remedy, seconds=1e-9 * len(draws) * program.work)
     terms = np.empty((len(draws), stop - first))
 
     def fill(indices: np.ndarray) -> None:
         own = program.clone()
-        dates = np.broadcast_to(own.outputs[0][0], needed.shape[1])[first:stop]
+        dates = np.broadcast_to(own.outputs[0][0], max(stop, likelihood.estimation_length))
+        dates = dates[first:stop]
         for i in indices:
             own(draws[i])
             terms[i] = dates
@@ -56,17 +58,28 @@ def terms_by_draw(likelihood: Likelihood, draws: np.ndarray, first: int, stop: i
     return terms
 
 
+def affordable_draws(likelihood: Likelihood, first: int, stop: int) -> int:
+    """Count the draws whose terms on the dates `first` to `stop` take about two CPU minutes."""
+    return _AFFORDABLE_WORK // max(_terms_program(likelihood, first, stop).work, 1)
+
+
+def _terms_program(likelihood: Likelihood, first: int, stop: int) -> Program:
+    if (needed := max(stop, likelihood.estimation_length)) < likelihood.length:
+        likelihood = likelihood.with_data(likelihood.data[:, :needed])
+    return likelihood.program(log_density, wanted=np.arange(first, stop))
+
+
 def log_predictive(
     estimates: Sequence[Estimate], weights: Sequence[float], first: int
 ) -> np.ndarray:
     """Return the log of a mixture of estimates' mean densities, from date number `first` on."""
-    each = [
-        np.concatenate(
-            [logsumexp(block, axis=1) for block in term_blocks(e.likelihood, e.pooled, first)]
-        )
-        + math.log(weight / len(e.pooled))
-        for e, weight in zip(estimates, weights, strict=True)
-    ]
+    each = []
+    for estimate, weight in zip(estimates, weights, strict=True):
+        likelihood = estimate.likelihood
+        count = max(affordable_draws(likelihood, first, likelihood.length), _FEWEST_DRAWS)
+        draws = estimate.thinned(count)
+        sums = [logsumexp(block, axis=1) for block in term_blocks(likelihood, draws, first)]
+        each.append(np.concatenate(sums) + math.log(weight / len(draws)))
     return logsumexp(each, axis=0)
 
 

@@ -51,9 +51,8 @@ class FitRecord:
         """The draws by chain, with a column for each parameter."""
         chains, draws = self.estimate.draws.shape[:2]
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        shown = pd.Index(self.estimate.shown_names)
-        places = pd.Index(self.estimate.likelihood.names).get_indexer(shown)
-        return pd.DataFrame(self.estimate.pooled[:, places], index, shown)
+        estimate = self.estimate
+        return pd.DataFrame(estimate.pooled[:, estimate.shown], index, estimate.shown_names)
 
     @property
     def priors(self) -> pd.Series:
@@ -87,7 +86,8 @@ class FitRecord:
 
     @cached_property
     def _chain_diagnostics(self) -> pd.DataFrame:
-        table = convergence.diagnose(self.estimate.draws, self.estimate.likelihood.names)
+        estimate = self.estimate
+        table = convergence.diagnose(estimate.draws[..., estimate.shown], estimate.shown_names)
         table[["ess_bulk", "ess_tail"]] *= self.estimate.reweighting.get("efficiency", 1.0)
         return table
 

@@ -17,8 +17,8 @@ def equal_tails(draws: np.ndarray, interval: float) -> np.ndarray:
 def posterior_summary(
     estimate: Estimate, diagnostics: pd.DataFrame, interval: float
 ) -> pd.DataFrame:
-    """Tabulate a posterior."""
-    pooled, mean = estimate.pooled, estimate.values
+    """Tabulate the posterior of the parameters that users see."""
+    pooled, mean = estimate.pooled[:, estimate.shown], estimate.values[estimate.shown]
     lower, upper = equal_tails(pooled, interval)
     sd = np.sqrt(np.square(pooled - mean).sum(axis=0) / max(len(pooled) - 1, 1))
     table = pd.DataFrame(
@@ -45,7 +45,7 @@ def priors_in_words(estimate: Estimate) -> pd.Series:
     likelihood = estimate.likelihood
     outline = likelihood.outline
     free, words = {parameter.name for parameter in outline.free}, {}
-    for name in likelihood.names:
+    for name in estimate.shown_names:
         parameter = outline.parameters[name]
         if parameter.fixed is not None:
             words[name] = f"fixed at {parameter.fixed:.6g}"

@@ -17,6 +17,7 @@ from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage import coupling, metropolis, sampler
 from bayescop._model.objective import Objective
+from bayescop._posterior import importance
 from tests.checks import likelihood_of, markets, with_gaps
 
 QUIET = {"seed": 1, "progress": False}
@@ -172,3 +173,12 @@ def test_a_few_margins_stand_for_the_rest_in_the_cost(monkeypatch):
     quick = feasibility.Workload(likelihood).cost("nuts", options)
     monkeypatch.setattr(feasibility, "FEW_ASSETS", 24)
     np.testing.assert_allclose(quick, feasibility.Workload(likelihood).cost("nuts", options), 0.3)
+
+
+def test_costly_dates_are_scored_with_fewer_draws(monkeypatch):
+    data = returns(60, 2)
+    fit = bc.Model(VARIANCE, INDEPENDENT).fit(data[:40], "two-stage", **QUIET)
+    monkeypatch.setattr(importance, "_AFFORDABLE_WORK", 1)
+    deviations = np.sqrt(fit.draws.to_numpy()[::40, None])
+    densities = stats.norm.pdf(data[40:], scale=deviations).prod(axis=2)
+    np.testing.assert_allclose(fit.log_predictive(data[40:]), np.log(densities.mean(axis=0)))

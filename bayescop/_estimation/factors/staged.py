@@ -45,7 +45,8 @@ def fit_by_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     copula = _sample_copula(on_scores, process, margins.draws.shape[1], options)
     draws = submodels.gathered(likelihood, ((e.likelihood, e.draws) for e in (margins, copula)))
     problems = margins.problems + copula.problems
-    record = {**margins.record, "notes": [_AT_THE_MEAN, *copula.record["notes"]]}
+    notes = [*margins.record.get("notes", ()), _AT_THE_MEAN, *copula.record["notes"]]
+    record = {**margins.record, "notes": notes}
     return replace(margins, likelihood=likelihood, draws=draws, problems=problems, record=record)
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,10 @@ from bayescop._parameters.names import split_name
 from bayescop._support.errors import SpecError
 
 _PROBLEMS_SHOWN = 4
+_AS_IF_INDEPENDENT = (
+    "The margins are pooled as if the assets were independent, so the intervals of the typical "
+    "values and spreads are too narrow."
+)
 
 
 def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
@@ -133,6 +138,11 @@ def _judged(
         problems += convergence.problems(diagnostics, diverging)
     if len(problems) > _PROBLEMS_SHOWN + 1:
         problems[_PROBLEMS_SHOWN:] = [f"and {len(problems) - _PROBLEMS_SHOWN} more problems"]
-    record = {"runs": max(run.record["runs"] for run in runs), "draws": draws.shape[1]}
+    record: dict[str, Any] = {
+        "runs": max(run.record["runs"] for run in runs),
+        "draws": draws.shape[1],
+    }
+    if isinstance(likelihood.process, PooledProcess):
+        record["notes"] = [_AS_IF_INDEPENDENT]
     sampler = {"diverging": diverging}
     return Estimate(likelihood, "two-stage", draws, tuple(problems), sampler, record)
