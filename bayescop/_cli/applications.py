@@ -65,7 +65,8 @@ def fund(
     data = returns_table(held.returns, "decimal")
     risk_request(data, **arguments)  # a slip should not cost a fit
     sampler: dict[str, Any] = {"seed": estimation.seed, **estimation.sampling}
-    result = held.fit(*entry, significance=significance, residual=residual, **sampler)
+    method = entry.method or "nuts"
+    result = held.fit(entry.model, method, significance=significance, residual=residual, **sampler)
     risk = RiskRecord(data, result.risk(**arguments), arguments)
     payload = {
         "converged": result.converged,

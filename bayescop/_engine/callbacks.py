@@ -33,7 +33,7 @@ def watched(run: Callable[[], Result]) -> Result:
     if threading.current_thread() is threading.main_thread():
         # Here Ctrl-C would strike on entry to a callback, where it is lost and the kernel skipped.
         with ThreadPoolExecutor(1) as worker:
-            return worker.submit(watched, run).result()
+            return worker.submit(lambda: watched(run)).result()
     failures = _thread.failures = []
     try:
         result = run()
@@ -57,4 +57,4 @@ def _call(function: Callable[..., None], slots: Any, memory: int) -> None:
 
 def _view(memory: int, offset: int, rows: int, columns: int) -> np.ndarray:
     buffer = (ctypes.c_double * (rows * columns)).from_address(memory + 8 * offset)
-    return np.frombuffer(buffer).reshape(rows, columns)
+    return np.frombuffer(memoryview(buffer)).reshape(rows, columns)

@@ -72,7 +72,8 @@ def sample_scalars(
     """Return `count` independent draws. `likelihood` is that of `process` on normal scores."""
     prior = Objective(Likelihood(_Prior(process), ("", " "), np.zeros((2, 1)), 1), bayesian=True)
     names, (*seeds, last) = prior.likelihood.names, np.random.SeedSequence(seed).spawn(_FOLDS + 1)
-    mode, root, problems = prior.starts[0], np.zeros((0, 0)), ()
+    mode, root = prior.starts[0], np.zeros((0, 0))
+    problems: tuple[str, ...] = ()
     if prior.free:
         folds = _folds(likelihood, process, seeds)
         columns, log_prior = [likelihood.names.index(name) for name in names], prior.prior_program()

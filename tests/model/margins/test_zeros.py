@@ -68,7 +68,7 @@ def test_the_var_of_an_asset_that_seldom_trades_is_breached_as_often_as_it_says(
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         fit = bc.Margin(zeros=True).fit(y.iloc[:30_000], "ml")
-    assert fit.params.filter(like="catch_up").item() == pytest.approx(1, abs=0.25)
+    assert fit.params.filter(like="catch_up").item() == pytest.approx(1, abs=0.1)
     later = fit.update(y.iloc[30_000:]).uniforms().iloc[30_000:, 0]
     breaches = ((1 - fit.params.filter(like="zero_prob").item()) * later < 0.01).mean()
     assert 0.008 < breaches < 0.012

@@ -62,7 +62,7 @@ class FactorLaw(CopulaLaw):
             z = (common + noise.normal(order)) * unique_scales(self.loadings)
         else:
             z = drift.drifting_normals(self.loadings, *self.moving, noise.normal(order))
-        if self.nu is None:
+        if self.nu is None or mixing is None:
             return z
         stretch = np.sqrt(self.nu / 2 / gamma.from_score(mixing, self.nu / 2))
         return as_rows(student.to_score(z * stretch, self.nu))

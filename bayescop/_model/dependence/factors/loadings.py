@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, is_traced, shape_of
+from bayescop._engine.graph import Array, Rows, as_rows, is_traced, shape_of
 from bayescop._linalg import matrices
 from bayescop._parameters.names import quote
 from bayescop._parameters.space import Space
@@ -40,10 +40,11 @@ def unique_scales(loadings: Array) -> Array:
     return 1 / np.sqrt(1 + ops.sum_columns(np.square(loadings)))
 
 
-def mean_correlations(loadings: Array) -> Array:
+def mean_correlations(loadings: Array) -> Rows:
     """Return each asset's average correlation with the others."""
     scaled = loadings * unique_scales(loadings)
-    return ops.sum_columns(scaled * (ops.sum_rows(scaled) - scaled)) / (shape_of(scaled)[0] - 1)
+    with_others = ops.sum_columns(scaled * (ops.sum_rows(scaled) - scaled))
+    return as_rows(with_others / (shape_of(scaled)[0] - 1))
 
 
 def packed_gram(rows: Array) -> Array:
