@@ -77,7 +77,7 @@ def by_pymc(sampler: str, seed: int) -> np.ndarray:
 def main(seeds: int = 3, *samplers: str) -> None:
     """Print the medians over some seeds."""
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    by_fit(seed=0)  # compiles the kernels
+    REFERENCE_MODEL.fit(stocks(days=100), seed=0, progress=False)  # loads the kernels
     ours = np.median([by_fit(seed) for seed in range(1, seeds + 1)], axis=0)
     for sampler in samplers or ("nutpie", "pymc"):
         theirs = np.median([by_pymc(sampler, seed) for seed in range(1, seeds + 1)], axis=0)

@@ -1,6 +1,7 @@
 """A model's joint prior as a directed graph, whose nodes become PyMC's free variables.
 
-A node is usually one stem. Its parents are the stems on which its range or its prior depends.
+A node is usually one stem. Its parents are the stems on which its range or its prior depends,
+and, if there are any, the shape parameters of the same part.
 Stems that depend on each other, such as `ar1` and `ar2`, share a node.
 """
 
@@ -122,7 +123,22 @@ class Network:
             own = [stem for stem in self.members if cycle_of.get(stem) == cycle]
             nodes[cycle] = node(own) if len(own) > 1 else alone[stems.index(own[0])]
         earlier = {k: [cycle_of[s] for s in n.parents if s in cycle_of] for k, n in nodes.items()}
-        return [nodes[cycle] for cycle in TopologicalSorter(earlier).static_order()]
+        ordered = [nodes[cycle] for cycle in TopologicalSorter(earlier).static_order()]
+        return [self._after_shapes(each, ordered, declared) for each in ordered]
+
+    def _after_shapes(self, node: Node, nodes: list[Node], declared: Declared) -> Node:
+        """Give a node that has parents the shape parameters of its part as well.
+
+        Its prior may ignore them, but its transform needs them: `omega` and a t's `nu` are
+        correlated enough in the posterior to double the cost of sampling.
+        """
+        stages = {declared.parameters[name].stage for name in node.free}
+        parents = set(node.parents)
+        for root in [each for each in nodes if node.parents and not each.parents]:
+            first = declared.parameters[root.free[0]]
+            if first.stage in stages and first.limits:
+                parents.update(root.stems)
+        return node._replace(parents=[stem for stem in self.members if stem in parents])
 
 
 def stems_read(outputs: Iterable[Array], columns: Columns) -> list[str]:

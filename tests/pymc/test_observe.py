@@ -149,8 +149,8 @@ def test_the_model_reads_as_on_paper(data):
     }
     parents = pm.model_graph.ModelGraph(model).make_compute_graph()
     assert parents["returns"] == set(dims)
-    assert parents["omega"] == {"alpha", "gamma", "beta"}
-    assert parents["dcc_b"] == {"dcc_a"}
+    assert parents["omega"] == {"alpha", "gamma", "beta", "nu"}
+    assert parents["dcc_b"] == {"dcc_a", "copula_nu"}
     assert not parents["nu"]
 
 
