@@ -94,7 +94,8 @@ def _with_sites(
         starts.update(values)
         for stem, names in pool.members.items():
             if i in names:
-                sites[names[i]] = _site(*moments[names[i]], populations[stem])
+                mean, variance = moments[names[i]]
+                sites[names[i]] = _site(mean, variance, populations[stem])
     return replace(process, sites=sites, starts=starts)
 
 

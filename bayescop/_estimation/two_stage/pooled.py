@@ -22,6 +22,7 @@ from bayescop._estimation.two_stage.sampler import Sampler
 from bayescop._estimation.two_stage.stages import Stages
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.pooling.process import PooledProcess, Populations
+from bayescop._parameters.hierarchy import Population
 
 _MOST_PASSES = 3
 _WIDENING = 1.2
@@ -76,7 +77,8 @@ def _reweighted(
     Also return the populations' draws, and the share of each set of draws that is effective.
     """
     scores = _scores(margins)
-    common, populations, efficiency = [], [], {}
+    common, efficiency = [], {}
+    populations: list[Mapping[str, Population]] = []
     for pool, priors in zip(process.pools, interim, strict=True):
         alone, weights = replace(process, pools=(pool,)), Reweighting(pool, priors, scores)
         likelihood = common_likelihood(alone, weights.log_evidence)
@@ -107,7 +109,8 @@ def _second_chance(
     again = interim_margins(likelihood, process, interim)
     for i, margin in zip(poor, sampler.each([again[i] for i in poor]), strict=True):
         margins[i] = margin
-    scores, improved = _scores([margins[i] for i in poor]), {}
+    scores = _scores([margins[i] for i in poor])
+    improved: dict[str, float] = {}
     for pool, priors, draws in zip(process.pools, interim, populations, strict=True):
         some = pool._replace(assets=[i for i in pool.assets if i in poor])
         improved |= _keep(margins, Reweighting(some, priors, scores).chosen(draws, sampler.random))
