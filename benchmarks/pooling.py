@@ -27,10 +27,10 @@ def gain(earlier: pd.DataFrame, later: pd.DataFrame, method: str, seed: int) -> 
     return float((pooled - alone).mean())
 
 
-def study(assets: int, method: str) -> None:
+def study(assets: int, method: str, years: int) -> None:
     """Print each year's gain, and their mean with its standard error."""
     returns, gains = stocks(20, DAYS * (YEARS + 1)), []
-    for year in range(YEARS):
+    for year in range(years):
         chosen = returns.iloc[DAYS * year : DAYS * (year + 2)]
         chosen = chosen.sample(assets, axis=1, random_state=year)
         gains.append(gain(chosen.iloc[:DAYS], chosen.iloc[DAYS:], method, year))
@@ -38,7 +38,7 @@ def study(assets: int, method: str) -> None:
     print(
         f"{assets} stocks by {method}: pooling adds {np.mean(gains):+.4f} a day "
         f"(standard error {stats.sem(gains):.4f}, median {np.median(gains):+.4f}), "
-        f"and wins in {np.sum(np.array(gains) > 0)} of {YEARS} years"
+        f"and wins in {np.sum(np.array(gains) > 0)} of {years} years"
     )
 
 
@@ -46,7 +46,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--assets", type=int, default=5)
     parser.add_argument("--method", default="nuts")
+    parser.add_argument("--years", type=int, default=YEARS, choices=range(2, YEARS + 1))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bc.ConvergenceWarning)  # the chains are short
     warnings.simplefilter("ignore", bc.DataWarning)
-    study(arguments.assets, arguments.method)
+    study(arguments.assets, arguments.method, arguments.years)
