@@ -105,6 +105,12 @@ def test_names_that_do_not_match_are_listed_largest_first():
     assert sum(held.attrs["unmatched"].values()) == pytest.approx(0.5)
 
 
+def test_an_equal_holding_is_not_taken_for_a_total():
+    text = "AAPL,0.2\nXOM,0.2\nTotal SA,0.2\nVanguard Total Market,0.4"
+    assert len(read(text, "weights", None)) == 4
+    assert len(read("AAPL,1\nXOM,1\nTOTAL,1", "positions", ["AAPL", "XOM", "TOTAL"])) == 3
+
+
 def test_an_asset_may_be_called_cash_or_total():
     held = read("TOTAL,0.2\nCASH,0.3\nCash,0.5", "weights", ["CASH", "TOTAL"])
     assert held.to_dict() == {"TOTAL": 0.2, "CASH": 0.3, "cash": 0.5}

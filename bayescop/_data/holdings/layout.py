@@ -47,7 +47,7 @@ class Listing:
         """Return the columns whose headers have one of these meanings."""
         return [j for j, header in enumerate(self.headers) if meaning(header) in meanings]
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         """Say where a row is, to open a message."""
         return self.grid.place(self.rows[row])
 
@@ -147,7 +147,7 @@ def _header_row(whole: Listing, names: Names) -> int | None:
     """Return the first row that announces amounts, or else the text just above the numbers."""
     if whole.grid.header_rows:
         return whole.grid.header_rows - 1
-    has_numbers = whole.numeric.any(axis=1)
+    has_numbers = np.asarray(whole.numeric.any(axis=1))
     for row in np.flatnonzero(~has_numbers):
         over_numbers = whole.cells[row, whole.numeric[row + 1 : row + 4].any(axis=0)]
         alone = (whole.cells[row] != "").sum() == 1 and not has_numbers[row + 1 : row + 2].all()

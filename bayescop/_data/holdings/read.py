@@ -89,10 +89,10 @@ def read_holdings(
         raise SpecError("units is for weights: positions are money.")
     if isinstance(assets, str):
         raise SpecError(f"assets must be several names, such as [{assets!r}].")
-    given = {"kind": "auto", "units": units, "decimal": decimal, "encoding": encoding}
-    given |= {"asset_column": asset_column, "value_column": value_column}
-    unset: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    options = Options(**unset | given | {"sheet": sheet})
+    given: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
+    given.update(kind="auto", units=units, decimal=decimal, encoding=encoding, sheet=sheet)
+    given.update(asset_column=asset_column, value_column=value_column)
+    options = Options(**given)
     source, *others = find_sources(path)
     if others:
         raise SpecError(f"Holdings are read from one file, not from {1 + len(others)}.")
@@ -120,8 +120,9 @@ def _holdings(
     numbers = amounts.read_amounts(listing, columns, kind, options.decimal)
     for row in np.flatnonzero(np.isnan(numbers.values)):
         raise DataError(f"{listing.place(row)} has no {listing.title(columns[0])!r}: add it.")
+    totals: list[str] = []
     if named is None:
-        held, totals = _in_order(file, numbers.values, names), []
+        held = _in_order(file, numbers.values, names)
     else:
         held, totals = rows.holdings_in(listing, named, numbers.values, names)
         _check_repeats(listing, held)

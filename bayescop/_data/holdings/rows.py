@@ -55,7 +55,7 @@ def holdings_in(
     for row, amount in enumerate(amounts.tolist()):
         name = _label(listing, row, column)
         asset = names.find(name)
-        adds_up = (not name or vocabulary.mentions_total(name)) and _adds_up(amount, held)
+        adds_up = _may_total(name, asset, amount, held)
         if asset and adds_up and len(held) > 1 and row == len(amounts) - 1:
             raise DataError(
                 f"{listing.place(row)}: {name!r} is an asset, but also the sum of rows above. "
@@ -88,7 +88,7 @@ def check_one_date(listing: Listing, repeated: list[Holding]) -> None:
             )
 
 
-def _label(listing: Listing, row: int, column: int | None) -> str:
+def _label(listing: Listing, row: int | np.integer, column: int | None) -> str:
     """Return a row's name. Totals and cash often have theirs in another column."""
     name = "" if column is None else listing.cells[row, column]
     if name.strip("-–— "):
@@ -97,17 +97,25 @@ def _label(listing: Listing, row: int, column: int | None) -> str:
     return [*filter(vocabulary.mentions_total, texts), *_described(listing, row), *texts, ""][0]
 
 
-def _described(listing: Listing, row: int) -> list[str]:
+def _described(listing: Listing, row: int | np.integer) -> list[str]:
     return [x for x in listing.cells[row, listing.meaning("description")] if not is_missing(x)]
 
 
-def _adds_up(total: float, above: list[Holding]) -> bool:
+def _may_total(name: str, asset: str | None, amount: float, above: list[Holding]) -> bool:
+    """Tell whether a row adds up others. Equal holdings are common, so one other seldom counts."""
+    if name and not vocabulary.mentions_total(name):
+        return False
+    plain = vocabulary.is_total(name) or vocabulary.is_total(name.rpartition(" ")[2])
+    return _adds_up(amount, above, fewest=1 if plain and not asset else 2)
+
+
+def _adds_up(total: float, above: list[Holding], fewest: int) -> bool:
     """Tell whether a number is the sum of the last rows, or of all the long, short or both."""
     amounts = np.array([each.amount for each in above])
     sides = [amounts[amounts > 0].sum(), amounts[amounts < 0].sum(), np.abs(amounts).sum()]
-    sums = np.r_[np.cumsum(amounts[::-1]), sides]
+    sums = np.r_[np.cumsum(amounts[::-1])[fewest - 1 :], sides]
     room = _ROUNDING * max(abs(total), 1e-6 * sides[-1])
-    return bool(above) and bool((np.abs(sums - total) <= room).any())
+    return len(above) >= fewest and bool((np.abs(sums - total) <= room).any())
 
 
 def _check_cash(listing: Listing, held: list[Holding]) -> None:

@@ -70,14 +70,16 @@ def currency_in(text: str) -> str | None:
 
 
 def mentions_total(name: str) -> bool:
-    """Tell whether a name may be a total's, as "Total equities" is and "Total SA" is not."""
-    return any(re.fullmatch(_TOTAL, word) for word in _words(name))
+    """Tell whether a name may be a total's, as "Total equities" is, though "Total SA" is not."""
+    words = _words(name)
+    return any(re.fullmatch(_TOTAL, word) for word in words[:1] + words[-1:])
 
 
 def is_total(name: str) -> bool:
     """Tell whether a name can only be a total's."""
     words = _words(name)
-    return mentions_total(name) and all(re.fullmatch(f"{_TOTAL}|{_OF_TOTAL}", x) for x in words)
+    others = [word for word in words if not re.fullmatch(_TOTAL, word)]
+    return len(others) < len(words) and all(re.fullmatch(_OF_TOTAL, word) for word in others)
 
 
 def is_cash(name: str) -> bool:

@@ -18,6 +18,8 @@ from bayescop._support.errors import SpecError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_FREE = 2000
+
 
 def prior_posterior(
     fit: FitRecord, parameters: Any, seed: int, most: int = common.MOST_SUBPLOTS, draws: int = 6000
@@ -28,6 +30,11 @@ def prior_posterior(
         raise SpecError(
             "This fit's priors were declared in PyMC, and a fit does not hold them: draw from them "
             "with pm.sample_prior_predictive."
+        )
+    if (free := len(estimate.likelihood.outline.free)) > _MOST_FREE:
+        raise SpecError(
+            f"prior_posterior draws all the parameters together, and {free:,} are too many: the "
+            f"limit is {_MOST_FREE:,}. Plot a fit to a few of the assets, or read fit.priors."
         )
     names = estimate.likelihood.names
     wanted = (
