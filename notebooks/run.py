@@ -10,6 +10,7 @@ A reduced run appends the notebook's metadata ``reduced`` to its cell tagged ``p
 import argparse
 import base64
 import io
+import os
 import sys
 import time
 from pathlib import Path
@@ -71,6 +72,7 @@ def main():
         if not any(name in path.name for path in paths):
             parser.error(f"no notebook has {name!r} in its name")
 
+    os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would store no pictures
     failures = 0
     for path in paths:
         if wanted and not any(name in path.name for name in wanted):
