@@ -61,7 +61,7 @@ class Parameter:
     centre: Array = 0.0
     scale: Array = 1.0
     gentle: bool = False
-    sharpness: Array = None
+    sharpness: Array | None = None
     rule: str = ""
     standardised: tuple[Array, Array] | None = None
     factor: str = ""
