@@ -16,7 +16,7 @@ from bayescop._report.formats import asset_name, counted, listed
 
 METHOD_NAMES = {
     "nuts": "Bayesian (NUTS)",
-    "two-stage": "Bayesian in two stages (NUTS)",
+    "two-stage": "Bayesian in two stages",
     "pymc": "Bayesian (a PyMC trace)",
     "ml": "Maximum likelihood",
     "ifm": "Two-step maximum likelihood",
