@@ -46,6 +46,20 @@ def bias() -> None:
     print(pd.DataFrame(errors).agg(["mean", "sem"]).T.round(4))
 
 
+def coverage() -> None:
+    """Fit one long history with gaps, and count the breaches of its VaR on a later one."""
+    margin, half = bc.Margin("zero", "gjr", "t"), 30_000
+    truth = {"omega": 0.02, "alpha": 0.03, "gamma": 0.1, "beta": 0.9, "nu": 7.0}
+    template = pd.Series(np.random.default_rng(0).normal(size=50), name="A")
+    whole = margin.fix(template, truth).simulate(2 * half, paths=1, seed=0)[0].to_pandas()
+    for name, returns in {"complete": whole, "skipped": deleted(whole, DELETED)}.items():
+        fit = margin.fit(returns.iloc[:half], "ml", missing="skip")
+        later = fit.update(returns).uniforms().iloc[half:, 0].dropna()
+        shares = ", ".join(f"{(later < level).mean():.2%} at {level:.0%}" for level in (0.01, 0.05))
+        print(f"{name}: nu {fit.params['nu[A]']:.2f}, breaches {shares}")
+
+
 if __name__ == "__main__":
     costs()
     bias()
+    coverage()

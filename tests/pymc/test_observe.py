@@ -124,6 +124,7 @@ def test_gaps_and_days_without_a_trade_are_those_of_fit(data):
 OTHERS = {
     # Uncompiled, PyTensor adds at most 32 terms, and each variable has two.
     "pooled": bc.Model(bc.Margin("zero", "garch", "t"), bc.Copula("gaussian"), pooled=True),
+    "factors": bc.Model(NORMAL, bc.Copula("t", "dcc", factors=1)),
     "like components": bc.Model(NORMAL, bc.Mixture([bc.Copula("gaussian")] * 2)),
     "mixed": bc.Model({"SP500": bc.Margin("arma11", "egarch", "ged"), "NASDAQ": bc.Margin()}),
     "orders": bc.Model(bc.Margin(volatility=parts.GJR(2, 2), innovation="normal")),
