@@ -5,6 +5,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._engine.graph import ancestry
+from bayescop._engine.program import evaluate
 from bayescop._estimation.pooling.reweighting import Reweighting
 from bayescop._model.objective import Objective
 from bayescop._model.pooling.process import Pool
@@ -76,7 +77,9 @@ def test_reweighted_draws_give_the_evidence_and_posterior_of_normal_data():
     weights = Reweighting(pool, {"x": Population(0.0, 1.0)}, scores)
 
     def ours(centre, spread):
-        return weights.log_evidence([{"x": Population(centre, spread)}]).item()
+        return evaluate(
+            lambda *both: weights.log_evidence([{"x": Population(*both)}]), centre, spread
+        ).item()
 
     def exact(centre, spread):
         return stats.norm(centre, np.hypot(spread, error)).logpdf(seen).sum()

@@ -36,7 +36,9 @@ class Flattened:
         named = model.free_RVs + model.deterministics
         self._names = [each.name for each in named]
         self._values = self.compiled(model.replace_rvs_by_values(named))
-        self.logp = self.compiled(model.logp())
+        # PyTensor's Python mode cannot add more than 32 terms at once.
+        terms = self.compiled(model.logp(sum=False))
+        self.logp = lambda z: sum(np.sum(each) for each in terms(z))
 
     def compiled(self, outputs):
         function = self.model.compile_fn(
@@ -124,7 +126,6 @@ def test_gaps_and_days_without_a_trade_are_those_of_fit(data):
 OTHERS = {
     # Uncompiled, PyTensor adds at most 32 terms, and each variable has two.
     "pooled": bc.Model(bc.Margin("zero", "garch", "t"), bc.Copula("gaussian"), pooled=True),
-    "factors": bc.Model(NORMAL, bc.Copula("t", "dcc", factors=1)),
     "like components": bc.Model(NORMAL, bc.Mixture([bc.Copula("gaussian")] * 2)),
     "mixed": bc.Model({"SP500": bc.Margin("arma11", "egarch", "ged"), "NASDAQ": bc.Margin()}),
     "orders": bc.Model(bc.Margin(volatility=parts.GJR(2, 2), innovation="normal")),
@@ -139,6 +140,14 @@ def test_every_model_has_the_posterior_of_fit(name, data):
     assert_posterior_of_fit(specification, data)
     prior = pm.sample_prior_predictive(3, observed(specification, data), random_seed=1)
     assert np.isfinite(prior.prior_predictive["returns"]).all()
+
+
+@pytest.mark.slow
+def test_a_factor_copula_has_the_posterior_of_fit_but_no_prior_draws(data):
+    specification = bc.Model(NORMAL, bc.Copula("t", "dcc", factors=1))
+    assert_posterior_of_fit(specification, data)
+    with pytest.raises(bc.SpecError, match="Copula with factors cannot be drawn"):
+        pm.sample_prior_predictive(3, observed(specification, data), random_seed=1)
 
 
 def test_the_model_reads_as_on_paper(data):

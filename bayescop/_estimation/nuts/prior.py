@@ -95,6 +95,8 @@ def check_proper(likelihood: Likelihood, names: Collection[str]) -> None:
     outline = likelihood.outline
     for parameter, bounded in zip(outline.free, outline.bounded, strict=True):
         if parameter.name in names and not bounded and not is_proper(parameter.prior):
+            if parameter.name.startswith("_"):
+                raise SpecError("The prior of a Copula with factors cannot be drawn from.")
             raise SpecError(
                 f"{parameter.name} has the improper prior {parameter.prior}, which cannot be "
                 "drawn from: give it a proper one."
