@@ -52,9 +52,14 @@ def check_blocks(fit: FitRecord, assets: list[str], seed: int) -> Iterator[Block
         yield Pictures(
             subplots, f"Each contour should enclose the stated share of the dates. {more}"
         )
-    free = len(fit.estimate.likelihood.outline.free)
+    free = set(fit.estimate.likelihood.free_names)
     known = fit.estimate.bayesian and fit.estimate.has_own_priors
-    if known and 0 < free <= _MOST_PARAMETERS_TO_DRAW:
+    # Hidden parameters, such as loadings, have a prior that cannot be drawn from.
+    if (
+        known
+        and free <= set(fit.estimate.shown_names)
+        and 0 < len(free) <= _MOST_PARAMETERS_TO_DRAW
+    ):
         yield Heading("What the data added to the priors", minor=True)
         yield Pictures(
             parameters.prior_posterior(fit, None, seed, _MOST_PRIORS, _PRIOR_DRAWS),

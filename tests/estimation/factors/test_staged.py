@@ -99,6 +99,8 @@ def test_a_model_with_factors_forecasts_updates_and_is_saved(tmp_path):
     risks = [each.update(returns).risk(seed=1, paths=4096) for each in (fit, loaded)]
     pd.testing.assert_frame_equal(*risks)
     assert fit.correlation().loc["SP500", "NASDAQ"] > 0.8
+    fit.report(tmp_path / "report.html", paths=4096, seed=1)
+    assert "held out" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
