@@ -1,6 +1,7 @@
 """A factor copula's density, against SciPy's with the whole matrix, on both of its routes."""
 
 import _thread
+import signal
 
 import numpy as np
 import pandas as pd
@@ -116,7 +117,11 @@ def test_an_error_in_a_numpy_kernel_reaches_the_caller():
     assert program([4.0])[0].item() == 2
 
 
-def test_an_interruption_is_not_lost_in_a_numpy_kernel():
+def test_an_interruption_is_not_lost_in_a_numpy_kernel(request):
+    # A job in the background starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     @numpy_kernel(lambda x: [x], work=lambda x: 1)
     def interrupted(x, out):
         _thread.interrupt_main()
