@@ -25,7 +25,7 @@ Matrix = np.ndarray
 def correlation_form(packed: Array, x: Array, observed: Rows) -> tuple[Array, Array]:
     """Return log|R_OO| and x_O' R_OO⁻¹ x_O, where R is `packed` scaled to a unit diagonal.
 
-    x must be 0 wherever `observed` is.
+    x must be 0 in its gaps.
     """
     if shape_of(packed)[1] > 1:
         # An asset that is uncorrelated with the rest, and stays at 0, adds nothing to either.
@@ -39,10 +39,10 @@ def correlation_form(packed: Array, x: Array, observed: Rows) -> tuple[Array, Ar
 def regress_missing(precision: Array, x: Array, observed: Array) -> tuple[Array, Array]:
     """Return normal x with each gap at its mean given the rest, and their mean covariance.
 
-    x must be 0 wherever `observed` is. The covariance is square, and passes no gradient.
+    x must be 0 in its gaps. The covariance is square, and has no adjoint.
     """
     _, solved, covariance = _solve_missing(precision, ops.matmul(precision, x), observed)
-    return x - solved, ops.frozen(covariance)
+    return x - solved, covariance
 
 
 def regression_slopes(precision: np.ndarray, observed: np.ndarray) -> tuple[Matrix, Matrix]:
