@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._api.specifications.base import process_of
+from bayescop._api.specifications.accessors import process_of
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
 from bayescop._evaluation.backtesting import filtered_history, holdings

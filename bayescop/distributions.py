@@ -23,12 +23,8 @@ from pytensor.graph.basic import Variable
 from scipy.special import ndtri
 
 from bayescop._api.specifications import copula, margin
-from bayescop._api.specifications.base import (
-    Dependence,
-    Specification,
-    needs_data,
-    process_of,
-)
+from bayescop._api.specifications.accessors import needs_data, process_of
+from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters
 from bayescop._pymc.observations import Observations

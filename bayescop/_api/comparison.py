@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayescop._api.fit import Fit, record_of
-from bayescop._api.specifications.base import fit_table
+from bayescop._api.specifications.accessors import fit_table
 from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.comparison.compare import CRITERIA, ComparisonRecord, compare_fits
 from bayescop._posterior.importance import GREATEST_PARETO_K

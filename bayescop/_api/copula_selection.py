@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop._api.specifications.base import Dependence, fit_table
+from bayescop._api.specifications.accessors import fit_table
+from bayescop._api.specifications.base import Dependence
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model

@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bayescop._api.specifications.base import Specification, fit_table
+from bayescop._api.specifications.accessors import fit_table
+from bayescop._api.specifications.base import Specification
 from bayescop._api.specifications.editing import without_assets
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model

@@ -113,7 +113,7 @@ def _fit(
 
 def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
     """Make a model's automatic choices, and refuse it now if it would be refused later."""
-    from bayescop._api.specifications.base import (
+    from bayescop._api.specifications.accessors import (
         check_estimable,
         process_of,
         resolved,

@@ -31,7 +31,7 @@ def suited_to_size(entry: Entry, returns: pd.DataFrame, estimation: Estimation) 
 
 
 def _is_feasible(entry: Entry, table: Table, estimation: Estimation) -> bool:
-    from bayescop._api.specifications.base import process_of
+    from bayescop._api.specifications.accessors import process_of
     from bayescop._data.checks import fewest_dates
     from bayescop._estimation.estimate import bind
     from bayescop._estimation.feasibility import check_feasible

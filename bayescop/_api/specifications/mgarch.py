@@ -7,8 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bayescop._api.prior_function import Priors
-from bayescop._api.specifications.base import FrozenMapping, WholeModel
+from bayescop._api.specifications.base import WholeModel
 from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.frozen import FrozenMapping
 from bayescop._api.specifications.margin import Margin
 from bayescop._model.dependence.families.archimedean import Archimedean
 from bayescop._model.dependence.families.gaussian import Gaussian

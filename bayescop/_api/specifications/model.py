@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayescop._api.prior_function import Priors
-from bayescop._api.specifications.base import Dependence, FrozenMapping, WholeModel
+from bayescop._api.specifications.base import Dependence, WholeModel
 from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.frozen import FrozenMapping
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.margin_grid import best_margins
 from bayescop._data.anomalies import seldom_traded

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from bayescop._api.prior_function import Priors
-from bayescop._api.specifications.base import Dependence, FrozenMapping
+from bayescop._api.specifications.base import Dependence
 from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.frozen import FrozenMapping
 from bayescop._data.table import Table
 from bayescop._estimation import vine_selection
 from bayescop._estimation.estimate import model_data

@@ -10,11 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx
 
-from bayescop._api.specifications.base import (
-    Dependence,
-    Specification,
-    fit_table,
-)
+from bayescop._api.specifications.accessors import fit_table
+from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model

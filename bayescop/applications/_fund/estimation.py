@@ -9,13 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop._api.specifications.base import (
-    Dependence,
-    Specification,
-    fit_table,
-    process_of,
-    resolved,
-)
+from bayescop._api.specifications.accessors import fit_table, process_of, resolved
+from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.model import Model
 from bayescop._data.table import Table
