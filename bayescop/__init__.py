@@ -30,6 +30,7 @@ _HOMES = {
     "_data.holdings": ("read_holdings",),
     "_data.reading": ("read_returns",),
     "_support.errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
+    "_evaluation.backtesting.combination": ("Combination",),
     "_evaluation.diagnostics.margins": ("Diagnostics",),
     "_evaluation.moving_window": ("MovingWindow",),
     "_evaluation.statistics": (
@@ -54,6 +55,7 @@ __all__ = [
     "MGARCH",
     "Backtest",
     "Bivariate",
+    "Combination",
     "Comparison",
     "ConvergenceWarning",
     "Copula",
@@ -120,6 +122,7 @@ if _TYPE_CHECKING:
     from bayescop._api.stacking import Stack, stack
     from bayescop._data.holdings import read_holdings
     from bayescop._data.reading import read_returns
+    from bayescop._evaluation.backtesting.combination import Combination
     from bayescop._evaluation.diagnostics.margins import Diagnostics
     from bayescop._evaluation.moving_window import MovingWindow
     from bayescop._evaluation.statistics import (

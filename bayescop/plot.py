@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "backtest",
     "chi_square",
+    "combination_weights",
     "comparison",
     "copula_contours",
     "correlation_map",
@@ -292,6 +293,21 @@ def backtest(
     matplotlib.figure.Figure
     """
     return _figure(_backtests.breaches(_backtest_record(test), models, level), wide=True)
+
+
+def combination_weights(test: Backtest) -> Figure:
+    """Plot the weight that each `Combination` gave to each of its models, by date.
+
+    Parameters
+    ----------
+    test : Backtest
+        The result of `bayescop.backtest`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_backtests.combination_weights(_backtest_record(test)), wide=True)
 
 
 def comparison(table: pd.DataFrame) -> Figure:

@@ -65,7 +65,7 @@ def backtest(
     ----------
     models : mapping
         A `Model`, `MGARCH`, `Margin` or baseline by name, or a single one. A `Margin` is fitted
-        to the portfolio's own returns.
+        to the portfolio's own returns. A `Combination` averages the others' forecasts.
     returns : pandas.DataFrame or pandas.Series
         Returns by ascending date.
     weights, value, positions

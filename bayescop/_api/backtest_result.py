@@ -73,6 +73,11 @@ class Backtest:
         return self._record.holdings.copy()
 
     @property
+    def combination_weights(self) -> pd.DataFrame:
+        """The weights behind each forecast of a `Combination`: ``date model member weight``."""
+        return self._record.combination_weights.copy()
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What was run: the models with their methods, the holdings, the units and the seed."""
         return copy.deepcopy(dict(self._record.settings))
@@ -176,6 +181,8 @@ class Backtest:
             If saving fails, a file that is there already stays whole.
         """
         tables = {name: getattr(self._record, name) for name in _TABLES}
+        if len(weights := self._record.combination_weights):
+            tables["combination_weights"] = weights
         arrays, layout = files.pack_tables(tables)
         storage.write_file(path, "backtest", arrays, {"tables": layout, "settings": self.settings})
 
@@ -198,8 +205,8 @@ def unpack_backtest(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Backtest
         held = [asset for asset, size in metadata["settings"]["holdings"].items() if size]
         spell = {"first": dates.min(), "last": dates.max(), "periods": dates.nunique()}
         tables["holdings"] = pd.DataFrame({"asset": held, **spell})
-    forecasts, windows, parameters, holdings = (tables[name] for name in _TABLES)
-    return Backtest(BacktestRecord(forecasts, windows, parameters, holdings, metadata["settings"]))
+    fields: dict[str, Any] = {**tables, "settings": metadata["settings"]}
+    return Backtest(BacktestRecord(**fields))
 
 
 def backtest_record(test: Backtest) -> BacktestRecord:

@@ -18,6 +18,7 @@ from bayescop._estimation import methods
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import holdings, simulation
+from bayescop._evaluation.backtesting.combination import Combination
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._evaluation.backtesting.refitting import (
     as_fitted,
@@ -34,18 +35,18 @@ _REFITS = dict.fromkeys(("all", "margins"))
 
 def forecasters(
     models: Any, method: Any, refit: Any, options: Options, order: int
-) -> dict[str, Forecaster]:
+) -> dict[str, Forecaster | Combination]:
     """Check the models, and give each its method for `order` assets and its way of refitting."""
     named = models if isinstance(models, Mapping) else {type(models).__name__: models}
     if not named:
         raise SpecError('models is empty: give at least one, such as {"t-dcc": Model()}.')
     how = _by_model("method", {} if method is None else method, "", methods.METHODS, named)
     what = _by_model("refit", refit, "all", _REFITS, named)
-    found: dict[str, Forecaster] = {}
+    found: dict[str, Forecaster | Combination] = {}
     for name, model in named.items():
         if not isinstance(name, str):
             raise SpecError(f"The names in models must be text, not {name!r}.")
-        if isinstance(model, Forecaster):
+        if isinstance(model, (Forecaster, Combination)):
             found[name] = model
         elif isinstance(model, Specification) and not isinstance(model, Dependence):
             own = how[name] or model._usual_method(order)

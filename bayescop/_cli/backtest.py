@@ -33,6 +33,10 @@ Models = Annotated[
         f"repeat for each. By default, {', '.join(_USUAL_MODELS)}.",
     ),
 ]
+Rules = Annotated[
+    list[str] | None,
+    option(_HEADING, "WEIGHTS", "Add a mean of the models, with fz0 (learnt) or equal weights."),
+]
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ def backtest(
     output: Output,
     source: Input,
     model: Models = None,
+    combine: Rules = None,
     save: SavePath = None,
 ) -> None:
     """Test forecasts of VaR and ES against the returns that followed."""
@@ -99,6 +104,7 @@ def backtest(
     from bayescop._report.backtest_report import overview, verdicts
 
     baselines = {name: getattr(bc.baselines, each.kind)() for name, each in BASELINES.items()}
+    combinations = {f"{rule} combination": bc.Combination(weights=rule) for rule in combine or []}
     entries, returns = estimation.entries(model or _USUAL_MODELS, baselines), source.read()
     arguments = {
         **holdings.arguments(list(returns)),
@@ -108,7 +114,7 @@ def backtest(
     }
     with schedule.executor() as executor:
         test = bc.backtest(
-            {name: entry.model for name, entry in entries.items()},
+            {name: entry.model for name, entry in entries.items()} | combinations,
             returns,
             method={
                 n: e.method
@@ -127,6 +133,7 @@ def backtest(
         "settings": test.settings,
         "summary": summary,
         "holdings": test.holdings,
+        **({"combination_weights": test.combination_weights} if combinations else {}),
         "unscored": backtest_record(test).periods[0],
         "bad_windows": windows[windows["status"] != "ok"],
     }

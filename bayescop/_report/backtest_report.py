@@ -12,7 +12,7 @@ from bayescop._evaluation.backtesting.window_warnings import backtest_warnings
 from bayescop._posterior.storage import PathLike, versions
 from bayescop._report import descriptions, formats
 from bayescop._report.blocks import Block, Facts, Heading, Pictures, Text, grid
-from bayescop._report.charts.backtests import breaches
+from bayescop._report.charts.backtests import breaches, combination_weights
 from bayescop._report.digests import FEW_ASSETS
 from bayescop._report.formats import counted, fixed, share
 from bayescop._report.page import write_page
@@ -78,6 +78,10 @@ def _report(test: BacktestRecord) -> Iterator[Block]:
         wide=True,
     )
     yield from _ranking(test)
+    if len(test.combination_weights):
+        yield Heading("Combinations")
+        caption = "A combination is a weighted mean of VaR and ES. Only earlier outcomes count."
+        yield Pictures(combination_weights(test), caption, wide=True)
     yield Heading("Verdicts")
     yield Facts(_verdicts(test))
     yield Heading("Tests")

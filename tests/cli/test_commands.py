@@ -146,6 +146,14 @@ def test_backtest_is_the_librarys_and_resumes(run):
     assert "holds a backtest" in run("risk", "--fit", "b.nc").err
 
 
+def test_backtest_combines_its_models(run):
+    options = ["--model", "historical", "--model", "riskmetrics", "--window", "380", "--json"]
+    found = run("backtest", "prices.csv", *options, "--combine", "fz0", "--combine", "equal").json
+    assert list(found["settings"]["models"])[2:] == ["fz0 combination", "equal combination"]
+    assert found["combination_weights"][0]["weight"] == pytest.approx(0.5)
+    assert "Choose from: fz0, equal" in run("backtest", "prices.csv", "--combine", "best").err
+
+
 def test_backtest_runs_on_a_scheduler(run):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}

@@ -23,6 +23,9 @@ class BacktestRecord:
     parameters: pd.DataFrame
     holdings: pd.DataFrame
     settings: Mapping[str, Any]
+    combination_weights: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["date", "model", "member", "weight"])
+    )
     _summaries: dict[float, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @cached_property

@@ -12,6 +12,7 @@ from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._evaluation.backtesting import tables
 from bayescop._evaluation.backtesting.checkpoint import Checkpoint
+from bayescop._evaluation.backtesting.combination import Combination
 from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._evaluation.backtesting.protocol import Design, Forecaster
 from bayescop._evaluation.backtesting.record import BacktestRecord
@@ -24,7 +25,7 @@ from bayescop._support.progress import progress_bar
 
 
 def run_backtest(
-    entries: Mapping[str, Forecaster],
+    models: Mapping[str, Forecaster | Combination],
     table: Table,
     design: Design,
     executor: Any,
@@ -33,6 +34,12 @@ def run_backtest(
     progress: bool,
 ) -> BacktestRecord:
     """Run every forecaster through every window, unless that would exceed `time_limit`."""
+    entries = {name: each for name, each in models.items() if isinstance(each, Forecaster)}
+    combinations = {
+        name: each._among(name, entries)
+        for name, each in models.items()
+        if isinstance(each, Combination)
+    }
     rosters = schedule(table, design)
     windows, fullest = list(rosters), max(rosters, key=lambda each: rosters[each].modelled.sum())
     sample, own = rosters[fullest].narrowed(table.window(fullest.start, fullest.stop), design)
@@ -47,12 +54,14 @@ def run_backtest(
         )
     settings = _settings(entries, table, design)
     if folder:
-        folder.claim(table, settings)
+        folder.claim(table, settings)  # without the combinations, which may change between runs
+    described = settings["models"] | {name: c._describe() for name, c in combinations.items()}
+    settings["models"] = {name: described[name] for name in models}
 
     with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
         engine = Engine(list(entries.values()), table, design, executor, folder, report)
         outcomes = dict(zip(entries, engine.run(), strict=True))
-    record = tables.tabulate(outcomes, rosters, table, design, settings)
+    record = tables.tabulate(outcomes, combinations, rosters, table, design, settings)
     check_forecasts(record)
     return record
 

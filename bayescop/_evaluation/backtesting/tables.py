@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.table import Table
+from bayescop._evaluation.backtesting.combination import Combination, combine
 from bayescop._evaluation.backtesting.holdings import is_known, period_gains, unquoted_share
 from bayescop._evaluation.backtesting.outcome import Outcome
 from bayescop._evaluation.backtesting.protocol import Design, Window
@@ -23,19 +24,28 @@ Outcomes = Mapping[str, Sequence[Outcome]]
 
 def tabulate(
     outcomes: Outcomes,
+    combinations: Mapping[str, Combination],
     rosters: Mapping[Window, Roster],
     table: Table,
     design: Design,
     settings: Mapping[str, Any],
 ) -> BacktestRecord:
-    """Return the tables of a finished run."""
+    """Return the tables of a finished run, with the combinations among its models."""
     windows, gains = list(rosters), _realised(rosters, table, design)
+    everything, weights = dict(outcomes), []
+    for name, combination in combinations.items():
+        everything[name], path = combine(combination, outcomes, windows, gains, design.levels)
+        weights.append(_weight_table(name, combination, path, table.dates, gains))
+    outcomes = {name: everything[name] for name in settings["models"]}
     forecasts = _forecast_table(outcomes, windows, table, design, gains)
     fits, holdings = _window_table(outcomes, windows, table.dates), _holding_table(rosters, table)
     if table.missing == "skip":
         unscored = [int(np.isnan(gains[list(window.origins)]).sum()) for window in windows]
         fits.insert(9, "unscored", unscored * len(outcomes))
-    return BacktestRecord(forecasts, fits, _parameter_table(outcomes), holdings, settings)
+    record = BacktestRecord(forecasts, fits, _parameter_table(outcomes), holdings, settings)
+    if not weights:
+        return record
+    return replace(record, combination_weights=pd.concat(weights, ignore_index=True))
 
 
 def _realised(rosters: Mapping[Window, Roster], table: Table, design: Design) -> np.ndarray:
@@ -82,6 +92,17 @@ def _forecast_table(
             parts.append(pd.DataFrame(labels | numbers).dropna(subset="realised"))
     result = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     return result.assign(breach=result["realised"] < -result["VaR"])
+
+
+def _weight_table(
+    name: str, combination: Combination, path: np.ndarray, dates: pd.Index, gains: np.ndarray
+) -> pd.DataFrame:
+    """Return a row for each member and date on which the combination's forecast is scored."""
+    rows = np.flatnonzero(np.isfinite(gains + path[:, 0]))
+    return pd.concat(
+        pd.DataFrame({"date": dates[rows], "model": name, "member": member, "weight": own[rows]})
+        for member, own in zip(combination.models or (), path.T, strict=True)
+    )
 
 
 def _window_table(outcomes: Outcomes, windows: Sequence[Window], dates: pd.Index) -> pd.DataFrame:

@@ -46,4 +46,11 @@ def fz0(forecasts: Forecasts) -> np.ndarray:
     if forecasts.es is None:
         return np.full(len(forecasts.var), np.nan)
     es = np.where(forecasts.es > 0, forecasts.es, np.nan)
-    return (forecasts.excess / forecasts.level + forecasts.var) / es + np.log(es) - 1
+    return fz0_of(forecasts.realised, forecasts.var, es, forecasts.level)
+
+
+def fz0_of(
+    realised: np.ndarray, var: np.ndarray, es: np.ndarray, level: float | np.ndarray
+) -> np.ndarray:
+    """Return the Fissler–Ziegel loss of arrays that broadcast together."""
+    return (np.maximum(-realised - var, 0) / level + var) / es + np.log(es) - 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._report import formats
-from bayescop._report.canvas import AMBER, BLUE, GREY, RED, Subplot, label
+from bayescop._report.canvas import AMBER, BLUE, COLOURS, GREY, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._support.arguments import tail_levels
 from bayescop._support.errors import SpecError, unknown
@@ -32,6 +32,29 @@ def breaches(test: BacktestRecord, models: Any = None, level: float | None = Non
         title = f"{label(names[place], 30)} at {formats.share(wanted[0])}"
         subplots.append(Subplot(title, partial(_draw, realised, own, wanted[0], settings["units"])))
     return subplots
+
+
+def combination_weights(test: BacktestRecord) -> list[Subplot]:
+    """Return a subplot for each combination, with its members' weights stacked."""
+    if test.combination_weights.empty:
+        raise SpecError("This backtest has no weights: put a Combination among its models.")
+    return [
+        Subplot(f"Weights in {label(name, 30)}", partial(_draw_weights, own))
+        for name, own in test.combination_weights.groupby("model", sort=False)
+    ]
+
+
+def _draw_weights(own: pd.DataFrame, axes: Axes) -> None:
+    weights = own.pivot(index="date", columns="member", values="weight")[own["member"].unique()]
+    if weights.shape[1] > len(COLOURS):
+        largest = weights.mean().nlargest(len(COLOURS) - 1).index
+        rest = weights.drop(columns=largest)
+        weights = weights[largest].assign(**{f"The other {rest.shape[1]}": rest.sum(axis=1)})
+    names = [label(name, 30) for name in weights]
+    axes.stackplot(weights.index, weights.T, labels=names, colors=COLOURS, alpha=0.85, linewidth=0)
+    axes.set(ylim=(0, 1), ylabel="Weight")
+    common.along_dates(axes, weights.index)
+    common.legend(axes)
 
 
 def _draw(realised: pd.Series, own: pd.DataFrame, level: float, units: str, axes: Axes) -> None:
