@@ -12,9 +12,10 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import zip_longest
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +35,8 @@ class Timeline(ABC):
     """The operations that involve other dates."""
 
     presence: Presence = ()
+    regressors: Mapping[str, Array] = MappingProxyType({})
+    """Other series by name, a row each. A date's value is known at its close."""
     _listed: np.ndarray | None = None
 
     @property
@@ -50,6 +53,12 @@ class Timeline(ABC):
         """Return the same timeline, for data with other gaps."""
         view = copy.copy(self)
         view.presence = presence
+        return view
+
+    def knowing(self, regressors: Mapping[str, Array]) -> Self:
+        """Return the same timeline, with further `regressors`."""
+        view = copy.copy(self)
+        view.regressors = {**self.regressors, **regressors}
         return view
 
     def of_asset(self, index: int) -> Self:

@@ -7,8 +7,8 @@ or a saved draw. One declaration thus gives the names, region, priors, Jacobian 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -46,6 +46,8 @@ class Space:
         The names of its rows.
     observed
         Which entries of a dependence part's `sample` are real, if gaps in it were filled.
+    regressors
+        The estimation sample of each series that may drive a part, by name.
     """
 
     pooled: ClassVar[bool] = False
@@ -59,6 +61,7 @@ class Space:
     stage: Stage = ()
     levels: tuple[_Level, ...] = ()
     observed: np.ndarray | None = None
+    regressors: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def within(self, *, prefix: str = "", stage: str | None = None, **changes: Any) -> Space:
         """Return the space of a smaller part: with a longer prefix, or other data or label.

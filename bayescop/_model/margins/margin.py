@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from bayescop._engine.graph import Rows
-from bayescop._model.margins.innovations.base import Innovation
+from bayescop._engine.graph import Array, Rows
+from bayescop._model.margins.drivers import Drivers, Effect, effect_on_mean
+from bayescop._model.margins.innovations.base import Innovation, Standardised
 from bayescop._model.margins.law import MarginLaw
-from bayescop._model.margins.means import Mean
-from bayescop._model.margins.volatility.base import Volatility
+from bayescop._model.margins.means import Mean, MeanFilter
+from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter
 from bayescop._model.margins.wording import of_asset
 from bayescop._model.margins.zeros import Hurdle, HurdleLaw
 from bayescop._model.process import Process, cannot_skip
@@ -27,7 +30,10 @@ _TWO_STEP_METHODS = ("two-stage", "cml", "tau")
 
 @dataclass(frozen=True)
 class MarginProcess(Process):
-    """A mean, a volatility and an innovation; with `zeros`, also a probability of no trade."""
+    """A mean, a volatility and an innovation; with `zeros`, also a probability of no trade.
+
+    Its regressors, and with `spillover` the market's shock, come from the timeline.
+    """
 
     mean: Mean
     volatility: Volatility
@@ -35,6 +41,9 @@ class MarginProcess(Process):
     initial_variance: float | None = None
     priors: Settings = ()
     zeros: bool = False
+    mean_regressors: tuple[str, ...] = ()
+    variance_regressors: tuple[str, ...] = ()
+    spillover: bool = False
 
     def declare(self, space: Space) -> Callable[[Rows, Timeline], MarginLaw]:
         label = space.asset_labels()[0] if space.assets[0] else None
@@ -44,8 +53,10 @@ class MarginProcess(Process):
         if hurdle:
             space = space.within(sample=_trades(space))
         conditional_mean = self.mean.declare(space)
+        if effect := effect_on_mean(space, self.mean_regressors):
+            conditional_mean = partial(_shifted, conditional_mean, effect)
         shocks = self.innovation.declare(space)
-        volatility = self.volatility.declare(space, shocks, self.initial_variance)
+        volatility = self._declare_volatility(space, shocks)
 
         def law(returns: Rows, time: Timeline) -> MarginLaw:
             time = time.of_asset(0)
@@ -90,9 +101,32 @@ class MarginProcess(Process):
             return None
         return f"{self._lacks_likelihood()}, only a normal quasi-likelihood: compare by backtest."
 
+    def _declare_volatility(self, space: Space, shocks: Standardised) -> VolatilityFilter:
+        declare: Any = self.volatility.declare
+        if not (drivers := Drivers(self.variance_regressors, self.spillover)):
+            return declare(space, shocks, self.initial_variance)
+        if not _takes_drivers(type(self.volatility)):
+            option = "spillover=True" if self.spillover else "variance_regressors"
+            raise SpecError(
+                f"The volatility {type(self.volatility).__name__} responds to its own shocks "
+                f'only, so it cannot have {option}: use a built-in one, such as "gjr".'
+            )
+        return declare(space, shocks, self.initial_variance, drivers=drivers)
+
     def _lacks_likelihood(self) -> str:
         name = type(self.innovation).__name__.lower()
         return f"The semi-parametric innovation {name!r} has no likelihood of its own"
+
+
+def _shifted(own: MeanFilter, effect: Effect, returns: Rows, time: Timeline) -> Array:
+    """Return the mean of a regression on the last date's series, whose errors have their `own`."""
+    (shift,) = time.lags(effect.centred(time), 1, 0.0)
+    return shift + own(returns - shift, time)
+
+
+@cache
+def _takes_drivers(kind: type[Volatility]) -> bool:
+    return "drivers" in inspect.signature(kind.declare).parameters
 
 
 def _trades(space: Space) -> np.ndarray:

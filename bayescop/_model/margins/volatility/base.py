@@ -20,10 +20,16 @@ VolatilityFilter = Callable[[Rows, Timeline], Array]
 
 
 class Volatility(ABC):
-    """A model of the conditional variance."""
+    """A model of the conditional variance.
+
+    One that other series can move has a further argument of `declare`, named `drivers`.
+    """
 
     takes_gaps: ClassVar[bool] = False
     """Whether its filter heeds `time.observed`."""
+
+    logarithmic: ClassVar[bool] = False
+    """Whether its recursion is in a logarithm, so that a regressor may be negative."""
 
     @abstractmethod
     def declare(

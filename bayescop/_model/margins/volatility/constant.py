@@ -10,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayescop._model.margins.drivers import NO_DRIVERS, Drivers
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter, intercept
 from bayescop._parameters.space import Space
@@ -23,9 +24,17 @@ class ConstantVolatility(Volatility):
     takes_gaps: ClassVar[bool] = True
 
     def declare(
-        self, space: Space, shocks: Standardised, initial_variance: float | None
+        self,
+        space: Space,
+        shocks: Standardised,
+        initial_variance: float | None,
+        drivers: Drivers = NO_DRIVERS,
     ) -> VolatilityFilter:
         if initial_variance is not None:
             raise SpecError("Constant volatility has no initial_variance: fix omega instead.")
-        omega = intercept(space)
-        return lambda residuals, time: np.sqrt(omega)
+        if drivers.market:
+            raise SpecError('spillover=True needs a volatility that moves, such as "gjr".')
+        added, omega = drivers.added(space), intercept(space)
+        if added is None:
+            return lambda residuals, time: np.sqrt(omega)
+        return lambda residuals, time: np.sqrt(omega + time.lags(added.on(time), 1, added.mean)[0])

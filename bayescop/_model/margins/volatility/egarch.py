@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
+from bayescop._model.margins.drivers import NO_DRIVERS, Drivers
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import (
     LaggedVolatility,
@@ -55,8 +56,14 @@ class EGARCH(LaggedVolatility):
         The number of lagged log-variances; it may be 0.
     """
 
+    logarithmic: ClassVar[bool] = True
+
     def declare(
-        self, space: Space, shocks: Standardised, initial_variance: float | None
+        self,
+        space: Space,
+        shocks: Standardised,
+        initial_variance: float | None,
+        drivers: Drivers = NO_DRIVERS,
     ) -> VolatilityFilter:
         typical = math.log(space.sample.var())
         betas = self._betas(space)
@@ -67,14 +74,19 @@ class EGARCH(LaggedVolatility):
         omega = _intercept(space, typical, reversion, drift)
         if initial_variance is None:
             discount_start_up(space, reversion)
+        effect, spillover = drivers.on_logarithm(space), drivers.spillover(space)
+        response = ops.add_all(alphas)
+        if spillover:
+            alphas, gammas = ([(1 - spillover.share) * x for x in own] for own in (alphas, gammas))
 
         def step(log_h: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
-            *pending, residual, offset = pending_then_inputs
-            z = residual * np.exp(-0.5 * log_h)
+            *pending, residual, offset, base, market = pending_then_inputs
+            inverse = np.exp(-0.5 * log_h)
+            z, base = residual * inverse, base + market * inverse
             size = np.abs(z) - offset
             news = [a * size + g * z for a, g in zip(alphas, gammas, strict=True)]
             following, *later = advance(pending, [b * log_h for b in betas], news)
-            return ops.clip(omega + following, typical - _REACH, typical + _REACH), *later
+            return ops.clip(base + following, typical - _REACH, typical + _REACH), *later
 
         def volatility(residuals: Rows, time: Timeline) -> Array:
             level = np.log(time.mean(np.square(residuals)))
@@ -85,7 +97,12 @@ class EGARCH(LaggedVolatility):
             if (observed := time.observed) is not None:  # in a gap, z is 0 and |z| is E|z|
                 residuals = residuals * observed
                 offset = offset - (1 - observed) * shocks.absolute_mean()
-            return np.exp(0.5 * time.recur(step, (first, *pending), residuals, offset)[0])
+            base, market = omega + effect.centred(time) if effect else omega, 0.0
+            if spillover:  # the market's shock is measured against this asset's deviation
+                base = base - response * spillover.share * _NORMAL_SIZE
+                market = response * spillover.weight(time) * spillover.size(time)
+            inputs = residuals, offset, base, market
+            return np.exp(0.5 * time.recur(step, (first, *pending), *inputs)[0])
 
         return volatility
 

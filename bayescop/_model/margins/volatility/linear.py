@@ -11,6 +11,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
+from bayescop._model.margins.drivers import NO_DRIVERS, Drivers
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.volatility.base import (
     LaggedVolatility,
@@ -35,7 +36,11 @@ class LinearVolatility(LaggedVolatility):
         """Return the measure that must stay below 1."""
 
     def declare(
-        self, space: Space, shocks: Standardised, initial_variance: float | None
+        self,
+        space: Space,
+        shocks: Standardised,
+        initial_variance: float | None,
+        drivers: Drivers = NO_DRIVERS,
     ) -> VolatilityFilter:
         power = self._power
         downside = shocks.downside_variance() if self._asymmetric else 0.5
@@ -46,6 +51,16 @@ class LinearVolatility(LaggedVolatility):
         omega = intercept(space, power, persistence.decay(total), total.memory)
         if initial_variance is None:
             discount_start_up(space, 1 - persistence.decay(total))
+        added = drivers.added(space, power, persistence.decay(total))
+        if spillover := drivers.spillover(space):
+            alphas, gammas = ([(1 - spillover.share) * x for x in own] for own in (alphas, gammas))
+
+        def outside_news(time: Timeline) -> list[Array]:
+            news = [added.on(time)] if added else []
+            if spillover:
+                response = persistence.response(total)
+                news.append(response * spillover.weight(time) * _size(spillover.size(time), power))
+            return news
 
         @ops.fused
         def signed_news(residual: Array, alpha: Array, gamma: Array) -> Array:
@@ -65,6 +80,7 @@ class LinearVolatility(LaggedVolatility):
             if self.p > 1 and gammas:
                 lags = time.lags(signed_news(residuals, 0.0, 1.0), self.p - 1, level / 2)
                 news += ops.add_all(g * x for g, x in zip(gammas[1:], lags, strict=True))
+            news = ops.add_all([news, *outside_news(time)])
             return time.recur(step, (first, *[level] * (self.q - 1)), news)[0]
 
         def with_gaps(residuals: Rows, first: Array, level: Array, time: Timeline) -> Array:
@@ -75,20 +91,22 @@ class LinearVolatility(LaggedVolatility):
             expected = [a * size + g * fall for a, g, _ in by_lag]
 
             def through_gaps(state: Array, *pending_then_inputs: Array) -> tuple[Array, ...]:
-                *pending, residual, seen = pending_then_inputs
+                *pending, residual, seen, base = pending_then_inputs
                 shock, falling = seen * _size(residual, power), residual < 0
                 news = [(a + g * falling) * shock for a, g, _ in by_lag]
                 memory = (b + (1 - seen) * e for (*_, b), e in zip(by_lag, expected, strict=True))
-                return advance(pending, [omega], news, [weight * state for weight in memory])
+                return advance(pending, [base], news, [weight * state for weight in memory])
 
             before = [level * (a + g / 2 + b) for a, g, b in by_lag]
             pending = (ops.add_all(before[lag:]) for lag in range(1, len(by_lag)))
-            return time.recur(through_gaps, (first, *pending), residuals, time.mask)[0]
+            base = ops.add_all([omega, *outside_news(time)])
+            return time.recur(through_gaps, (first, *pending), residuals, time.mask, base)[0]
 
         def volatility(residuals: Rows, time: Timeline) -> Array:
             level = _from_variance(time.mean(np.square(residuals)), power)
             # Before the sample every shock and state is that level, half of it on the downside.
             first = omega + level * (total.memory + (total.rise + total.fall) / 2)
+            first = first + added.mean if added else first
             if initial_variance is not None:
                 first = _from_variance(initial_variance, power)
             path = (complete if time.observed is None else with_gaps)(residuals, first, level, time)

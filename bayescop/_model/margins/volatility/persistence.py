@@ -61,6 +61,10 @@ class Persistence(ABC):
         """Return the multiple of `direction` whose persistence is `level`."""
         return level * self.room(Weights(), direction)
 
+    def response(self, weights: Weights) -> Array:
+        """Return the weight of an average shock, whichever its side."""
+        return self._by_side(weights.rise, weights.fall)
+
     def _by_side(self, rise: Array, fall: Array) -> Array:
         if rise is fall:
             return rise
@@ -95,6 +99,9 @@ class OfDeviation(Persistence):
 
     def reaching(self, level: Array, direction: Weights) -> Array:
         return super().reaching(np.sqrt(level), direction)
+
+    def response(self, weights: Weights) -> Array:
+        return (weights.rise + weights.fall) / 2
 
     def _news(self, weights: Weights) -> Array:
         return _product(self.absolute_mean / 2, _sum(weights.rise, weights.fall))
