@@ -13,7 +13,7 @@ from bayescop._api import codec
 from bayescop._api.forecasting import Forecasting, simulated_risk
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
-from bayescop._posterior import forecasts, paths, storage
+from bayescop._posterior import forecasts, paths, residuals, storage
 from bayescop._posterior.containers import inference_data
 from bayescop._posterior.correlation import correlation_matrix
 from bayescop._posterior.crashes import carried_through
@@ -149,9 +149,37 @@ class Fit(Forecasting, Generic[Spec]):
         """
         return self._record.summary(probability("interval", interval))
 
-    def residuals(self) -> pd.DataFrame:
-        """Return the standardised residuals at `params`, by date and asset."""
-        return paths.at_estimate(self._estimate, self._table, lambda law, y: law.residuals(y))
+    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
+        """Return the residuals at `params`, by date and asset.
+
+        Parameters
+        ----------
+        kind : {"standardised", "rosenblatt", "whitened", "eta"}
+            Each asset's own (y − m) / √h; normal scores that are independent if the model is
+            right; an MGARCH's uncorrelated errors H^−½ (y − m), by the symmetric root; or the η
+            that its errors' copula joins. All but the first are NaN on a date with any gap.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return residuals.of_kind(self._estimate, self._table, kind)
+
+    def error_dependence(self, interval: float = 0.9) -> pd.DataFrame:
+        """Tabulate the dependence of any two of an MGARCH's errors η, which H leaves unexplained.
+
+        Parameters
+        ----------
+        interval : float
+            The probability between `lower` and `upper`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``lower`` and ``upper`` of ``tau``, ``spearman``, ``lower_tail`` and
+            ``upper_tail``.
+        """
+        return residuals.error_dependence(self._estimate, probability("interval", interval))
 
     def uniforms(self) -> pd.DataFrame:
         """Return each asset's probability transforms F_t(y_t) at `params`, by date and asset."""

@@ -54,7 +54,8 @@ def model_in_words(model: Any) -> str:
             dynamics = " with dynamics" if model.dynamics else ""
             return f"vine of {family} pair copulas{dynamics}"
         case "MGARCH":
-            return f"{model_in_words(model.kind)} MGARCH, errors: {model_in_words(model.errors)}"
+            own = f"{_margins(model.margins)}; " if model.margins else ""
+            return f"{own}{model.kind} MGARCH, errors: {model_in_words(model.errors)}"
     readable = isinstance(model, str) or dataclasses.is_dataclass(model)
     return str(model) if readable else type(model).__name__
 

@@ -11,9 +11,11 @@ from bayescop._api.specifications.base import WholeModel
 from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.frozen import FrozenMapping
 from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import by_column
 from bayescop._model.dependence.families.archimedean import Archimedean
 from bayescop._model.dependence.families.gaussian import Gaussian
 from bayescop._model.dependence.families.independence import Independence
+from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.margins.means import Mean
 from bayescop._model.margins.volatility import Volatility
 from bayescop._model.mgarch.bekk import DiagonalBEKK, FullBEKK
@@ -55,11 +57,17 @@ class MGARCH(WholeModel):
         The first date's variance, for all assets or by column, in a conditional-correlation kind.
     priors : mapping or function, optional
         A `Prior`, or a number that fixes it, by parameter name.
+    margins : Margin or mapping, optional
+        In place of `mean`, `volatility` and `initial_variance`, in a conditional-correlation kind:
+        one `Margin` for every asset, or one for each column, such as `select_margins` gives.
+        An innovation that is not normal is the likelihood of a first stage, which only supplies
+        the means and variances. The method is then ``"ifm"`` or, by default, ``"two-stage"``.
 
     Examples
     --------
     >>> engle = MGARCH("dcc", targeting=True)
     >>> lee_long = MGARCH("bekk", errors=Copula("clayton"))
+    >>> klaus = MGARCH("dcc", Copula("clayton"), margins=Margin("arma11", "egarch", "t"))
     """
 
     kind: str
@@ -70,13 +78,17 @@ class MGARCH(WholeModel):
     targeting: bool | str = False
     initial_variance: float | Mapping[str, float] | None = None
     priors: Priors = None
+    margins: Margin | Mapping[str, Margin] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         choose("kind of MGARCH", self.kind, {**_CORRELATIONS, **_DIRECT})
         if isinstance(self.initial_variance, Mapping):
-            by_column = FrozenMapping((str(k), v) for k, v in self.initial_variance.items())
-            self._set(initial_variance=by_column)
+            self._set(initial_variance=_frozen(self.initial_variance))
+        if isinstance(self.margins, Mapping):
+            self._set(margins=_frozen(self.margins))
+        if self.margins is not None:
+            self._check_margins()
         if self.targeting is not False and _CORRELATIONS.get(self.kind) is None:
             raise SpecError(f"targeting is for dynamic correlations, and not for {self.kind!r}.")
         if self.kind in _DIRECT and (self.volatility, self.initial_variance) != ("garch", None):
@@ -89,11 +101,7 @@ class MGARCH(WholeModel):
     def _process(self, assets: tuple[str, ...], named: bool = True) -> MGARCHProcess:
         if len(assets) < 2:
             raise DataError("An MGARCH needs at least two columns: for one, use a Margin.")
-        variances = self._initial_variances(assets if named else None)
-        margins = tuple(
-            Margin(self.mean, self.volatility, "normal", variance)._process(("",))
-            for variance in variances
-        )
+        margins = self._margins(assets if named else None)
         kind: Kind
         if self.kind in _DIRECT:
             kind = _DIRECT[self.kind](margins[0].mean)
@@ -102,8 +110,38 @@ class MGARCH(WholeModel):
             kind = ConditionalCorrelation(margins, correlation._dependence(assets))
         return MGARCHProcess(kind, self._errors(assets), self._settings())
 
-    def _initial_variances(self, assets: tuple[str, ...] | None) -> list[Any]:
+    def _usual_method(self, order: int) -> str:
+        return "two-stage" if self._process(("A", "B"), named=False).kind.needs_stages else "nuts"
+
+    def _check_margins(self) -> None:
+        given: Any = self.margins.values() if isinstance(self.margins, Mapping) else [self.margins]
+        if not given or not all(isinstance(margin, Margin) for margin in given):
+            raise SpecError(f"margins must be a Margin, or Margins by column: {self.margins!r}.")
+        if self.kind in _DIRECT:
+            raise SpecError(
+                f"{self.kind!r} models the variances itself: margins is for the "
+                'conditional-correlation kinds, such as "dcc".'
+            )
+        if (self.mean, self.volatility, self.initial_variance) != ("constant", "garch", None):
+            raise SpecError("With margins, give mean, volatility and initial_variance in them.")
+        for margin in given:
+            if margin.zeros or margin._process(("",)).incomparable():
+                what = "zeros=True" if margin.zeros else f"the innovation {margin.innovation!r}"
+                raise SpecError(f"An MGARCH's margins cannot have {what}: use a Model.")
+
+    def _margins(self, assets: tuple[str, ...] | None) -> tuple[MarginProcess, ...]:
         """List them by asset or, before the assets are known, as they were given."""
+        given = self.margins
+        if given is None:
+            variances = self._initial_variances(assets)
+            margins = [Margin(self.mean, self.volatility, "normal", each) for each in variances]
+        elif isinstance(given, Mapping):
+            margins = by_column("margins", given, assets or tuple(given))
+        else:
+            margins = [given] * (len(assets) if assets else 1)
+        return tuple(margin._process(("",)) for margin in margins)
+
+    def _initial_variances(self, assets: tuple[str, ...] | None) -> list[Any]:
         given = self.initial_variance
         if not isinstance(given, Mapping):
             return [given] * (len(assets) if assets else 1)
@@ -136,3 +174,7 @@ class MGARCH(WholeModel):
             if split_name(name)[0] != "rho":
                 raise SpecError(f"The errors' copula has no parameter {name!r}.")
         return _ERRORS["normal"]
+
+
+def _frozen(by_name: Mapping[Any, Any]) -> FrozenMapping:
+    return FrozenMapping((str(name), value) for name, value in by_name.items())

@@ -112,11 +112,11 @@ class Model(WholeModel):
     def _margins(self, assets: tuple[str, ...]) -> list[Any]:
         if not isinstance(self.margins, Mapping):
             return [self.margins] * len(assets)
-        return _by_column("margins", self.margins, assets)
+        return by_column("margins", self.margins, assets)
 
     def _groups(self, assets: tuple[str, ...]) -> list[str | None]:
         if isinstance(self.pooled, Mapping):
-            return _by_column("pooled", self.pooled, assets)
+            return by_column("pooled", self.pooled, assets)
         return [None] * len(assets) if self.pooled else []
 
     def _uniforms(self, table: Table) -> Table:
@@ -168,7 +168,8 @@ def _is_auto(margins: Any) -> bool:
     return isinstance(margins, str) and margins == _AUTO
 
 
-def _by_column(what: str, given: Mapping[str, Any], assets: tuple[str, ...]) -> list[Any]:
+def by_column(what: str, given: Mapping[str, Any], assets: tuple[str, ...]) -> list[Any]:
+    """List a mapping's entries in the columns' order, if it has one for each and no others."""
     for name in given.keys() - set(assets):
         raise SpecError(unknown(f"column in {what}", name, assets))
     for asset in set(assets) - given.keys():

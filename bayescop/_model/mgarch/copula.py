@@ -19,7 +19,8 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows, shape_of
 from bayescop._linalg import matrices, roots
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
-from bayescop._model.dependence.rotation import Signs, reflect, signs_of
+from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.dependence.rotation import RotatedLaw, Signs, reflect, signs_of
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.innovations.normal import StandardNormal
 from bayescop._model.mgarch.hoeffding import TABULATED_TAU, normal_covariance
@@ -64,7 +65,8 @@ class CopulaMGARCHLaw(MGARCHLaw):
         if measure in ("lower_tail", "upper_tail"):
             raise SpecError(
                 "Each return of a copula-MGARCH mixes all the errors, so its tail dependence is "
-                'not the copula\'s: use "tau", or count joint extremes in `simulate`.'
+                'not the copula\'s: use "tau", count joint extremes in `simulate`, or see '
+                "`error_dependence` for that of the errors."
             )
         normal = self.moments.normal()
         if measure not in ("tau", "spearman"):
@@ -80,11 +82,15 @@ class CopulaMGARCHLaw(MGARCHLaw):
         pairs = zip(sample, control, as_rows(normal.dependence("correlation")), strict=True)
         return ops.stack(quasi_ranks.estimate(measure, *pair) for pair in pairs)
 
+    def errors(self, data: Rows) -> Rows:
+        return reflect(self._shocks(data), self.signs)
+
+    def error_copula(self) -> CopulaLaw:
+        return RotatedLaw(self.copula, self.signs) if -1.0 in self.signs else self.copula
+
     def _shocks(self, data: Rows) -> Rows:
         """Return η, upright."""
-        whitening = roots.inverse_root(self.moments.covariance())
-        z = roots.times(whitening, data - ops.stack(self.moments.means))
-        return self._sigma_power(reflect(z, self.signs), 0.5)
+        return self._sigma_power(reflect(self.whitened(data), self.signs), 0.5)
 
     def _loadings(self) -> list[Rows]:
         """Return for each asset the weights that make its residual a sum of the upright η."""

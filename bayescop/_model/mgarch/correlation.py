@@ -6,6 +6,7 @@ Constant correlations are due to Bollerslev (1990), and dynamic ones to Engle (2
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -13,7 +14,8 @@ from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import DependenceProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.margins.innovations.base import Innovation, Standardised
-from bayescop._model.margins.innovations.normal import StandardNormal
+from bayescop._model.margins.innovations.normal import Normal, StandardNormal
+from bayescop._model.margins.law import MarginLaw
 from bayescop._model.margins.margin import MarginProcess
 from bayescop._model.mgarch.process import Kind, Moments, MomentsFilter
 from bayescop._model.timeline import Timeline
@@ -39,6 +41,29 @@ class _PassedOn(StandardNormal, Innovation):
 
 
 @dataclass(frozen=True)
+class _Unscored(StandardNormal):
+    """Has another law's density, but passes residuals on as they are."""
+
+    own: Standardised
+
+    def log_density(self, z: Array) -> Array:
+        return self.own.log_density(z)
+
+
+class _FirstStage(MarginProcess):
+    """A margin that is estimated under its own innovation, and hands on its residuals."""
+
+    def declare(self, space: Space) -> Callable[[Rows, Timeline], MarginLaw]:
+        margin = super().declare(space)
+
+        def law(returns: Rows, time: Timeline) -> MarginLaw:
+            own = margin(returns, time)
+            return replace(own, shocks=_Unscored(own.shocks))
+
+        return law
+
+
+@dataclass(frozen=True)
 class ConditionalCorrelation(Kind):
     """A mean and volatility for each asset, and a Gaussian copula of the standardised residuals."""
 
@@ -46,9 +71,16 @@ class ConditionalCorrelation(Kind):
     correlation: DependenceProcess
     has_stages: ClassVar[bool] = True
 
+    @property
+    def needs_stages(self) -> bool:
+        return not all(isinstance(margin.innovation, Normal) for margin in self.margins)
+
     def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
         innovation = _PassedOn(shocks)
-        margins = tuple(replace(margin, innovation=innovation) for margin in self.margins)
+        margins = tuple(
+            _FirstStage(**vars(each)) if self.needs_stages else replace(each, innovation=innovation)
+            for each in self.margins
+        )
         normal = JointProcess(margins, self.correlation).declare(space)
 
         def moments(returns: Rows, time: Timeline) -> Moments:
@@ -56,8 +88,8 @@ class ConditionalCorrelation(Kind):
             means, deviations = zip(
                 *((own.mean, own.deviation) for own in law.margins), strict=True
             )
-            separable = not innovation.ties_margins
-            return Moments([*means], [*deviations], law.copula.q, separable, time.presence)
+            first_stage = () if innovation.ties_margins else law.margins
+            return Moments([*means], [*deviations], law.copula.q, first_stage, time.presence)
 
         return moments
 

@@ -52,7 +52,7 @@ class Direct(Kind):
             residuals = ops.stack(returns[i] - mean for i, mean in enumerate(means))
             first = time.estimate(lambda count: matrices.mean_outer(residuals, count))
             h = recursion(first, residuals, time)
-            return Moments(means, list(np.sqrt(matrices.diagonal(h))), h, separable=False)
+            return Moments(means, list(np.sqrt(matrices.diagonal(h))), h)
 
         return moments
 

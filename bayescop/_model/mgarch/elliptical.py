@@ -15,7 +15,9 @@ from scipy.special import gammaln
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._linalg import matrices
+from bayescop._model.dependence.families.gaussian import GaussianLaw
 from bayescop._model.dependence.families.t import TLaw
+from bayescop._model.dependence.law import CopulaLaw
 from bayescop._model.joint import JointLaw
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.innovations.normal import StandardNormal
@@ -47,6 +49,9 @@ class EllipticalMGARCHLaw(MGARCHLaw):
     def dependence(self, measure: str) -> Array:
         return self.joint.dependence(measure)
 
+    def error_copula(self) -> CopulaLaw:
+        return GaussianLaw(matrices.identity(2))
+
 
 @dataclass(frozen=True)
 class MultivariateT(EllipticalMGARCHLaw):
@@ -64,6 +69,9 @@ class MultivariateT(EllipticalMGARCHLaw):
         constant = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(np.pi * (nu - 2))
         shape = log_determinant + (nu + d) * np.log1p(distance / (nu - 2))
         return constant - 0.5 * shape - ops.add_all(map(np.log, self.moments.deviations))
+
+    def error_copula(self) -> CopulaLaw:
+        return TLaw(matrices.identity(2), self.nu)
 
 
 @dataclass(frozen=True)

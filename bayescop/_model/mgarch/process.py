@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import ClassVar
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
-from bayescop._linalg import matrices
+from bayescop._linalg import matrices, roots
 from bayescop._model.dependence.families.gaussian import GaussianLaw
+from bayescop._model.dependence.law import CopulaLaw
 from bayescop._model.joint import DEPENDENCE, JointLaw, margin_stage
 from bayescop._model.margins.innovations.base import Standardised
 from bayescop._model.margins.innovations.normal import StandardNormal
@@ -28,13 +29,14 @@ from bayescop._support.errors import SpecError
 class Moments:
     """Each asset's mean and standard deviation, and a packed matrix that scales to their R.
 
-    If `separable`, each asset's own moments can be estimated ahead of everything else.
+    `first_stage` has the laws by which each asset's own moments can be estimated ahead of
+    everything else, and is empty if they cannot.
     """
 
     means: list[Array]
     deviations: list[Array]
     q: Rows
-    separable: bool
+    first_stage: Sequence[MarginLaw] = ()
     presence: Presence = ()
 
     def covariance(self) -> Array:
@@ -60,6 +62,11 @@ class Kind(ABC):
     has_stages: ClassVar[bool] = False
     """Whether each asset's variance has a recursion and parameters of its own."""
 
+    @property
+    def needs_stages(self) -> bool:
+        """Whether some parameters belong to a first stage alone, and not to the joint law."""
+        return False
+
     @abstractmethod
     def declare(self, space: Space, shocks: Standardised) -> MomentsFilter:
         """Declare the parameters. `shocks` is the law that stationarity is judged under."""
@@ -76,10 +83,10 @@ class MGARCHLaw(Law):
     moments: Moments
 
     def stage_terms(self, data: Rows) -> Mapping[Stage, Array]:
-        """Give each asset its normal quasi-likelihood, and the last stage whatever is left."""
-        if not self.moments.separable:
+        """Give each asset its own quasi-likelihood, and the last stage whatever is left."""
+        if not self.moments.first_stage:
             return super().stage_terms(data)
-        margins = enumerate(self.moments.margins(StandardNormal()))
+        margins = enumerate(self.moments.first_stage)
         own: dict[Stage, Array] = {
             (margin_stage(i),): law.log_density(data[i]) for i, law in margins
         }
@@ -90,6 +97,19 @@ class MGARCHLaw(Law):
 
     def volatility(self) -> Array:
         return ops.stack(self.moments.deviations)
+
+    def whitened(self, data: Rows) -> Rows:
+        """Return z = H^−½ (y − m), by the symmetric root."""
+        whitening = roots.inverse_root(self.moments.covariance())
+        return roots.times(whitening, data - ops.stack(self.moments.means))
+
+    def errors(self, data: Rows) -> Rows:
+        """Return the errors that `error_copula` joins. Unless they are Lee and Long's, it is z."""
+        return self.whitened(data)
+
+    @abstractmethod
+    def error_copula(self) -> CopulaLaw:
+        """Return the copula of the errors, whose pairs are all alike."""
 
 
 class Errors(ABC):
@@ -127,7 +147,15 @@ class MGARCHProcess(Process):
             raise SpecError(
                 f'An MGARCH has no rank margins, so {method!r} cannot fit it: use "ml" or "nuts".'
             )
-        if method == "two-stage" and self.kind.has_stages and not self.errors.is_normal:
+        if self.kind.needs_stages:
+            if method not in ("ifm", "two-stage"):
+                raise SpecError(
+                    "The innovations of an MGARCH's margins serve a first stage only, which "
+                    f'{method!r} does not have: use "ifm" or "two-stage". For fat tails in one '
+                    'step, keep normal innovations and give errors="t".'
+                )
+        elif method == "two-stage" and self.kind.has_stages and not self.errors.is_normal:
             raise SpecError(
-                'An MGARCH can be sampled in two stages only with normal errors: use "nuts".'
+                "An MGARCH can be sampled in two stages only with normal errors, or with margins "
+                'that have other innovations: use "nuts".'
             )

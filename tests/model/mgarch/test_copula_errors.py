@@ -54,11 +54,17 @@ def test_roots_have_gradients_even_at_equal_eigenvalues(function):
 
 
 @pytest.mark.parametrize(
-    ("family", "theta", "published"),
-    [("clayton", 0.1111, 0.08599), ("clayton", 0.6343, 0.37529), ("gumbel", 1.0169, 0.02764)],
+    ("family", "theta", "exact", "printed"),
+    [
+        ("clayton", 0.1111, 0.08599, 0.0851),
+        ("clayton", 0.6343, 0.37529, 0.3716),
+        ("gumbel", 1.0169, 0.02764, 0.0273),
+    ],
 )
-def test_published_covariances(family, theta, published):
-    assert fixed(family, theta).params["residual_covariance"] == pytest.approx(published, abs=6e-6)
+def test_covariances_are_one_percent_above_those_that_klaus_prints(family, theta, exact, printed):
+    found = fixed(family, theta).params["residual_covariance"]
+    assert found == pytest.approx(exact, abs=6e-6)
+    assert found / printed == pytest.approx(1.01, abs=0.003)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,7 @@ def on_a_grid(family, theta, rotation, quantity, points):
 
     def formula(data):
         law = FAMILIES[family].law(traced(theta))
-        moments = Moments([0.0, 0.0], [1.0, 2.0], traced([[1.0], [0.6], [1.0]]), False)
+        moments = Moments([0.0, 0.0], [1.0, 2.0], traced([[1.0], [0.6], [1.0]]))
         errors = CopulaMGARCHLaw(moments, law, signs_of(rotation, 2), normal_covariance(law))
         return getattr(errors, quantity)(data)
 
@@ -149,3 +155,43 @@ def test_measures_margins_and_rosenblatt_agree_with_simulation():
 
 def test_covariance_has_a_gradient_in_theta():
     assert_formula_gradient(lambda theta: normal_covariance(ClaytonLaw(theta)), np.array([[0.4]]))
+
+
+@pytest.mark.parametrize("rotation", [0, 90, 180])
+def test_the_errors_are_lee_and_longs(rotation):
+    fit = fixed("clayton", 0.8, rotation=rotation)
+    sigma = np.eye(2) + fit.params["residual_covariance"] * (1 - np.eye(2))
+    dates = zip(fit.data.to_numpy() - 0.1, fit.covariance()["mean"].to_numpy(), strict=True)
+    white = np.array([linalg.solve(linalg.sqrtm(h), e) for e, h in dates])
+    np.testing.assert_allclose(fit.residuals("whitened"), white, atol=1e-9)
+    np.testing.assert_allclose(fit.residuals("eta"), white @ linalg.sqrtm(sigma), atol=1e-9)
+    found, tail = fit.error_dependence()["mean"], 2 ** (-1 / 0.8)
+    tails = {0: [tail, 0], 90: [0, 0], 180: [0, tail]}[rotation]
+    assert found[["lower_tail", "upper_tail"]].tolist() == pytest.approx(tails)
+    assert found["tau"] == pytest.approx(fit.params["residual_tau"])
+
+
+def test_t_errors_are_uncorrelated_but_have_tail_dependence():
+    fit = bc.MGARCH("ccc", "t").fix(RETURNS, CCC | {"error_nu": 4.0})
+    tail = 2 * stats.t.cdf(-np.sqrt(5), 5)
+    np.testing.assert_allclose(fit.error_dependence()["mean"], [0, 0, tail, tail], atol=1e-9)
+    assert not bc.MGARCH("ccc").fix(RETURNS, CCC).error_dependence()["mean"].any()
+
+
+def test_residuals_that_mix_the_assets_leave_out_dates_with_gaps():
+    data = RETURNS.copy()
+    data.iloc[5, 1] = np.nan
+    fit = bc.MGARCH("ccc").fix(data, CCC, missing="skip")
+    white, independent = fit.residuals("whitened"), fit.residuals("rosenblatt")
+    assert white.isna().sum().tolist() == independent.isna().sum().tolist() == [1, 1, 1]
+    # Two roots of one matrix give the same Mahalanobis distance.
+    np.testing.assert_allclose((white**2).sum(axis=1), (independent**2).sum(axis=1))
+
+
+def test_only_an_mgarch_has_errors():
+    fit = bc.Model.named("normal").fit(RETURNS, "ml")
+    for attempt in (fit.error_dependence, lambda: fit.residuals("eta")):
+        with pytest.raises(bc.SpecError, match="Only an MGARCH"):
+            attempt()
+    with pytest.raises(bc.SpecError, match="whitened"):
+        fit.residuals("whitend")

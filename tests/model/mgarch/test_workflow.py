@@ -90,6 +90,9 @@ def test_the_posterior_has_bands_for_h_and_for_the_errors_dependence():
     theta = fit.draws["theta"]
     np.testing.assert_allclose(fit.draws["residual_tau"], theta / (theta + 2))
     assert fit.draws["residual_covariance"].corr(theta, method="spearman") == pytest.approx(1)
+    tail = 2 ** (-1 / theta)
+    expected = [tail.mean(), *tail.quantile([0.05, 0.95])]
+    np.testing.assert_allclose(fit.error_dependence().loc["lower_tail"], expected, atol=1e-12)
     paths = fit.covariance(3, seed=1)
     for lower, mean, upper in (
         ("lower", "mean", "upper"),
