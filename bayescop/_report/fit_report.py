@@ -22,6 +22,7 @@ from bayescop._report.digests import FEW_ASSETS
 from bayescop._report.fit_checks import check_blocks
 from bayescop._report.fit_contributions import contribution_blocks
 from bayescop._report.fit_dependence import Structure, dependence_blocks
+from bayescop._report.fit_portfolio import portfolio_blocks
 from bayescop._report.page import write_page
 from bayescop._support.errors import DataError, SpecError
 
@@ -70,6 +71,7 @@ def write_risk_report(
         *risk_tables.risk_table(risk, ml_risk),
         Pictures(losses.loss_distribution(risk), wide=not risk.bayesian),
     ]
+    blocks += _section("Does the model fit this portfolio?", partial(portfolio_blocks, fit, risk))
     structure, arguments = Structure(_thinned(fit), groups), {**risk.arguments, "seed": seed}
     if np.count_nonzero(holdings) > 1:
         parts = partial(contribution_blocks, fit, risk, structure)
