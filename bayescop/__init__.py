@@ -34,7 +34,9 @@ _HOMES = {
     "_evaluation.diagnostics.margins": ("Diagnostics",),
     "_evaluation.moving_window": ("MovingWindow",),
     "_evaluation.statistics": (
+        "EmpiricalCopula",
         "breaches_by_period",
+        "correlation_estimates",
         "coverage_score",
         "describe",
         "diebold_mariano",
@@ -42,10 +44,13 @@ _HOMES = {
         "engle_sheppard",
         "exceedance_correlations",
         "hong_tu_zhou",
+        "hosking",
+        "ling_li",
         "mahalanobis",
         "model_confidence_set",
         "var_losses",
         "var_tests",
+        "white",
     ),
     "_parameters.priors": ("Prior",),
     "_report.export": ("write_csv",),
@@ -62,6 +67,7 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Diagnostics",
+    "EmpiricalCopula",
     "Fit",
     "Margin",
     "MarginSelection",
@@ -77,6 +83,7 @@ __all__ = [
     "baselines",
     "breaches_by_period",
     "compare",
+    "correlation_estimates",
     "coverage_score",
     "datasets",
     "describe",
@@ -86,6 +93,8 @@ __all__ = [
     "engle_sheppard",
     "exceedance_correlations",
     "hong_tu_zhou",
+    "hosking",
+    "ling_li",
     "load",
     "mahalanobis",
     "model_confidence_set",
@@ -99,6 +108,7 @@ __all__ = [
     "stack",
     "var_losses",
     "var_tests",
+    "white",
     "write_csv",
 ]
 
@@ -126,7 +136,9 @@ if _TYPE_CHECKING:
     from bayescop._evaluation.diagnostics.margins import Diagnostics
     from bayescop._evaluation.moving_window import MovingWindow
     from bayescop._evaluation.statistics import (
+        EmpiricalCopula,
         breaches_by_period,
+        correlation_estimates,
         coverage_score,
         describe,
         diebold_mariano,
@@ -134,10 +146,13 @@ if _TYPE_CHECKING:
         engle_sheppard,
         exceedance_correlations,
         hong_tu_zhou,
+        hosking,
+        ling_li,
         mahalanobis,
         model_confidence_set,
         var_losses,
         var_tests,
+        white,
     )
     from bayescop._parameters.priors import Prior
     from bayescop._report.export import write_csv

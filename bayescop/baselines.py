@@ -89,7 +89,15 @@ class DeltaNormal(_OnTrailingWindow):
     ----------
     window : int, optional
         The number of past dates; by default the backtest's window.
+    zero_mean : bool
+        Whether to forecast a mean of zero, in place of the window's.
     """
+
+    zero_mean: bool = False
+
+    def __repr__(self) -> str:
+        # A checkpoint knows a baseline by this text.
+        return f"DeltaNormal(window={self.window}{', zero_mean=True' * bool(self.zero_mean)})"
 
     def _forecast(
         self, fitted: Fitted, table: Table, window: Window, design: Design
@@ -98,7 +106,8 @@ class DeltaNormal(_OnTrailingWindow):
         gains, steps = _linear_gains(table, design), design.horizon
         for origin in window.origins:
             past = gains[known.between(self._start(origin, design), origin)]
-            yield normal_var_and_es(steps * past.mean(), steps * past.var(ddof=1), design.levels)
+            mean = 0.0 if self.zero_mean else past.mean()
+            yield normal_var_and_es(steps * mean, steps * past.var(ddof=1), design.levels)
 
 
 @dataclass(frozen=True)

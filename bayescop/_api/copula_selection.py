@@ -16,6 +16,7 @@ from bayescop._api.specifications.model import Model
 from bayescop._data.checks import unpack
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._estimation.options import TIME_LIMIT, Options, checked_options
+from bayescop._evaluation.diagnostics.goodness_of_fit import DEFINITIONS
 from bayescop._evaluation.selection.copulas import CRITERIA, rank_copulas
 from bayescop._support.errors import DataError, SpecError, choose
 from bayescop._support.executors import check_executor
@@ -32,6 +33,7 @@ def select_copula(
     executor: Any = None,
     progress: bool = True,
     time_limit: float | None = TIME_LIMIT,
+    definition: str = "model",
 ) -> pd.DataFrame:
     """Fit several copulas to the same uniforms, and rank them.
 
@@ -61,6 +63,8 @@ def select_copula(
         Whether to show progress.
     time_limit : float or None
         For each fit, as for `Model.fit`.
+    definition : {"model", "empirical"}
+        Of the distances, as for `Fit.goodness_of_fit`.
 
     Returns
     -------
@@ -80,6 +84,7 @@ def select_copula(
     >>> model = Model(dependence=ranking["copula"].iloc[0])  # doctest: +SKIP
     """
     choose("criterion", criterion, CRITERIA)
+    choose("definition", definition, DEFINITIONS)
     check_executor(executor)
     options = checked_options(
         seed=seed, cores=None if executor is None else 1, time_limit=time_limit
@@ -98,7 +103,7 @@ def select_copula(
         else _transformed(data, margins, missing, options)
     )
 
-    return rank_copulas(named, fit_table, table, criterion, options, executor, progress)
+    return rank_copulas(named, fit_table, table, criterion, definition, options, executor, progress)
 
 
 def _usual(order: int) -> list[Copula]:

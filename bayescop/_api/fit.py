@@ -308,13 +308,21 @@ class Fit(Forecasting, Generic[Spec]):
 
         return diagnose(self._estimate, self._table, lags, seed, assets)
 
-    def goodness_of_fit(self, *, seed: int | None = None) -> pd.DataFrame:
+    def goodness_of_fit(
+        self, *, seed: int | None = None, definition: str = "model", scaled: bool = False
+    ) -> pd.DataFrame:
         """Measure how far the data's dependence is from the model's.
 
         Parameters
         ----------
         seed : int, optional
             For the sample that stands for the model's copula.
+        definition : {"model", "empirical"}
+            Whose distribution function F divides the gaps of ``ad`` and ``aad``, as √(F (1 − F)).
+            ``"empirical"`` gives the distances of Grziska and of Kvašňáková, which no single
+            outlier can dominate.
+        scaled : bool
+            Whether to multiply by √T, as Grziska does.
 
         Returns
         -------
@@ -324,7 +332,7 @@ class Fit(Forecasting, Generic[Spec]):
         """
         from bayescop._evaluation.diagnostics.goodness_of_fit import goodness_of_fit
 
-        return goodness_of_fit(self._estimate, self._table, seed)
+        return goodness_of_fit(self._estimate, self._table, seed, definition, scaled)
 
     def update(
         self, new_returns: Any, *, reweight: bool = False, missing: str | None = None

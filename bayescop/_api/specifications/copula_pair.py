@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 
 from bayescop._estimation import fixed
 from bayescop._model.dependence.cdf import pair_cdf
@@ -16,8 +16,8 @@ from bayescop._model.likelihood import Likelihood
 from bayescop._model.process import Noise
 from bayescop._parameters.names import split_name
 from bayescop._parameters.resolvers import FromValues
-from bayescop._support.arguments import resolve_seed, whole_number
-from bayescop._support.errors import DataError
+from bayescop._support.arguments import is_number, resolve_seed, tail_levels, whole_number
+from bayescop._support.errors import DataError, SpecError
 
 PAIR = ("A", "B")
 # Declaring parameters needs a sample, for starts that are not used here. This one is uncorrelated.
@@ -79,6 +79,37 @@ class Bivariate:
         shape = self._law.noise_rows(1), whole_number("size", size)
         normals = np.random.default_rng(resolve_seed(seed)).normal(size=shape)
         return ndtr(self._law.sample(Noise(shape[1], normals))).T
+
+    def normal_var(self, level: float = 0.05, weight: float = 0.5) -> float:
+        """Return the VaR of w X + (1 − w) Y, where this copula joins standard normal X and Y.
+
+        Parameters
+        ----------
+        level : float
+            The tail probability. 0.95 is read as 0.05.
+        weight : float
+            w, between 0 and 1.
+
+        Returns
+        -------
+        float
+            A positive loss, by quadrature.
+        """
+        from scipy.optimize import brentq
+
+        tail, *others = tail_levels(level)
+        if others or not is_number(weight) or not 0 <= weight <= 1:
+            raise SpecError(f"Give one level and a weight from 0 to 1: {level!r}, {weight!r}.")
+        # Given the asset that is held less, the other's threshold moves slowly.
+        small, x = min(weight, 1 - weight), np.linspace(-8.0, 8.0, 4001)[None]
+
+        def excess(loss: float) -> float:
+            y = (-loss - small * x) / (1 - small)
+            given = self._law.h(x, y)[0] if weight <= 0.5 else self._law.h(y, x)[1]
+            return float(np.sum(ndtr(given) * softmax(-0.5 * x**2))) - tail
+
+        # Whatever the copula, it lies within Makarov's bounds.
+        return float(brentq(excess, -1.0, 0.1 - ndtri(tail / 2), xtol=1e-9))
 
 
 def on_a_pair(process: DependenceProcess) -> Likelihood:

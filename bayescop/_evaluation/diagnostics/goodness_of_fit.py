@@ -13,23 +13,34 @@ from bayescop._data.table import Table
 from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
-from bayescop._evaluation.statistics.copula_fit import copula_distances, rosenblatt_distances
+from bayescop._evaluation.statistics import copula_fit
 from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.joint import JointLaw
 from bayescop._model.process import Law, Noise
 from bayescop._support.arguments import resolve_seed
-from bayescop._support.errors import DataError, SpecError
+from bayescop._support.errors import DataError, SpecError, choose
 
 DISTANCES = ("ks", "aks", "ad", "aad")
+DEFINITIONS = {
+    "model": (copula_fit.rosenblatt_distances, copula_fit.copula_distances),
+    "empirical": (copula_fit.empirical_rosenblatt_distances, copula_fit.empirical_joint_distances),
+}
 _MODEL_POINTS = 2**16
 _MOST_ROUNDS_WITH_GAPS = 256
 
 
-def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.DataFrame:
+def goodness_of_fit(
+    estimate: Estimate,
+    table: Table,
+    seed: int | None,
+    definition: str = "model",
+    scaled: bool = False,
+) -> pd.DataFrame:
     """Return the four distances for the Rosenblatt transform and for the empirical copula.
 
     Both need every asset's score, so only complete dates count.
     """
+    of_transform, of_copula = choose("definition", definition, DEFINITIONS)
     if len(table.assets) < 2:
         raise SpecError("A single asset has no dependence: use diagnostics() for its margin.")
     if reason := why_no_distances(estimate):
@@ -40,12 +51,13 @@ def goodness_of_fit(estimate: Estimate, table: Table, seed: int | None) -> pd.Da
     complete = np.asarray(estimate.likelihood.scored.all(axis=0))
     transformed, scores = (rows[:, complete] for rows in program(estimate.values))
     rows = {
-        "rosenblatt": rosenblatt_distances(transformed.T),
-        "empirical_copula": copula_distances(
+        "rosenblatt": of_transform(transformed.T),
+        "empirical_copula": of_copula(
             scores.T, model_scores(estimate, resolve_seed(seed), complete).T
         ),
     }
     distances = pd.DataFrame(rows).T[list(DISTANCES)].rename_axis("comparison")
+    distances *= math.sqrt(complete.sum()) if scaled else 1.0
     distances.attrs["dates"] = int(complete.sum())
     return distances
 

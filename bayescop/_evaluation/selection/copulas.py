@@ -31,13 +31,14 @@ def rank_copulas(
     fitter: Fitter,
     table: Table,
     criterion: str,
+    definition: str,
     options: Options,
     executor: Any,
     progress: bool,
 ) -> pd.DataFrame:
     """Return the table that `select_copula` documents."""
-    score, copulas = partial(_scored, fitter, table, criterion, options), list(candidates.values())
-    rows = map_with_progress(score, copulas, executor, "Fitting copulas", progress)
+    score = partial(_scored, fitter, table, criterion, definition, options)
+    rows = map_with_progress(score, [*candidates.values()], executor, "Fitting copulas", progress)
     ranking = pd.DataFrame(rows, pd.Index(candidates, name="candidate"))
     if failed := [name for name, converged in ranking["converged"].items() if not converged]:
         warn(f"These have not converged, so their rank is in doubt: {failed}.", ConvergenceWarning)
@@ -46,7 +47,7 @@ def rank_copulas(
 
 
 def _scored(
-    fitter: Fitter, table: Table, criterion: str, options: Options, copula: Any
+    fitter: Fitter, table: Table, criterion: str, definition: str, options: Options, copula: Any
 ) -> dict[str, Any]:
     fit = fitter(copula, table, "ml", options)
     estimate, converged = fit.estimate, not fit.estimate.problems
@@ -60,7 +61,7 @@ def _scored(
         row[criterion] = -2 * float(elpd.sum())
     distances = pd.DataFrame(float("nan"), ["rosenblatt", "empirical_copula"], DISTANCES)
     if criterion.removeprefix("empirical_") in DISTANCES or not why_no_distances(estimate):
-        distances = goodness_of_fit(estimate, table, options.seed)
+        distances = goodness_of_fit(estimate, table, options.seed, definition)
     return row | {
         "log_likelihood": float(estimate.terms().sum()),
         "parameters": estimate.parameter_count,

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayescop._evaluation.statistics.distances import distances, kolmogorov_smirnov, summarise_gaps
+from bayescop._evaluation.statistics.distances import (
+    distances,
+    empirical_distances,
+    kolmogorov_smirnov,
+    summarise_gaps,
+)
 from bayescop._support.errors import DataError
 
 _COMPARISONS_AT_ONCE = 250_000
@@ -44,6 +49,18 @@ def copula_distances(data: np.ndarray, model_sample: np.ndarray) -> dict[str, fl
     resolution = 1 / (len(model_sample) + 1)
     gaps = np.abs(empirical_cdf(points, points) - model)
     return summarise_gaps(gaps, model.clip(resolution, 1 - resolution))
+
+
+def empirical_rosenblatt_distances(scores: np.ndarray) -> dict[str, float]:
+    """Return Grziska's distances (4.57 to 4.60) of the sums of squares, without his factor √T."""
+    squares = np.sort((scores**2).sum(axis=1))
+    below = np.searchsorted(squares, squares, side="right") / len(squares)
+    return empirical_distances(below, special.chdtr(scores.shape[1], squares))
+
+
+def empirical_joint_distances(data: np.ndarray, model_sample: np.ndarray) -> dict[str, float]:
+    """Return Kvašňáková's distances (2.4, 2.5) of two joint laws, which the margins enter too."""
+    return empirical_distances(empirical_cdf(data, data), empirical_cdf(model_sample, data))
 
 
 def empirical_cdf(sample: np.ndarray, points: np.ndarray) -> np.ndarray:

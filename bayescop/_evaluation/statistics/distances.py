@@ -19,15 +19,24 @@ def distances(scores: np.ndarray) -> dict[str, float]:
     return summarise_gaps(_gaps(ordered), tail)
 
 
-def summarise_gaps(gaps: np.ndarray, model_cdf: np.ndarray) -> dict[str, float]:
+def summarise_gaps(gaps: np.ndarray, cdf: np.ndarray) -> dict[str, float]:
     """Return the largest and the mean gap, plain and over √(F(1 − F))."""
-    weighted = gaps / np.sqrt(model_cdf * (1 - model_cdf))
+    weighted = gaps / np.sqrt(cdf * (1 - cdf))
     return {
         "ks": float(gaps.max()),
         "aks": float(gaps.mean()),
         "ad": float(weighted.max()),
         "aad": float(weighted.mean()),
     }
+
+
+def empirical_distances(sample_cdf: np.ndarray, model_cdf: np.ndarray) -> dict[str, float]:
+    """Return the four distances with the sample's own F_n, a count over T + 1, as the weight.
+
+    No observation can then weigh more than √T, however unlikely the model finds it.
+    """
+    own = sample_cdf * len(sample_cdf) / (len(sample_cdf) + 1)
+    return summarise_gaps(np.abs(own - model_cdf), own)
 
 
 def kolmogorov_smirnov(scores: np.ndarray) -> Outcome:

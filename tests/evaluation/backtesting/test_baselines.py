@@ -51,6 +51,12 @@ def test_delta_normal(horizon, expanding):
     np.testing.assert_allclose(found, of_normal(*np.multiply(horizon, moments)), rtol=1e-6)
 
 
+def test_delta_normal_without_a_mean():
+    variance = WEIGHTS @ markets().iloc[ROW - 100 : ROW].cov() @ WEIGHTS
+    found = forecast(bc.baselines.DeltaNormal(100, zero_mean=True), markets())
+    np.testing.assert_allclose(found, of_normal(0.0, variance), rtol=1e-6)
+
+
 @pytest.mark.parametrize(("decay", "horizon"), [(0.94, 1), (0.995, 3)])
 def test_riskmetrics_follows_the_matrix_recursion(decay, horizon):
     returns = markets()
