@@ -44,6 +44,7 @@ __all__ = [
     "correlation_map",
     "dependence",
     "loss_distribution",
+    "mixture_components",
     "mixture_weights",
     "news_impact",
     "prior_posterior",
@@ -89,8 +90,8 @@ def dependence(
     ----------
     fit : Fit
         A fit of two or more assets.
-    measure : {"correlation", "tau", "spearman", "lower_tail", "upper_tail"}
-        The measure.
+    measure : str
+        As for `Fit.dependence`, such as ``lower_tail``, ``c2.theta`` or ``filtered``.
     pairs : sequence of (str, str), optional
         By default, every pair of up to four assets, or else the average over all pairs.
     interval : float
@@ -131,6 +132,25 @@ def correlation_map(
     when = "the next date" if date is None else _show_date(dates[dates.get_loc(date)])
     subplots = _correlations.correlation_map(matrix, _groups.grouped(matrix, given), when)
     return _figure(subplots, wide=len(matrix) > _correlations.MOST_WRITTEN)
+
+
+def mixture_components(fit: Fit, pair: Any = None, *, interval: float = 0.9) -> Figure:
+    """Plot a mixture's weights, and below them each component's own θ or correlation.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit whose dependence is a `Mixture`.
+    pair : (str, str), optional
+        The assets whose correlation is shown. By default it is the mean over all pairs.
+    interval : float
+        The probability within the bands.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_paths.components(_record_of(fit), pair, interval), wide=True)
 
 
 def mixture_weights(fit: Fit, *, interval: float = 0.9) -> Figure:

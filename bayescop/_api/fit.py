@@ -202,18 +202,29 @@ class Fit(Forecasting, Generic[Spec]):
         return paths.volatility_paths(self._estimate, self._table, interval)
 
     def dependence(
-        self, measure: str = "correlation", interval: float = 0.9, *, average: bool = False
+        self,
+        measure: str = "correlation",
+        interval: float = 0.9,
+        *,
+        average: bool = False,
+        groups: Mapping[str, Any] | None = None,
     ) -> xr.Dataset:
         """Return the path of a measure of dependence.
 
         Parameters
         ----------
-        measure : {"correlation", "tau", "spearman", "lower_tail", "upper_tail", "weights"}
-            The measure; ``weights`` are those of a mixture's components.
+        measure : str
+            ``correlation``, ``tau``, ``spearman``, ``lower_tail``, ``upper_tail`` or, for an
+            Archimedean copula, ``theta``. In a mixture, a prefix gives one component's own, as in
+            ``c2.theta``. ``weights`` are the components' probabilities given the earlier dates,
+            and ``filtered`` given that date too.
         interval : float
             The probability between `lower` and `upper`.
         average : bool
             Whether to average over the pairs, draw by draw.
+        groups : mapping, optional
+            Each asset's group. The pairs are then those of groups, such as ``bonds,bonds`` and
+            ``bonds,stocks``, each an average. Beyond 100 assets that is of a sample of its pairs.
 
         Returns
         -------
@@ -221,6 +232,9 @@ class Fit(Forecasting, Generic[Spec]):
             ``mean``, ``lower`` and ``upper``, with dims (date, pair), (date, component) or (date).
         """
         interval = probability("interval", interval)
+        if groups is not None:
+            own = list((groups_of(self._record, groups) or {}).values())
+            return paths.group_paths(self._estimate, self._table, measure, own, interval)
         return paths.dependence_paths(self._estimate, self._table, measure, average, interval)
 
     def correlation(self, date: Any = None) -> pd.DataFrame:

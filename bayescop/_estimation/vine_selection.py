@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
@@ -13,7 +14,13 @@ from bayescop._estimation.methods import estimate
 from bayescop._estimation.options import Options
 from bayescop._model.dependence.concordance import sample_tau
 from bayescop._model.dependence.vine.process import complete_dates
-from bayescop._model.dependence.vine.structure import Edge, Scores, climb, strongest_path
+from bayescop._model.dependence.vine.structure import (
+    Edge,
+    Scores,
+    climb,
+    grown_path,
+    strongest_path,
+)
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.process import Process
 
@@ -24,6 +31,20 @@ _PAIR = ("first", "second")
 def best_order(data: np.ndarray) -> list[int]:
     """Return the order of the rows that maximises Σ|τ| between neighbours."""
     return strongest_path(np.abs(sample_tau(data[:, complete_dates(data)])) - np.eye(len(data)))
+
+
+def order_by_parameter(scores: np.ndarray, family: Process) -> list[int]:
+    """Order the rows by a static family's fit to each pair, as Grziska (2013, §5.5.2) does.
+
+    A pair is stronger the fewer its degrees of freedom, or else the greater the |τ| of its fit.
+    """
+    scores, strength = scores[:, complete_dates(scores)], np.zeros((len(scores),) * 2)
+    for i, j in itertools.combinations(range(len(scores)), 2):
+        fit = _fit(family, scores[[i, j]])
+        tau = fit.likelihood.program(lambda law, data: law.dependence("tau"))(fit.values)[0].item()
+        nu = fit.named_values.get("copula_nu")
+        strength[i, j] = strength[j, i] = abs(tau) if nu is None else 1 / nu
+    return grown_path(strength)
 
 
 def best_pairs(

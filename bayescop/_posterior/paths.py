@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,15 +12,17 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayescop._data.table import Table
-from bayescop._engine.graph import Array, Rows
+from bayescop._engine import ops
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
-from bayescop._model.dependence.law import MEASURES
+from bayescop._model.dependence.law import MEASURES, OF_COMPONENTS
+from bayescop._model.dependence.mixture import component_labels
 from bayescop._model.likelihood import Quantity
 from bayescop._model.process import Law
-from bayescop._parameters.names import pair_labels
+from bayescop._parameters.names import label_of, pair_labels
 from bayescop._risk.budget import check_budget
-from bayescop._support.errors import choose
+from bayescop._support.errors import SpecError, choose
 from bayescop._support.threads import available_cores, in_threads
 
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 40
@@ -27,6 +30,7 @@ _CELLS_AT_ONCE = 2**26
 _WORK_IN_ALL = 2**34  # in values computed, each of which takes about a nanosecond
 _WORK_OF_RANKING = 20
 _MATRIX_ENTRIES_AT_ONCE = 2**25
+_PAIRS_IN_AVERAGES = 5000
 
 
 def bands(
@@ -151,15 +155,44 @@ def dependence_paths(
     estimate: Estimate, table: Table, measure: str, average: bool, interval: float
 ) -> xr.Dataset:
     """Return a measure of dependence by pair or averaged over pairs, or the mixture weights."""
-    choose("measure", measure, dict.fromkeys(MEASURES))
-    average = average and measure != "weights"
-    values = bands(estimate, partial(_measure, measure, average), interval)
-    if measure == "weights":
-        components = [f"c{k + 1}" for k in range(values.shape[1])]
-        return as_dataset(values, table.dates, "component", components)
+    by_component = kind_of_measure(measure) in OF_COMPONENTS
+    values = bands(estimate, partial(_measure, measure, average and not by_component), interval)
+    if by_component:
+        return as_dataset(values, table.dates, "component", component_labels(values.shape[1]))
     if average:
         return as_dataset(values, table.dates, "pair", ["average"]).squeeze("pair", drop=True)
     return as_dataset(values, table.dates, "pair", pair_labels(table.assets))
+
+
+def group_paths(
+    estimate: Estimate, table: Table, measure: str, groups: Sequence[str], interval: float
+) -> xr.Dataset:
+    """Average a measure over the pairs within each group, and between each two, draw by draw."""
+    if kind_of_measure(measure) in OF_COMPONENTS:
+        raise SpecError(f"{measure} belongs to components, not to pairs: leave out groups.")
+    codes, names = pd.factorize(np.array(groups, dtype=object))
+    pairs = np.array(np.triu_indices(len(groups), 1))
+    kinds, blocks = np.unique(np.sort(codes[pairs], axis=0), axis=1, return_inverse=True)
+    members = [np.flatnonzero(blocks == block) for block in range(kinds.shape[1])]
+    if len(blocks.ravel()) > _PAIRS_IN_AVERAGES:
+        most, random = max(_PAIRS_IN_AVERAGES // len(members), 50), np.random.default_rng(0)
+        members = [random.permutation(own)[:most] for own in members]
+    chosen, ends = pairs[:, np.concatenate(members)], np.cumsum([0, *map(len, members)]).tolist()
+
+    def averages(law: Law, data: Rows) -> Array:
+        rows = as_rows(law.pair_dependence(measure, chosen, len(groups)))
+        return ops.stack(ops.sum_rows(rows[i:j]) / (j - i) for i, j in itertools.pairwise(ends))
+
+    labels = [label_of(*names[kind]) for kind in kinds.T]
+    return as_dataset(bands(estimate, averages, interval), table.dates, "pair", labels)
+
+
+def kind_of_measure(measure: str) -> str:
+    """Check a measure's name, and return it without the prefix of a mixture's component."""
+    if isinstance(measure, str) and (own := measure.partition(".")[2]) in MEASURES:
+        return own
+    choose("measure", measure, dict.fromkeys([*MEASURES, *OF_COMPONENTS]))
+    return measure
 
 
 def _measure(measure: str, average: bool, law: Law, data: Rows) -> Array:

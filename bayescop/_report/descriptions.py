@@ -39,6 +39,7 @@ def model_in_words(model: Any) -> str:
         case "Copula":
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
+            dynamics += " on gains" * (model.asymmetry == "gains")
             level = {False: "", True: " and targeting", "shrunk": " and a shrunk target"}[
                 model.targeting
             ]
@@ -55,7 +56,8 @@ def model_in_words(model: Any) -> str:
             return f"vine of {family} pair copulas{dynamics}"
         case "MGARCH":
             own = f"{_margins(model.margins)}; " if model.margins else ""
-            return f"{own}{model.kind} MGARCH, errors: {model_in_words(model.errors)}"
+            side = " on gains" * (model.asymmetry == "gains")
+            return f"{own}{model.kind} MGARCH{side}, errors: {model_in_words(model.errors)}"
     readable = isinstance(model, str) or dataclasses.is_dataclass(model)
     return str(model) if readable else type(model).__name__
 

@@ -156,6 +156,7 @@ DYNAMIC = {
     "gumbel-distance": bc.Copula("gumbel", "distance"),
     "frank": bc.Copula("frank"),
     "mixture": bc.Mixture([bc.Copula("t", "dcc"), bc.Copula("clayton")], weights="likelihood"),
+    "regimes": bc.Mixture(["t", "t"], weights="markov"),
     "vine": bc.Vine("t", order=list(RETURNS)),
 }
 

@@ -23,7 +23,7 @@ from bayescop._model.dependence.families.elliptical import Elliptical
 from bayescop._model.dependence.rotation import ROTATIONS
 from bayescop._parameters.names import split_name
 from bayescop._support.arguments import is_number, whole_number
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import SpecError, choose
 
 _TARGETS = (False, True, "shrunk")
 _AUTO = "auto"
@@ -54,6 +54,8 @@ class Copula(Dependence):
         For Gaussian and t: the number of factors from which the correlations come, or with
         ``dcc`` their long-run level. It suits hundreds of assets, even more assets than dates.
         Loadings that the data do not call for are shrunk away, so too many factors do little harm.
+    asymmetry : {"losses", "gains"}
+        Whether ``dcc_g`` in ``adcc`` and ``agdcc`` weighs joint losses or joint gains.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Copula(Dependence):
     targeting: bool | str = False
     priors: Priors = None
     factors: int | str | None = None
+    asymmetry: str = "losses"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,6 +79,10 @@ class Copula(Dependence):
         if not isinstance(self.targeting, bool | str) or self.targeting not in _TARGETS:
             raise SpecError(f'targeting must be True, False or "shrunk", not {self.targeting!r}.')
         self._set(rotation=int(self.rotation))
+        choose("asymmetry", self.asymmetry, dict.fromkeys(["losses", "gains"]))
+        dynamics = DYNAMICS.get(self.dynamics) if isinstance(self.dynamics, str) else self.dynamics
+        if self.asymmetry == "gains" and not (isinstance(dynamics, DCC) and dynamics.asymmetric):
+            raise SpecError('asymmetry="gains" is for "adcc" and "agdcc".')
         if self.factors is None:
             self._dependence(PAIR)
             return
@@ -224,6 +231,8 @@ class Copula(Dependence):
                 f"The dynamics {self.dynamics!r} cannot drive the {self.family} copula: "
                 + (f"choose from {others}." if others else "leave it static.")
             )
+        if self.asymmetry == "gains" and isinstance(dynamics, DCC):
+            return replace(dynamics, on_gains=True)
         return dynamics
 
     def _check_beyond_pairs(self, family: Family, dynamics: Dynamics | None, order: int) -> None:

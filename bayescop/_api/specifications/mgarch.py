@@ -53,6 +53,8 @@ class MGARCH(WholeModel):
     targeting : bool or "shrunk"
         Whether dynamic correlations take their long-run level from the sample, as Engle's
         two-step estimator does. ``"shrunk"`` is as for `Copula`.
+    asymmetry : {"losses", "gains"}
+        As for `Copula`, in ``adcc`` and ``agdcc``.
     initial_variance : float or mapping, optional
         The first date's variance, for all assets or by column, in a conditional-correlation kind.
     priors : mapping or function, optional
@@ -78,6 +80,7 @@ class MGARCH(WholeModel):
     targeting: bool | str = False
     initial_variance: float | Mapping[str, float] | None = None
     priors: Priors = None
+    asymmetry: str = "losses"
     margins: Margin | Mapping[str, Margin] | None = None
 
     def __post_init__(self) -> None:
@@ -91,6 +94,7 @@ class MGARCH(WholeModel):
             self._check_margins()
         if self.targeting is not False and _CORRELATIONS.get(self.kind) is None:
             raise SpecError(f"targeting is for dynamic correlations, and not for {self.kind!r}.")
+        self._correlation()
         if self.kind in _DIRECT and (self.volatility, self.initial_variance) != ("garch", None):
             raise SpecError(
                 f"{self.kind!r} models the variances itself: volatility and initial_variance are "
@@ -106,8 +110,7 @@ class MGARCH(WholeModel):
         if self.kind in _DIRECT:
             kind = _DIRECT[self.kind](margins[0].mean)
         else:
-            correlation = Copula("gaussian", _CORRELATIONS[self.kind], targeting=self.targeting)
-            kind = ConditionalCorrelation(margins, correlation._dependence(assets))
+            kind = ConditionalCorrelation(margins, self._correlation()._dependence(assets))
         return MGARCHProcess(kind, self._errors(assets), self._settings())
 
     def _usual_method(self, order: int) -> str:
@@ -140,6 +143,10 @@ class MGARCH(WholeModel):
         else:
             margins = [given] * (len(assets) if assets else 1)
         return tuple(margin._process(("",)) for margin in margins)
+
+    def _correlation(self) -> Copula:
+        dynamics = _CORRELATIONS.get(self.kind)
+        return Copula("gaussian", dynamics, targeting=self.targeting, asymmetry=self.asymmetry)
 
     def _initial_variances(self, assets: tuple[str, ...] | None) -> list[Any]:
         given = self.initial_variance

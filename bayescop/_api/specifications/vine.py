@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence
 from bayescop._api.specifications.copula import Copula
@@ -21,7 +23,7 @@ from bayescop._model.process import Process
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import SpecError, unknown
 
-_AUTO = "auto"
+_AUTO, _BY_PARAMETER = "auto", "parameter"
 _INDEPENDENCE = "independence"
 _PAIR = ("A", "B")
 
@@ -42,10 +44,12 @@ class Vine(Dependence):
         one for each edge by label, such as ``"A,C|B"``.
     dynamics : {"dcc", "adcc"}, optional
         Gives each pair a recursion of its own, unless it is independent or its `Copula` has one.
-    order : sequence of str, optional
+    order : sequence of str or "parameter", optional
         The columns, in the order of the first tree. By default it is the order that the names
         of the first tree's edges spell, if `family`, `priors` or the `params` of `fix` has them
         all. Otherwise it is the one that maximises Σ|τ| between neighbours.
+        ``"parameter"`` fits the family to each pair instead, and grows the order from the pair
+        with the strongest parameter, which for a t copula is the least ``copula_nu``.
     truncate : int, optional
         The number of trees to keep. The deeper ones are independent.
     priors : mapping or function, optional
@@ -68,16 +72,19 @@ class Vine(Dependence):
         self._set(family=_frozen(self.family))
         if self.truncate is not None:
             self._set(truncate=whole_number("truncate", self.truncate))
-        if self.order is not None:
-            if isinstance(self.order, (str, set, frozenset)) or not isinstance(
-                self.order, Iterable
-            ):
-                raise SpecError(f"order must be a list of the columns' names, not {self.order!r}.")
+        if isinstance(self.order, str) and self.order == _BY_PARAMETER:
+            if len(set(_entries(self.family))) > 1 or _AUTO in _entries(self.family):
+                raise SpecError('order="parameter" needs one family for every edge.')
+        elif self.order is not None:
+            if isinstance(self.order, (str, set, frozenset)) or not np.iterable(self.order):
+                raise SpecError(
+                    f'order must be a list of the columns\' names or "parameter": {self.order!r}.'
+                )
             self._set(order=tuple(map(str, self.order)))
         self._pair("gaussian" if _entries(self.family) else None)
         for entry in _entries(self.family):
             self._pair("gaussian" if entry == _AUTO else entry)
-        if self.order is not None:
+        if isinstance(self.order, tuple):
             if len(set(self.order)) < max(len(self.order), 2):
                 raise SpecError(f"order must name two or more columns, once each: {self.order}.")
             self._by_edge(self.order)
@@ -90,10 +97,10 @@ class Vine(Dependence):
         return VineProcess(tuple(map(assets.index, order)), pairs, self._settings())
 
     def _needs_data(self) -> bool:
-        return self.order is None or _AUTO in _entries(self.family)
+        return not isinstance(self.order, tuple) or _AUTO in _entries(self.family)
 
     def _guided_by(self, names: Iterable[str], assets: tuple[str, ...]) -> Self:
-        if self.order is not None or len(assets) < 2:
+        if isinstance(self.order, tuple) or len(assets) < 2:
             return self
         own = list(self.family) if isinstance(self.family, Mapping) else []
         order = spelled_order([*own, *labels_in([*names, *dict(self._settings())])], assets)
@@ -103,10 +110,16 @@ class Vine(Dependence):
         vine = self._guided_by((), table.assets)
         if not vine._needs_data() or len(table.assets) < 2:
             return vine
-        if vine.order is None:
-            columns = vine_selection.best_order(table.values)
-            vine = replace(vine, order=[table.assets[column] for column in columns])
+        if not isinstance(vine.order, tuple):
+            vine = replace(vine, order=[table.assets[i] for i in vine._best_order(table)])
         return vine._with_best_families(table) if vine._needs_data() else vine
+
+    def _best_order(self, table: Table) -> list[int]:
+        if self.order is None:
+            return vine_selection.best_order(table.values)
+        pair = self._pair(_entries(self.family)[0])
+        static = Copula(pair.family, rotation=pair.rotation)._dependence(_PAIR)
+        return vine_selection.order_by_parameter(model_data(table), static)
 
     def _with_best_families(self, table: Table) -> Self:
         order = self._order(table.assets)
@@ -121,7 +134,7 @@ class Vine(Dependence):
         return replace(self, family={edge.label(order): each for edge, each in chosen.items()})
 
     def _order(self, assets: tuple[str, ...]) -> tuple[str, ...]:
-        order = assets if self.order is None else tuple(self.order)
+        order = self.order if isinstance(self.order, tuple) else assets
         for name in sorted(set(order) - set(assets)):
             raise SpecError(unknown("column in order", name, assets))
         for name in sorted(set(assets) - set(order)):

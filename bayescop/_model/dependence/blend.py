@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -11,13 +11,17 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import concordance
 from bayescop._model.dependence.law import CopulaLaw
 from bayescop._model.process import Noise
+from bayescop._model.timeline import Timeline
 
 _BISECTIONS, _SECANTS = 16, 5
+
+WeightFilter = Callable[[Sequence[CopulaLaw], Rows, Timeline], Rows]
+"""From the components' laws and the scores to a row of weights for each component."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,7 @@ class Blend(CopulaLaw):
             if count > 1:
                 # The assets seen so far are evidence about which component is at work.
                 leading = [component.leading(count) for component in self.components]
-                shares = self.shares * scaled_densities(leading, data[:count])[1]
-                shares = shares / ops.sum_rows(shares)
+                shares = updated_shares(self.shares, scaled_densities(leading, data[:count])[1])
             rows.append(_mean_score(shares, [each[count] for each in own]))
         return ops.stack(rows)
 
@@ -112,6 +115,12 @@ def scaled_densities(
     top = logs.largest(terms)
     # The floor matters only if the likeliest component has no weight at all.
     return top, np.exp(np.maximum(terms - top, -700.0))
+
+
+def updated_shares(shares: Rows, densities: Array) -> Rows:
+    """Return each component's probability by Bayes's rule."""
+    joint = shares * densities
+    return as_rows(joint / ops.sum_rows(joint))
 
 
 def _mean_score(shares: Rows, scores: Sequence[Array]) -> Array:

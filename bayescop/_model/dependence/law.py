@@ -17,7 +17,9 @@ from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
 
-MEASURES = ("correlation", "tau", "spearman", "lower_tail", "upper_tail", "weights")
+MEASURES = ("correlation", "tau", "spearman", "lower_tail", "upper_tail", "theta")
+"""What can be asked of each pair. A prefix such as ``c2.`` asks a mixture's component."""
+OF_COMPONENTS = ("weights", "filtered")
 
 
 class Position(NamedTuple):
@@ -82,6 +84,10 @@ class CopulaLaw(Law):
         """Return the copula of the first `count` assets: at least two, and fewer than all."""
         raise SpecError(f"{type(self).__name__} needs a method `leading` for this.")
 
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        """Return the copula of the assets in another order."""
+        raise SpecError(f"{type(self).__name__} needs a method `reordered` beside a Vine.")
+
     def position(self) -> Position:
         """Locate the pairs in their family."""
         raise SpecError(f"{type(self).__name__} needs a method `position` for this measure.")
@@ -97,11 +103,14 @@ class CopulaLaw(Law):
         """For a pair, return the `second` whose score given `first` is `conditional`."""
         raise SpecError("This copula cannot be a pair in a vine.")
 
-    def weights(self) -> Array:
-        """Return the components' weights, a row for each."""
-        raise SpecError("Only a Mixture has weights.")
-
     def dependence(self, measure: str) -> Array:
+        if measure == "theta":
+            raise SpecError(
+                "Only a Clayton, Gumbel or Frank copula has theta. In a Mixture, name the "
+                'component too, as in "c2.theta".'
+            )
+        if measure not in MEASURES:
+            raise SpecError(f"Only a Mixture has {measure}.")
         return getattr(self, measure)()
 
 

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows
+from bayescop._engine.graph import Array, Rows, is_traced
+from bayescop._model.dependence import logs
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.priors import FLAT, Prior, Relative
 from bayescop._parameters.space import Space
 
 # A component is ranked by the first of these that it declares and that is not fixed.
 _KEYS = ("theta", "dyn_omega", "tail_lower", "tail_upper", "dcc_a")
+_SOFTNESS = 0.01
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,12 @@ class Ranked(Space):
     """The space of the component that has place `rank` among its like.
 
     `keys` is shared by them all. Each adds its own key, which it keeps above the one before.
+    With `by_mean`, a matrix of correlations is ranked by its mean and not by its first pair.
     """
 
     rank: int = 0
     keys: list[Array] = field(default_factory=list)
+    by_mean: bool = False
 
     def scalar(self, stem: str, *, label: str | None = None, **given: Any) -> Array:  # type: ignore[override]
         if stem not in _KEYS or not self._wants_key(stem, label):
@@ -52,12 +56,34 @@ class Ranked(Space):
     ) -> Rows:
         if not self._wants_key(*names[0]):
             return super().joint(names, bijection, starts, prior)
+        if self.by_mean and len(names) > 1:
+            return self._ranked_by_mean(names, bijection, starts, prior)
         if self.rank:
             bijection = _FirstAbove(bijection, self.keys[-1])
         elif starts[0] > 0:
             starts = [0.6 * start for start in starts]
         values = super().joint(names, bijection, starts, prior)
         self.keys.append(ops.take(values, [0]))
+        return values
+
+    def _ranked_by_mean(
+        self,
+        names: Sequence[tuple[str, str | None]],
+        bijection: Bijection,
+        starts: Sequence[Any],
+        prior: Prior | Sequence[Prior],
+    ) -> Rows:
+        """Weigh the two orders by g(Δ) and g(−Δ), which add up to 1, in place of a wall.
+
+        Whatever does not depend on the labels keeps its posterior, and NUTS meets no edge.
+        """
+        # Each start lies between the sample's matrix and the identity, or a matrix of ones.
+        towards_one = 1 - 0.8**self.rank
+        starts = [s + towards_one * (1 - s) if self.rank else 0.8 * s for s in starts]
+        values = super().joint(names, bijection, starts, prior)
+        self.keys.append(ops.sum_rows(values) / len(names))
+        if self.rank and is_traced(values):
+            self.identify(-logs.softplus((self.keys[-2] - self.keys[-1]) / _SOFTNESS))
         return values
 
     def _wants_key(self, stem: str, label: str | None) -> bool:

@@ -71,6 +71,12 @@ class RotatedLaw(CopulaLaw):
     def leading(self, count: int) -> CopulaLaw:
         return RotatedLaw(self.law.leading(count), self.signs[:count])
 
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return RotatedLaw(self.law.reordered(columns), tuple(self.signs[i] for i in columns))
+
+    def dependence(self, measure: str) -> Array:
+        return self.law.dependence(measure) if measure == "theta" else super().dependence(measure)
+
     def position(self) -> Position:
         position = self.law.position()
         return position._replace(pair=_RotatedPair(position.pair, self.signs[:2]))

@@ -13,16 +13,17 @@ import pandas as pd
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows, shape_of
-from bayescop._model.dependence.law import MEASURES
+from bayescop._model.dependence.law import OF_COMPONENTS
+from bayescop._model.dependence.mixture import component_labels
 from bayescop._model.process import Law
-from bayescop._posterior.paths import bands, dependence_paths, listed
+from bayescop._posterior.paths import bands, dependence_paths, kind_of_measure, listed
 from bayescop._posterior.records import FitRecord
 from bayescop._report import formats
 from bayescop._report.canvas import COLOURS, Subplot, label
 from bayescop._report.charts import common
 from bayescop._report.descriptions import model_in_words
 from bayescop._support.arguments import probability
-from bayescop._support.errors import SpecError, choose
+from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +36,7 @@ MEASURE_NAMES = {
     "spearman": "Spearman's ρ",
     "lower_tail": "Lower tail dependence",
     "upper_tail": "Upper tail dependence",
+    "theta": "θ",
 }
 MOST_PAIRS = 6
 
@@ -66,10 +68,10 @@ def dependence(
     fit: FitRecord, measure: str = "correlation", pairs: Any = None, interval: float = 0.9
 ) -> list[Subplot]:
     """Return a subplot for each pair or, if there are many and none is named, for their average."""
-    choose("measure", measure, dict.fromkeys(MEASURES))
-    if measure == "weights":
-        return mixture_weights(fit, interval)
-    assets, dates, name = fit.table.assets, fit.table.dates, MEASURE_NAMES[measure]
+    if (kind := kind_of_measure(measure)) in OF_COMPONENTS:
+        return mixture_weights(fit, interval, measure)
+    assets, dates, name = fit.table.assets, fit.table.dates, MEASURE_NAMES[kind]
+    name += f" of {measure.partition('.')[0]}" * (kind != measure)
     count = math.comb(len(assets), 2)
     if pairs is None and count > MOST_PAIRS:
         average = _over_time(fit, measure, interval, average=True).to_dataarray().to_numpy()
@@ -94,14 +96,12 @@ def pair_title(first: str, second: str) -> str:
     return f"{label(first, 21)} and {label(second, 21)}"
 
 
-def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
-    """Return one subplot with every component's weight."""
-    dates = fit.table.dates
-    weights = _over_time(fit, "weights", interval)
-    names = [str(name) for name in weights["component"].to_numpy()]
-    components = getattr(getattr(fit.model, "dependence", fit.model), "components", ())
-    for k, component in enumerate(components):
-        names[k] += ": " + model_in_words(component).replace(" copula", "")
+def mixture_weights(
+    fit: FitRecord, interval: float = 0.9, measure: str = "weights"
+) -> list[Subplot]:
+    """Return one subplot with every component's weight, or its filtered probability."""
+    dates, names = fit.table.dates, _component_names(fit)
+    weights = _over_time(fit, measure, interval)
 
     def draw(axes: Axes) -> None:
         values = weights.to_dataarray().to_numpy()
@@ -112,7 +112,34 @@ def mixture_weights(fit: FitRecord, interval: float = 0.9) -> list[Subplot]:
         axes.set(ylim=(0, 1), ylabel="Weight")
         common.legend(axes, columns=2)
 
-    return [Subplot("Mixture weights", draw)]
+    return [Subplot("Mixture weights" if measure == "weights" else "Filtered probabilities", draw)]
+
+
+def components(fit: FitRecord, pair: Any = None, interval: float = 0.9) -> list[Subplot]:
+    """Return the weights, and each component's θ or else its correlation: a pair's, or the mean."""
+    subplots, names = mixture_weights(fit, interval), _component_names(fit)
+    pairs = None if pair is None else np.sort(common.chosen_pair(pair, fit.table.assets))[:, None]
+    of_mean = pairs is None and len(fit.table.assets) > 2
+
+    def path(measure: str) -> np.ndarray:
+        if pairs is None:
+            return _over_time(fit, measure, interval, average=True).to_dataarray().to_numpy()
+        return bands(fit.estimate, partial(_of_pairs, measure, pairs), interval)[:, 0]
+
+    for prefix, title in zip(component_labels(len(names)), names, strict=True):
+        try:
+            values, name = path(f"{prefix}.theta"), "θ"
+        except SpecError:
+            values = path(f"{prefix}.correlation")
+            name = "Mean correlation" if of_mean else "Correlation"
+        subplots.append(Subplot(title, partial(_path, fit.table.dates, values, name)))
+    return subplots
+
+
+def _component_names(fit: FitRecord) -> list[str]:
+    own = getattr(getattr(fit.model, "dependence", fit.model), "components", ())
+    words = (model_in_words(each).replace(" copulas", "s").replace(" copula", "") for each in own)
+    return [f"{k}: {text}" for k, text in zip(component_labels(len(own)), words, strict=True)]
 
 
 def forecast_by_pair(fit: FitRecord, measure: str, pairs: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import bayescop as bc
@@ -9,12 +11,14 @@ from bayescop._linalg.definite import shortfall
 from bayescop._linalg.matrices import pack
 from bayescop._model.dependence.dynamics import DYNAMICS
 from bayescop._model.dependence.families import FAMILIES
+from bayescop._model.dependence.weights import WEIGHTS
 from bayescop._special.fixed_point import fixed_point
 from tests.checks import (
     assert_formula_gradient,
     assert_posterior_gradient,
     assert_simulation_follows_filter,
     likelihood_of,
+    with_gaps,
 )
 from tests.model.dependence import plain
 from tests.model.dependence.cases import frame, law_of, noise, sample_of, simulate, static
@@ -48,7 +52,8 @@ def every_dynamic():
             cases[f"t-{name}-targeted"] = bc.Copula("t", name, targeting=True), UNIFORMS
     cases["survival-adcc"] = bc.Copula("gumbel", "adcc", rotation=180), PAIR
     cases["frank-distance-pair"] = bc.Copula("frank", "distance"), PAIR
-    cases |= {w: (bc.Mixture(BOTH, w), UNIFORMS) for w in ("static", "likelihood", "logistic")}
+    cases |= {w: (bc.Mixture(BOTH, w), UNIFORMS) for w in WEIGHTS}
+    cases["gains"] = bc.Copula("t", "adcc", asymmetry="gains"), UNIFORMS
     cases["alike"] = bc.Mixture([BOTH[1], BOTH[1], BOTH[0], BOTH[0]], "likelihood"), UNIFORMS
     return cases
 
@@ -98,6 +103,48 @@ def test_adcc_on_an_archimedean_pair_maps_rho_through_tau(family, rotation):
     assert fit.log_likelihood.iloc[-1] == pytest.approx(last.log_density(*PAIR.iloc[-1]), abs=1e-8)
 
 
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("targeting", [False, True])
+@pytest.mark.parametrize("name", ["adcc", "agdcc"])
+def test_asymmetry_on_gains_is_that_on_the_losses_of_the_mirrored_data(name, targeting, gaps):
+    u = with_gaps(UNIFORMS) if gaps else UNIFORMS
+    params = {"dcc_a": 0.03, "dcc_b": 0.8, "dcc_g": 0.15}
+    params |= {} if targeting else by_pair("intercept_corr", LEVEL)
+
+    def correlations(data, **options):
+        copula = bc.Copula("gaussian", name, targeting=targeting, **options)
+        return path(copula.fix(data, params, missing="skip"), "correlation")
+
+    on_gains = correlations(u, asymmetry="gains")
+    np.testing.assert_allclose(on_gains, correlations(1 - u), atol=1e-9)
+    np.testing.assert_allclose(on_gains, correlations(u, asymmetry="gains", rotation=180))
+    assert np.abs(on_gains - correlations(u)).max() > 0.05
+
+
+def test_an_mgarch_takes_asymmetry_on_gains():
+    returns = noise(2, 60).T
+    params = {"omega": 0.1, "alpha": 0.1, "beta": 0.8, "intercept_corr": 0.3}
+    params |= {"dcc_a": 0.03, "dcc_b": 0.8, "dcc_g": 0.15}
+    gains, losses = (bc.MGARCH("adcc", mean="zero", asymmetry=x) for x in ("gains", "losses"))
+    terms = gains.fix(returns, params).log_likelihood, losses.fix(-returns, params).log_likelihood
+    np.testing.assert_allclose(*terms)
+    assert 'asymmetry = "gains"' in gains.to_toml()
+    for make in (bc.MGARCH, lambda kind, **side: bc.Copula("t", kind, **side)):
+        with pytest.raises(bc.SpecError, match='is for "adcc" and "agdcc"'):
+            make("dcc", asymmetry="gains")
+
+
+@settings(max_examples=60)
+@given(st.floats(0.05, 0.95), st.floats(-1, 1), st.floats(-1, 1))
+def test_signed_coefficients_are_those_that_keep_a_weight_within_its_range(level, p, r):
+    corners = (1 - p - r) * level + np.array([0, p, r, p + r])
+    room = min(corners.min(), 1 - corners.max())
+    assume(abs(room) > 1e-6)
+    values = {"weight[c1]": level, "weight_persistence": p, "weight_response": r, **TWO_AT}
+    likelihood = likelihood_of(bc.Mixture(TWO, "signed-likelihood"), PAIR)
+    assert bool(likelihood.locate(values, False, None).violations) == (room < 0)
+
+
 @pytest.mark.parametrize("nu", [None, 6.0])
 def test_patton_correlation_equals_a_loop(nu):
     params = {"dyn_omega": 0.1, "dyn_beta": 1.5, "dyn_alpha": 0.4} | (
@@ -128,7 +175,7 @@ def test_distance_equals_a_loop_even_with_ties(family, order):
     np.testing.assert_allclose(theta[0], expected)
 
 
-@pytest.mark.parametrize("weights", ["static", "likelihood", "logistic"])
+@pytest.mark.parametrize("weights", ["static", "likelihood", "signed-likelihood", "logistic"])
 def test_a_dynamic_mixture_equals_a_loop(weights):
     u = UNIFORMS.to_numpy()
     correlations = plain.dcc(plain.shocks(u, 6), 0.05, 0.9, level=LEVEL, start=LEVEL)
@@ -142,6 +189,10 @@ def test_a_dynamic_mixture_equals_a_loop(weights):
         "likelihood": (
             {"weight[c1]": 0.7, "weight_persistence": 0.6, "weight_response": 0.3},
             plain.likelihood_weights(densities, [0.7, 0.3], 0.6, 0.3),
+        ),
+        "signed-likelihood": (
+            {"weight[c1]": 0.7, "weight_persistence": -0.1, "weight_response": -0.3},
+            plain.likelihood_weights(densities, [0.7, 0.3], -0.1, -0.3),
         ),
         "logistic": (
             {"weight_omega": -1.0, "weight_alpha": 2.0, "weight_beta": 1.5},
@@ -249,6 +300,7 @@ TRUTHS = {
         2,
         TWO_AT | {"weight[c1]": 0.4, "weight_persistence": 0.5, "weight_response": 0.45},
     ),
+    "markov": (bc.Mixture(TWO, "markov"), 2, TWO_AT | {"stay[c1]": 0.97, "stay[c2]": 0.9}),
     "logistic": (
         bc.Mixture(TWO, "logistic"),
         2,

@@ -61,15 +61,16 @@ class _Weights(NamedTuple):
 class DCC(Dynamics):
     """Engle's recursion, with weights `dcc_a` and `dcc_b`.
 
-    If `asymmetric`, joint losses have the further weight `dcc_g`. If `by_asset`, each asset has
-    its own weights, and a pair's are their geometric means. If `shrinks`, a target taken from the
-    sample has its eigenvalues shrunk.
+    If `asymmetric`, joint losses have the further weight `dcc_g`, or joint gains if `on_gains`.
+    If `by_asset`, each asset has its own weights, and a pair's are their geometric means. If
+    `shrinks`, a target taken from the sample has its eigenvalues shrunk.
     """
 
     asymmetric: bool = False
     by_asset: bool = False
     signs: Signs = ()
     shrinks: bool = False
+    on_gains: bool = False
     can_target = takes_gaps = True
 
     def suits(self, family: Family) -> bool:
@@ -81,7 +82,8 @@ class DCC(Dynamics):
         return family.driven_only_in_pairs
 
     def reflected(self, signs: Signs) -> Dynamics:
-        return replace(self, signs=signs)
+        # A gain is a loss of the reflected score.
+        return replace(self, signs=tuple(-s for s in signs) if self.on_gains else signs)
 
     def declare(self, space: Space, family: CorrelationDriven, targeting: bool) -> CopulaFilter:
         plain = not (self.asymmetric or self.by_asset)

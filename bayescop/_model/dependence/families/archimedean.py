@@ -54,6 +54,12 @@ class ArchimedeanLaw(CopulaLaw):
     def leading(self, count: int) -> CopulaLaw:
         return replace(self, order=count)
 
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return self
+
+    def dependence(self, measure: str) -> Array:
+        return self.theta if measure == "theta" else super().dependence(measure)
+
     def position(self) -> Position:
         return Position(self._pair, (2 * self.tau() - 1,), (24,))
 

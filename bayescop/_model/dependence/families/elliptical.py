@@ -33,6 +33,10 @@ class EllipticalLaw(CopulaLaw):
     def leading(self, count: int) -> CopulaLaw:
         return replace(self, q=self.q[: count * (count + 1) // 2])
 
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        places = matrices.positions(len(columns))[np.ix_(columns, columns)]
+        return replace(self, q=ops.take(self.q, places[np.tril_indices(len(columns))]))
+
     def _log_determinant_and_distance(
         self, x: Array, observed: Rows | None = None
     ) -> tuple[Array, Array]:

@@ -46,6 +46,9 @@ class IndependenceLaw(CopulaLaw):
     def leading(self, count: int) -> CopulaLaw:
         return IndependenceLaw(count)
 
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return self
+
     def position(self) -> Position:
         return Position(IndependenceLaw, (), ())
 

@@ -15,7 +15,9 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
-from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess
+from bayescop._model.dependence.families.elliptical import pair_matrix
+from bayescop._model.dependence.families.gaussian import GaussianLaw
+from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess, Position
 from bayescop._model.dependence.vine.measures import unconditional
 from bayescop._model.dependence.vine.pairs import Pairs, from_independent
 from bayescop._model.dependence.vine.structure import Edge, Scores, climb
@@ -24,7 +26,7 @@ from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
-from bayescop._support.errors import DataError
+from bayescop._support.errors import DataError, SpecError
 
 _FEWEST_COMPLETE = 10
 
@@ -77,6 +79,19 @@ class VineLaw(CopulaLaw):
             climb(self._ordered(data), depth, lambda edge, *pair: self.pairs[edge].h(*pair))
         )
 
+    def leading(self, count: int) -> CopulaLaw:
+        if sorted(self.order[:count]) != list(range(count)):
+            raise SpecError("A vine has a closed form only for the first assets in its order.")
+        pairs = {edge: law for edge, law in self.pairs.items() if edge.second < count}
+        return VineLaw(self.order[:count], pairs)
+
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return VineLaw(tuple(map(columns.index, self.order)), self.pairs)
+
+    def position(self) -> Position:
+        """Stand in the Gaussian pairs with the same τ, for concordance with another component."""
+        return GaussianLaw(pair_matrix(0.0)).position()._replace(coordinates=(self.tau(),))
+
     def tau(self) -> Array:
         return self._measure("tau")
 
@@ -113,7 +128,16 @@ class VineProcess(DependenceProcess):
     priors: Settings = ()
 
     def declare(self, space: Space) -> CopulaFilter:
-        space = _on_complete_dates(space.with_priors(self.priors))
+        return self._declare(on_complete_dates(space))
+
+    def declare_component(self, space: Space) -> CopulaFilter:
+        """Declare the vine as part of a mixture, which has filled the gaps in the sample."""
+        seen = True if space.observed is None else space.observed
+        sample = np.where(seen, space.sample, np.nan)
+        return self._declare(space.within(sample=sample, observed=None))
+
+    def _declare(self, space: Space) -> CopulaFilter:
+        space = space.with_priors(self.priors)
         assets = [space.assets[column] for column in self.order]
         filters: dict[Edge, CopulaFilter] = {}
 
@@ -131,9 +155,7 @@ class VineProcess(DependenceProcess):
 
         def law(scores: Rows, time: Timeline) -> VineLaw:
             laws: dict[Edge, CopulaLaw] = {}
-            if time.observed is not None:
-                complete = gaps.all_of(time.observed)
-                scores, time = scores * complete, time.seeing(complete, complete)
+            scores, time = complete_only(scores, time, 2)
 
             def h(edge: Edge, first: Array, second: Array) -> Scores:
                 laws[edge] = filters[edge](ops.stack([first, second]), time)
@@ -161,7 +183,16 @@ def complete_dates(sample: np.ndarray) -> np.ndarray:
     return complete
 
 
-def _on_complete_dates(space: Space) -> Space:
+def complete_only(scores: Rows, time: Timeline, assets: int) -> tuple[Rows, Timeline]:
+    """Make every date that lacks an asset a gap for all, in a timeline of so many `assets`."""
+    if time.observed is None:
+        return scores, time
+    complete = gaps.all_of(time.observed)
+    return scores * complete, time.seeing(*[complete] * assets)
+
+
+def on_complete_dates(space: Space) -> Space:
+    """Do the same to a sample, and warn if that leaves little of it."""
     complete = complete_dates(space.sample)
     space.warn_if(lambda: complete.mean() < 0.5, _few_complete(complete))
     return space.within(sample=np.where(complete, space.sample, np.nan))

@@ -67,6 +67,16 @@ def strongest_path(weights: np.ndarray) -> list[int]:
     return path if path[0] < path[-1] else path[::-1]
 
 
+def grown_path(weights: np.ndarray) -> list[int]:
+    """Start from the pair of greatest weight, and keep adding the best neighbour at either end."""
+    everyone = range(len(weights))
+    path = list(max(itertools.combinations(everyone, 2), key=weights.__getitem__))
+    while left := [asset for asset in everyone if asset not in path]:
+        end, asset = max(itertools.product((path[0], path[-1]), left), key=weights.__getitem__)
+        path.insert(0 if end == path[0] else len(path), asset)
+    return path if path[0] < path[-1] else path[::-1]
+
+
 def _best_path(weights: np.ndarray) -> list[int]:
     """Held and Karp's recursion: the best path through each subset that ends at each asset."""
     bits = 1 << np.arange(len(weights))

@@ -3,13 +3,15 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bayescop as bc
-from bayescop._model.dependence.vine.structure import strongest_path
+from bayescop._data.table import uniforms_table
+from bayescop._model.dependence.vine.structure import grown_path, strongest_path
 from tests.checks import markets, simulated
 
 RETURNS = markets().set_axis(list("ABC"), axis=1)
@@ -30,6 +32,28 @@ def test_a_long_chain_is_found_without_trying_every_order():
     places = np.random.default_rng(0).permutation(25)
     steps = np.diff(places[strongest_path(0.9 ** np.abs(places - places[:, None]))])
     assert set(steps) in ({1}, {-1})
+
+
+def test_a_path_grows_at_whichever_end_has_the_strongest_neighbour():
+    weights = np.zeros((5, 5))
+    weights[[3, 1, 3, 1, 0, 4], [1, 4, 4, 0, 2, 2]] = 9, 8, 7, 6, 1, 2
+    assert grown_path(weights + weights.T) == [0, 2, 4, 1, 3]
+
+
+def test_the_order_by_parameter_follows_the_tails_where_tau_does_not():
+    random = np.random.default_rng(0)
+    square = np.array([[1, 0.6, 0.1], [0.6, 1, 0.4], [0.1, 0.4, 1]])
+    x = random.multivariate_normal(np.zeros(3), square, 2000)
+    x[:, [0, 2]] /= np.sqrt(random.chisquare(3, (2000, 1)))  # only A and C share their extremes
+    u = pd.DataFrame(x, columns=list("ABC")).rank() / 2001
+    orders = {
+        family: "".join(bc.Vine(family, order="parameter")._resolved(uniforms_table(u)).order)
+        for family in ("t", "gaussian")
+    }
+    assert orders["gaussian"] == "ABC"
+    assert "AC" in orders["t"] or "CA" in orders["t"]
+    with pytest.raises(bc.SpecError, match="one family"):
+        bc.Vine("auto", order="parameter")
 
 
 def test_order_and_families_are_recovered_and_saved(tmp_path):
