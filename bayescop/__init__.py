@@ -1,7 +1,8 @@
 """Bayesian copula-GARCH: posterior volatility, dependence, VaR and ES.
 
-The names in ``__all__`` are the public interface. Every module whose name starts with an
-underscore is internal. Names are imported on first use, so that the command line starts at once.
+The names in ``__all__`` and the module ``skfolio`` are the public interface. Every module whose
+name starts with an underscore is internal. Names are imported on first use, so that the command
+line starts at once.
 """
 
 from importlib import import_module as _import_module
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from bayescop._version import __version__ as __version__
 
 _MODULES = ("applications", "baselines", "datasets", "distributions", "parts", "plot")
+# These need an optional extra, so they are not in `__all__`: ``import *`` must work without it.
+_EXTRAS = ("skfolio",)
 _HOMES = {
     "_api.backtest": ("backtest",),
     "_api.backtest_result": ("Backtest",),
@@ -114,6 +117,7 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from bayescop import applications, baselines, datasets, distributions, parts, plot
+    from bayescop import skfolio as skfolio
     from bayescop._api.backtest import backtest
     from bayescop._api.backtest_result import Backtest
     from bayescop._api.comparison import Comparison, compare
@@ -160,7 +164,7 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name in _MODULES:
+        if name in _MODULES + _EXTRAS:
             return _import_module(f"bayescop.{name}")
         for home, names in _HOMES.items():
             if name in names:

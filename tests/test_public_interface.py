@@ -48,6 +48,7 @@ def describe(name, thing):
     if inspect.isclass(thing):
         members = {m for cls in thing.__mro__ if is_ours(cls) for m in vars(cls)}
         members |= set(getattr(thing, "__dataclass_fields__", ()))
+        members = {m for m in members if not m.endswith("_request")}  # scikit-learn writes these
         if ".parts." in name:
             members &= HOOKS
         for member in sorted(m for m in members if m[0] != "_" and not m.startswith("rv_")):
@@ -66,7 +67,10 @@ def command_line():
 
 
 def interface():
-    return [*describe("bayescop", bc), *command_line()]
+    extras = (
+        line for name in bc._EXTRAS for line in describe(f"bayescop.{name}", getattr(bc, name))
+    )
+    return [*describe("bayescop", bc), *extras, *command_line()]
 
 
 def test_the_public_interface_is_as_pinned():
@@ -75,10 +79,10 @@ def test_the_public_interface_is_as_pinned():
 
 def test_nothing_else_looks_public():
     modules = {path.stem for path in Path(bc.__file__).parent.iterdir() if path.name != "py.typed"}
-    assert {name for name in {*vars(bc), *modules} if name[0] != "_"} <= set(bc.__all__)
+    assert {name for name in {*vars(bc), *modules} if name[0] != "_"} <= {*bc.__all__, *bc._EXTRAS}
 
 
-@pytest.mark.parametrize("name", bc._MODULES)
+@pytest.mark.parametrize("name", bc._MODULES + bc._EXTRAS)
 def test_a_module_lists_only_its_public_names(name):
     module = getattr(bc, name)
     assert {each for each in dir(module) if each[0] != "_"} == set(module.__all__)
