@@ -6,6 +6,7 @@ A matrix is packed into rows as its lower triangle: (0,0), (1,0), (1,1), (2,0), 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,11 @@ def from_pairs(off_diagonal: Array) -> Rows:
     source = np.zeros((order, order), dtype=int)
     source[np.triu_indices(order, 1)] = 1 + np.arange(order * (order - 1) // 2)
     return ops.take(ops.stack([1.0, off_diagonal]), source.T[np.tril_indices(order)])
+
+
+def selected(packed: Array, rows: Sequence[int]) -> Rows:
+    """Return the matrix of some rows and the same columns, in the order given."""
+    return ops.take(packed, pack(positions(order_of(packed))[np.ix_(rows, rows)])[:, 0])
 
 
 def outer(x: Array) -> Rows:

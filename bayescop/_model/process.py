@@ -17,6 +17,10 @@ from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
 
 
+class NoClosedForm(SpecError):
+    """A law cannot be conditioned directly, so a stress test must search its noise."""
+
+
 class Noise:
     """Hands out independent standard normal rows. Ask first for the ones that matter most."""
 

@@ -14,7 +14,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import concordance
-from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.dependence.law import CopulaLaw, Places
 from bayescop._model.process import Noise
 from bayescop._model.timeline import Timeline
 
@@ -39,17 +39,25 @@ class Blend(CopulaLaw):
         return top + np.log(ops.sum_rows(self.shares * densities))
 
     def sample(self, noise: Noise) -> Rows:
-        choice, first, samples, ends = ndtr(noise.normal()), noise.used, [], []
-        # Only one component's sample is kept, so they can all use the same noise.
-        for component in self.components:
-            noise.used = first
-            samples.append(component.sample(noise))
-            ends.append(noise.used)
-        noise.used = max(ends)
-        chosen = samples[0]
-        for passed, sample in zip(itertools.accumulate(self.shares), samples[1:], strict=False):
-            chosen = ops.where(choice > passed, sample, chosen)
-        return chosen
+        return self._of_one(self.shares, lambda component: component.sample(noise), noise)
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        return Blend([component.marginal(places) for component in self.components], self.shares)
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        shares = self.shares
+        if len(places) > 1:  # how they moved together is evidence about the component at work
+            marginals = [component.marginal(places) for component in self.components]
+            shares = shares * scaled_densities(marginals, scores)[1]
+            shares = shares / ops.sum_rows(shares)
+        return self._of_one(shares, lambda each: each.sample_given(noise, places, scores), noise)
+
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return Blend([component.reordered(columns) for component in self.components], self.shares)
+
+    def nearest_t(self, order: int) -> tuple[Rows, Array]:
+        parts = zip(self.shares, self.components, strict=True)
+        return as_rows(ops.add_all(share * law.nearest_t(order)[0] for share, law in parts)), 5.0
 
     def rosenblatt(self, data: Rows) -> Rows:
         own = [component.rosenblatt(data) for component in self.components]
@@ -101,6 +109,20 @@ class Blend(CopulaLaw):
 
     def opposite_tail(self) -> Array:
         return self._weighted("opposite_tail")
+
+    def _of_one(self, shares: Rows, sample_of: Callable[[CopulaLaw], Rows], noise: Noise) -> Rows:
+        """Return the sample of a component that is drawn by its share."""
+        choice, first, samples, ends = ndtr(noise.normal()), noise.used, [], []
+        # Only one component's sample is kept, so they can all use the same noise.
+        for component in self.components:
+            noise.used = first
+            samples.append(sample_of(component))
+            ends.append(noise.used)
+        noise.used = max(ends)
+        chosen = samples[0]
+        for passed, sample in zip(itertools.accumulate(shares), samples[1:], strict=False):
+            chosen = ops.where(choice > passed, sample, chosen)
+        return chosen
 
     def _weighted(self, measure: str) -> Array:
         parts = zip(self.shares, self.components, strict=True)

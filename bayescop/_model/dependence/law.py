@@ -9,9 +9,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
+from bayescop._linalg import matrices
 from bayescop._model.dependence import gaps
-from bayescop._model.process import Law, Noise, Process
+from bayescop._model.process import Law, NoClosedForm, Noise, Process
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.space import Space
@@ -20,6 +22,9 @@ from bayescop._support.errors import SpecError
 MEASURES = ("correlation", "tau", "spearman", "lower_tail", "upper_tail", "theta")
 """What can be asked of each pair. A prefix such as ``c2.`` asks a mixture's component."""
 OF_COMPONENTS = ("weights", "filtered")
+
+Places = tuple[int, ...]
+"""The rows of some of the assets, in ascending order."""
 
 
 class Position(NamedTuple):
@@ -86,7 +91,20 @@ class CopulaLaw(Law):
 
     def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
         """Return the copula of the assets in another order."""
-        raise SpecError(f"{type(self).__name__} needs a method `reordered` beside a Vine.")
+        raise NoClosedForm(f"{type(self).__name__} needs a method `reordered` beside a Vine.")
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        """Return the copula of some assets: at least two, and fewer than all."""
+        raise NoClosedForm
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        """Like `sample`, given the scores of some assets, fewer than all."""
+        raise NoClosedForm
+
+    def nearest_t(self, order: int) -> tuple[Rows, Array]:
+        """Return the packed correlations and ν of a t copula that is a fair stand-in."""
+        each_pair = np.zeros((order * (order - 1) // 2, 1))
+        return matrices.from_pairs(self.correlation() + each_pair), 6.0
 
     def position(self) -> Position:
         """Locate the pairs in their family."""
@@ -112,6 +130,16 @@ class CopulaLaw(Law):
         if measure not in MEASURES:
             raise SpecError(f"Only a Mixture has {measure}.")
         return getattr(self, measure)()
+
+
+def in_columns(scores: Rows, places: Places) -> Rows:
+    """Put rows back in the assets' order, when those at `places` have come first."""
+    return ops.take(scores, np.argsort(given_first(places, len(scores))))
+
+
+def given_first(places: Places, order: int) -> tuple[int, ...]:
+    """List the `places`, and then the other rows."""
+    return (*places, *(row for row in range(order) if row not in places))
 
 
 @dataclass(frozen=True)

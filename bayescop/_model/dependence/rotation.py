@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine.graph import Array, Rows
-from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.dependence.law import CopulaLaw, Places, Position
 from bayescop._model.process import Noise
 
 ROTATIONS = (0, 90, 180, 270)
@@ -76,6 +76,13 @@ class RotatedLaw(CopulaLaw):
 
     def dependence(self, measure: str) -> Array:
         return self.law.dependence(measure) if measure == "theta" else super().dependence(measure)
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        return RotatedLaw(self.law.marginal(places), tuple(self.signs[i] for i in places))
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        upright = reflect(scores, tuple(self.signs[i] for i in places))
+        return reflect(self.law.sample_given(noise, places, upright), self.signs)
 
     def position(self) -> Position:
         position = self.law.position()

@@ -11,9 +11,10 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence.factors import drift, static
 from bayescop._model.dependence.factors.loadings import unique_scales
+from bayescop._model.dependence.families.elliptical import normal_given
 from bayescop._model.dependence.families.gaussian import GaussianLaw, gaussian_log_density
 from bayescop._model.dependence.families.t import TLaw, t_log_density
-from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.dependence.law import CopulaLaw, Places
 from bayescop._model.process import Noise
 from bayescop._special import gamma, student
 from bayescop._support.errors import SpecError
@@ -55,17 +56,27 @@ class FactorLaw(CopulaLaw):
         return t_log_density(x, self.nu, log_det, distance, observed)
 
     def sample(self, noise: Noise) -> Rows:
-        order, factors = self.loadings.shape
         mixing = None if self.nu is None else noise.normal()
-        if self.moving is None:
-            common = static.product(self.loadings, noise.normal(factors))
-            z = (common + noise.normal(order)) * unique_scales(self.loadings)
-        else:
-            z = drift.drifting_normals(self.loadings, *self.moving, noise.normal(order))
+        z = self._normals(noise)
         if self.nu is None or mixing is None:
             return z
         stretch = np.sqrt(self.nu / 2 / gamma.from_score(mixing, self.nu / 2))
         return as_rows(student.to_score(z * stretch, self.nu))
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        columns = enumerate(self._columns(places))
+        q = ops.stack(ops.take(column, places[: count + 1]) for count, column in columns)
+        return GaussianLaw(q) if self.nu is None else TLaw(q, self.nu)
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        nu, columns = self.nu, self._columns(places)
+        if nu is None:
+            mean, rest, _ = normal_given(self._normals(noise), columns, places, scores)
+            return as_rows(mean + rest)
+        mixing, x = noise.normal(), as_rows(student.from_score(scores, nu))
+        mean, rest, distance = normal_given(self._normals(noise), columns, places, x)
+        stretch = np.sqrt((nu + distance) / 2 / gamma.from_score(mixing, (nu + len(places)) / 2))
+        return as_rows(student.to_score(mean + rest * stretch, nu))
 
     def rosenblatt(self, data: Rows) -> Rows:
         raise SpecError(
@@ -95,6 +106,23 @@ class FactorLaw(CopulaLaw):
         ring = np.random.RandomState(0).permutation(order)
         others = np.concatenate([np.roll(ring, step) for step in steps[: max(count, 2)]])
         return self._of_pairs(np.resize(ring, len(others)), others).average_dependence(measure)
+
+    def _normals(self, noise: Noise) -> Rows:
+        """Return a sample of N(0, R)."""
+        order, factors = self.loadings.shape
+        if self.moving is not None:
+            return drift.drifting_normals(self.loadings, *self.moving, noise.normal(order))
+        common = static.product(self.loadings, noise.normal(factors))
+        return (common + noise.normal(order)) * unique_scales(self.loadings)
+
+    def _columns(self, places: Places) -> list[Rows]:
+        """Return some columns of R."""
+        order = len(self.loadings)
+        first, second = np.tile(np.arange(order), len(places)), np.repeat(places, order)
+        rho = ops.where(
+            (first == second)[:, None], 1.0, self._of_pairs(first, second).correlation()
+        )
+        return [rho[start : start + order] for start in range(0, len(first), order)]
 
     def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
         if self.moving is None:

@@ -15,7 +15,8 @@ from bayescop._model.dependence import logs
 from bayescop._model.dependence.concordance import tabulated_spearman
 from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, average_tau
 from bayescop._model.dependence.families.elliptical import pair_correlation
-from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.dependence.law import CopulaLaw, Places, Position, in_columns
+from bayescop._model.process import NoClosedForm, Noise
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 
@@ -59,6 +60,14 @@ class ArchimedeanLaw(CopulaLaw):
 
     def dependence(self, measure: str) -> Array:
         return self.theta if measure == "theta" else super().dependence(measure)
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        return self.leading(len(places))
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        if self.order > 2:
+            raise NoClosedForm
+        return in_columns(ops.stack([scores, self.h_inverse(scores, noise.normal())]), places)
 
     def position(self) -> Position:
         return Position(self._pair, (2 * self.tau() - 1,), (24,))

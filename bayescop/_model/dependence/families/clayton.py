@@ -14,6 +14,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import logs
 from bayescop._model.dependence.families.archimedean import Archimedean, ArchimedeanLaw
+from bayescop._model.dependence.law import Places, in_columns
 from bayescop._model.process import Noise
 
 
@@ -46,6 +47,11 @@ class ClaytonLaw(ArchimedeanLaw):
     def sample(self, noise: Noise) -> Rows:
         first, *others = noise.normal(self.order)
         return ops.stack([first, *self._inverse_conditionals(first, others)])
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        known = self.marginal(places).rosenblatt(scores) if len(places) > 1 else scores
+        source = ops.stack([known, noise.normal(self.order - len(places))])
+        return in_columns(self.sample(Noise(noise.paths, source)), places)
 
     def h_inverse(self, first: Array, conditional: Array) -> Array:
         return self._inverse_conditionals(first, [conditional])[0]

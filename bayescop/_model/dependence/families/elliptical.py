@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._linalg import matrices
 from bayescop._linalg.missing import correlation_form
 from bayescop._model.dependence.families.base import CorrelationDriven
-from bayescop._model.dependence.law import CopulaLaw
+from bayescop._model.dependence.law import CopulaLaw, Places, given_first, in_columns
+from bayescop._model.process import Noise
 from bayescop._parameters.names import full_name, pair_labels
 from bayescop._parameters.space import Space
 
@@ -34,8 +36,18 @@ class EllipticalLaw(CopulaLaw):
         return replace(self, q=self.q[: count * (count + 1) // 2])
 
     def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
-        places = matrices.positions(len(columns))[np.ix_(columns, columns)]
-        return replace(self, q=ops.take(self.q, places[np.tril_indices(len(columns))]))
+        return replace(self, q=matrices.selected(self.q, columns))
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        return replace(self, q=matrices.selected(self.q, places))
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        # `sample` inverts `rosenblatt`, so with the given assets first their noise is known.
+        order = matrices.order_of(self.q)
+        known = self.marginal(places).rosenblatt(scores) if len(places) > 1 else scores
+        source = ops.stack([known, noise.normal(order - len(places))])
+        turned = self.reordered(given_first(places, order))
+        return in_columns(turned.sample(Noise(noise.paths, source)), places)
 
     def _log_determinant_and_distance(
         self, x: Array, observed: Rows | None = None
@@ -53,6 +65,25 @@ class EllipticalLaw(CopulaLaw):
 def pair_correlation(first: Array, both: Array, second: Array) -> Array:
     """Return the correlation of a pair, from the rows of its packed matrix."""
     return both / np.sqrt(first * second)
+
+
+def normal_given(
+    free: Rows, columns: Sequence[Array], places: Places, x: Rows
+) -> tuple[Array, Array, Array]:
+    """Split N(0, R) given x at `places` into its mean and the rest, by Matheron's rule.
+
+    It takes only a `free` sample and R's `columns` at the places. The third result is x' R₁₁⁻¹ x.
+    """
+    mean: Rows = np.zeros((len(free), 1))
+    roots: list[Rows] = []
+    distance: Array = 0.0
+    for column, place, value in zip(columns, places, x, strict=True):
+        left = as_rows(column - ops.add_all(root * root[place] for root in roots))
+        roots.append(root := left / np.sqrt(left[place]))
+        news = (value - mean[place : place + 1]) / root[place]
+        mean, distance = mean + root * news, distance + np.square(news)
+        free = free - root * (free[place] / root[place])
+    return mean, free, distance
 
 
 def pair_matrix(tau: Array) -> Rows:

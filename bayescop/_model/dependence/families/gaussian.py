@@ -44,6 +44,9 @@ class GaussianLaw(EllipticalLaw):
         rho = self.correlation()
         return rho * first + np.sqrt(1 - rho**2) * conditional
 
+    def nearest_t(self, order: int) -> tuple[Rows, Array]:
+        return matrices.correlation(self.q), 1e4
+
     def spearman(self) -> Array:
         return 6 / np.pi * np.arcsin(self.correlation() / 2)
 

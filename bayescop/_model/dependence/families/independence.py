@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._model.dependence.families.base import Family
-from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.dependence.law import CopulaLaw, Places, Position, in_columns
 from bayescop._model.process import Noise
 from bayescop._parameters.space import Space
 
@@ -48,6 +49,12 @@ class IndependenceLaw(CopulaLaw):
 
     def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
         return self
+
+    def marginal(self, places: Places) -> CopulaLaw:
+        return IndependenceLaw(len(places))
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        return in_columns(ops.stack([scores, noise.normal(self.order - len(places))]), places)
 
     def position(self) -> Position:
         return Position(IndependenceLaw, (), ())

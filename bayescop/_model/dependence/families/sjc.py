@@ -21,7 +21,7 @@ from bayescop._model.dependence import logs
 from bayescop._model.dependence.blend import Blend
 from bayescop._model.dependence.concordance import tabulated_spearman, tabulated_tau
 from bayescop._model.dependence.families.base import Family, average_tau
-from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.dependence.law import CopulaLaw, Places, Position, in_columns
 from bayescop._model.dependence.rotation import RotatedLaw
 from bayescop._model.process import Noise
 from bayescop._parameters.space import Space
@@ -65,6 +65,12 @@ class JoeClaytonLaw(CopulaLaw):
     def sample(self, noise: Noise) -> Rows:
         first, conditional = noise.normal(2)
         return ops.stack([first, self.h_inverse(first, conditional)])
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        return in_columns(ops.stack([scores, self.h_inverse(scores, noise.normal())]), places)
+
+    def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
+        return self
 
     def rosenblatt(self, data: Rows) -> Rows:
         return ops.stack([data[0], self._conditional(data[0], data[1])])

@@ -67,6 +67,9 @@ class TLaw(EllipticalLaw):
         y = rho * x + _conditional_scale(x, rho, nu) * student.from_score(conditional, nu + 1)
         return student.to_score(y, nu)
 
+    def nearest_t(self, order: int) -> tuple[Rows, Array]:
+        return matrices.correlation(self.q), self.nu
+
     def spearman(self) -> Array:
         return tabulated_spearman(self)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from bayescop._engine.graph import Array
 from bayescop._model.dependence.law import CopulaLaw
-from bayescop._model.dependence.vine.structure import Edge
+from bayescop._model.dependence.vine.structure import Edge, climb
 
 Pairs = Mapping[Edge, CopulaLaw]
 """The copula of each edge. An edge that is left out, by truncation, is independent."""
@@ -43,6 +43,24 @@ class Stretch:
         count = len(self.given_later)
         links = ((k, Edge(count - 1 - k, self.start + k)) for k in range(count))
         return [(k, self.pairs[edge]) for k, edge in links if edge in self.pairs]
+
+
+def around(pairs: Pairs, place: int, score: Array, independent: Sequence[Array]) -> list[Array]:
+    """Like `from_independent`, given the score at one place: first to its right, then its left."""
+    size = len(independent) + 1
+    onward = {
+        Edge(tree, first - place): law for (tree, first), law in pairs.items() if first >= place
+    }
+    right = from_independent(onward, [score, *independent[: size - 1 - place]])
+    if not place:
+        return right
+    mirrored = {
+        Edge(edge.tree, size - 1 - edge.second): law.reordered((1, 0))
+        for edge, law in pairs.items()
+    }
+    depth = max(pairs).tree + 1
+    known = climb(right[::-1], depth, lambda edge, *pair: mirrored[edge].h(*pair))
+    return from_independent(mirrored, [*known, *independent[size - 1 - place :]])[::-1]
 
 
 def from_independent(pairs: Pairs, independent: Sequence[Array]) -> list[Array]:

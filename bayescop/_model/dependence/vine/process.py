@@ -17,11 +17,17 @@ from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.families.elliptical import pair_matrix
 from bayescop._model.dependence.families.gaussian import GaussianLaw
-from bayescop._model.dependence.law import CopulaFilter, CopulaLaw, DependenceProcess, Position
+from bayescop._model.dependence.law import (
+    CopulaFilter,
+    CopulaLaw,
+    DependenceProcess,
+    Places,
+    Position,
+)
 from bayescop._model.dependence.vine.measures import unconditional
-from bayescop._model.dependence.vine.pairs import Pairs, from_independent
+from bayescop._model.dependence.vine.pairs import Pairs, around, from_independent
 from bayescop._model.dependence.vine.structure import Edge, Scores, climb
-from bayescop._model.process import Noise
+from bayescop._model.process import NoClosedForm, Noise
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.parameter import Stage
 from bayescop._parameters.priors import Settings
@@ -71,6 +77,15 @@ class VineLaw(CopulaLaw):
 
     def sample(self, noise: Noise) -> Rows:
         return self._by_column(from_independent(self.pairs, list(noise.normal(len(self.order)))))
+
+    def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
+        if len(places) > 1:
+            raise NoClosedForm
+        place, others = self.order.index(places[0]), list(noise.normal(len(self.order) - 1))
+        return self._by_column(around(self.pairs, place, scores, others))
+
+    def nearest_t(self, order: int) -> tuple[Rows, Array]:
+        raise NoClosedForm
 
     def rosenblatt(self, data: Rows) -> Rows:
         """Return in each asset's row its score given those before it in the vine's order."""
