@@ -42,6 +42,7 @@ def backtest(
     units: str | None = None,
     kind: str = "log",
     missing: str = "raise",
+    regressors: Any = None,
     expanding: bool = False,
     start: Any = None,
     refit: str | Mapping[str, str] = "all",
@@ -90,6 +91,9 @@ def backtest(
         Whether NaN is an error, or a gap. With gaps, an asset joins at the first refit whose
         window has enough of its returns, and leaves after 10 dates without one. Its share is cash
         meanwhile. A period in which over a tenth of the risk has no return is not scored.
+    regressors : pandas.DataFrame or mapping, optional
+        As for `fit`, for all the models that name any. A forecast sees their values up to the
+        close before its period. Within a longer period they are simulated.
     expanding : bool
         Whether each fit uses all earlier dates, of which there are at least `window`.
     start : date or row label, optional
@@ -156,7 +160,8 @@ def backtest(
     first = first_origin(table, window, start, whole_number("horizon", horizon))
     # Even the units are read from the past alone.
     request = risk_request(table.window(0, first), weights, levels, horizon, value, positions)
-    table = replace(table, units=request.units)
+    wanted = [x for each in estimated for x in each._regressors(table.assets, request.portfolio)]
+    table = replace(table, units=request.units).with_regressors(regressors, wanted)
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     design = Design(
         portfolio=request.portfolio,

@@ -108,6 +108,8 @@ def _decode_prior(name: str, value: Any) -> Any:
 
 
 def _is_empty(name: str, value: Any) -> bool:
+    if name.endswith("regressors"):
+        return not value
     if name == "asymmetry":
         return value == "losses"
     return name in ("priors", "pooled", "zeros") and not value

@@ -77,6 +77,11 @@ class Fit(Forecasting, Generic[Spec]):
         return self._table.frame()
 
     @property
+    def regressors(self) -> pd.DataFrame:
+        """A copy of the regressors, by the date at whose close they were known."""
+        return self._table.regressors.frame(self._table.dates)
+
+    @property
     def params(self) -> pd.Series:
         """The posterior mean or the estimate, by parameter name."""
         return self._record.params
@@ -277,7 +282,12 @@ class Fit(Forecasting, Generic[Spec]):
         return covariance_paths(self._estimate, self._table, horizon, interval, seed)
 
     def simulate(
-        self, horizon: int = 1, paths: int = 1000, seed: int | None = None
+        self,
+        horizon: int = 1,
+        paths: int = 1000,
+        seed: int | None = None,
+        *,
+        regressors: Any = None,
     ) -> xr.DataArray:
         """Simulate future returns from the posterior predictive distribution.
 
@@ -289,6 +299,8 @@ class Fit(Forecasting, Generic[Spec]):
             The number of paths.
         seed : int, optional
             The same seed gives the same paths.
+        regressors : pandas.DataFrame or mapping, optional
+            Their path, as for `risk`.
 
         Returns
         -------
@@ -296,7 +308,8 @@ class Fit(Forecasting, Generic[Spec]):
             Returns in the data's units and kind, with dims (path, step, asset). A dependence
             part on its own gives uniforms.
         """
-        return forecasts.simulate(self._estimate, self._table, horizon, paths, seed)
+        self._check_path(regressors)
+        return forecasts.simulate(self._estimate, self._table, horizon, paths, seed, regressors)
 
     def diagnostics(
         self, *, lags: int = 10, seed: int | None = None, assets: str | Sequence[str] | None = None
@@ -349,7 +362,12 @@ class Fit(Forecasting, Generic[Spec]):
         return goodness_of_fit(self._estimate, self._table, seed, definition, scaled)
 
     def update(
-        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+        self,
+        new_returns: Any,
+        *,
+        reweight: bool = False,
+        missing: str | None = None,
+        regressors: Any = None,
     ) -> Fit[Spec]:
         """Filter on through later dates, without sampling again.
 
@@ -364,6 +382,8 @@ class Fit(Forecasting, Generic[Spec]):
         missing : {"raise", "skip"}, optional
             Whether the new dates, and those of later updates, may have gaps. By default, as for
             the fit.
+        regressors : pandas.DataFrame or mapping, optional
+            Their values on the new dates, if the model has any, as for `fit`.
 
         Returns
         -------
@@ -383,7 +403,7 @@ class Fit(Forecasting, Generic[Spec]):
             )
         if reweight and (reason := self._estimate.likelihood.process.incomparable()):
             raise SpecError(f"This fit cannot be reweighted: {reason.rstrip('.')}.")
-        table = self._table.extended(new_returns, missing)
+        table = self._table.extended(new_returns, missing, regressors)
         estimate = carried_through(self._estimate, table)
         updated = Fit(self.model, table, reweighted(estimate) if reweight else estimate)
         updated._warn(known=self._record.shares(updated._warnings))

@@ -13,6 +13,7 @@ from bayescop._api import codec
 from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._api.specifications.editing import without_assets
 from bayescop._api.specifications.margin import Margin
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._estimation import methods
 from bayescop._estimation.estimate import bind
@@ -27,6 +28,7 @@ from bayescop._evaluation.backtesting.refitting import (
     refit_margins,
 )
 from bayescop._evaluation.refits import SECONDS_TO_COMPILE_IN_PYMC, fit_seconds
+from bayescop._model.regressors import check_modellable
 from bayescop._risk.portfolio import Portfolio
 from bayescop._support.errors import SpecError, choose, unknown
 
@@ -103,7 +105,16 @@ class ModelForecaster(Forecaster):
         sampler = ("draws", "chains", "tune", "target_accept", "time_limit")
         return described | {name: getattr(self.options, name) for name in sampler}
 
+    def _regressors(self, assets: tuple[str, ...], portfolio: Portfolio) -> list[Regressor]:
+        if isinstance(self.specification, Margin):
+            held = np.flatnonzero(portfolio.exposures)
+            assets = (assets[held[0]] if len(held) == 1 else "",)
+        return self.specification._regressors(assets)
+
     def _check(self, sample: Table, design: Design) -> None:
+        if design.horizon > 1:
+            wanted = self._regressors(sample.assets, design.portfolio)
+            check_modellable(sample.regressors.serving(wanted))
         sample = self._modelled(sample, design)[0]
         simulation.check_memory(design, len(sample.assets))
         self.specification._check_priors_suit(self.method)

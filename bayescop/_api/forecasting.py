@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayescop._data.regressors.alignment import check_columns
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts
@@ -17,7 +18,17 @@ from bayescop._risk.predictive import Predictive, mixture
 from bayescop._support.arguments import probability
 from bayescop._support.errors import DataError, SpecError, unknown, warn
 
-_ARGUMENTS = ("weights", "levels", "horizon", "value", "positions", "seed", "interval", "paths")
+_ARGUMENTS = (
+    "weights",
+    "levels",
+    "horizon",
+    "value",
+    "positions",
+    "seed",
+    "interval",
+    "paths",
+    "regressors",
+)
 
 
 class Forecasting(ABC):
@@ -41,6 +52,7 @@ class Forecasting(ABC):
         *,
         interval: float = 0.9,
         paths: int | None = None,
+        regressors: Any = None,
     ) -> pd.DataFrame:
         """Return the portfolio's value at risk and expected shortfall, as positive losses.
 
@@ -65,6 +77,10 @@ class Forecasting(ABC):
         paths : int, optional
             The number of scenarios, for each fit of a stack; by default up to a million. It is
             raised to at least 16 / level, and to a power of 2.
+        regressors : pandas.DataFrame or mapping, optional
+            The regressors' path: a row for the close of each step but the last, or a number at
+            which to hold one. Those left out are simulated with the returns, each by an equation
+            of its own. One step needs none.
 
         Returns
         -------
@@ -90,6 +106,7 @@ class Forecasting(ABC):
             seed=seed,
             interval=interval,
             paths=paths,
+            regressors=regressors,
         ).table
 
     def contributions(
@@ -103,6 +120,7 @@ class Forecasting(ABC):
         *,
         interval: float = 0.9,
         paths: int | None = None,
+        regressors: Any = None,
     ) -> pd.DataFrame:
         """Return each asset's contribution to VaR and ES.
 
@@ -111,7 +129,7 @@ class Forecasting(ABC):
 
         Parameters
         ----------
-        weights, levels, horizon, value, positions, seed, interval, paths
+        weights, levels, horizon, value, positions, seed, interval, paths, regressors
             As for `risk`.
 
         Returns
@@ -123,12 +141,14 @@ class Forecasting(ABC):
         """
         interval = probability("interval", interval)
         request, used, losses = self._predict(
-            weights, levels, horizon, value, positions, paths, seed
+            weights, levels, horizon, value, positions, paths, seed, regressors=regressors
         )
         table = forecasts.contributions_table(used, self._table, request, interval, losses)
         return self._with_warnings(table)
 
-    def log_predictive(self, later_returns: Any, *, missing: str | None = None) -> pd.Series:
+    def log_predictive(
+        self, later_returns: Any, *, missing: str | None = None, regressors: Any = None
+    ) -> pd.Series:
         """Score returns that follow the data, each date given all the dates before it.
 
         The density is averaged over the posterior draws, and over a stack's fits by their
@@ -141,6 +161,8 @@ class Forecasting(ABC):
             As for `update`. Dates that the fit holds already are not scored.
         missing : {"raise", "skip"}, optional
             As for `update`. A date with gaps has the density of the returns that it has.
+        regressors : pandas.DataFrame or mapping, optional
+            As for `update`.
 
         Returns
         -------
@@ -154,7 +176,10 @@ class Forecasting(ABC):
         for estimate in self._mixture()[0]:
             if reason := estimate.likelihood.process.incomparable():
                 raise SpecError(f"This fit has no predictive density: {reason.rstrip('.')}.")
-        later, known = self.update(later_returns, missing=missing), len(self._table)
+        later, known = (
+            self.update(later_returns, missing=missing, regressors=regressors),
+            len(self._table),
+        )
         if len(later._table) == known:
             raise DataError("later_returns has no date after the last one that was fitted.")
         self._warn()
@@ -163,7 +188,12 @@ class Forecasting(ABC):
 
     @abstractmethod
     def update(
-        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+        self,
+        new_returns: Any,
+        *,
+        reweight: bool = False,
+        missing: str | None = None,
+        regressors: Any = None,
     ) -> Forecasting:
         """Filter on through later dates."""
 
@@ -172,9 +202,14 @@ class Forecasting(ABC):
     ) -> tuple[forecasts.Request, list[Estimate], Predictive]:
         request = forecasts.risk_request(self._table, *arguments, **named)
         estimates, weights = self._forecasters(request.units)
+        self._check_path(request.regressors)
         self._warn()
         parts = [forecasts.predict(estimate, self._table, request) for estimate in estimates]
         return request, estimates, mixture(parts, weights)
+
+    def _check_path(self, regressors: Any) -> None:
+        held = [each.likelihood.regressors for each in self._mixture()[0]]
+        check_columns(regressors, [each for own in held for each in own.series])
 
     def _warn(self, known: Sequence[str] = ()) -> None:
         for warning in self._warnings:

@@ -45,6 +45,7 @@ def moving_window(
     units: str | None = None,
     kind: str = "log",
     missing: str = "raise",
+    regressors: Any = None,
     seed: int | None = None,
     executor: Any = None,
     progress: bool = True,
@@ -62,7 +63,7 @@ def moving_window(
         The number of dates in each fit.
     step : int
         The number of dates from one window to the next. The last window ends with the data.
-    method, units, kind
+    method, units, kind, regressors
         As for `Model.fit`.
     missing : {"raise", "skip"}
         With gaps, a window has the assets that a refit of `backtest` would have. The others'
@@ -102,7 +103,7 @@ def moving_window(
     choose("method", method, methods.METHODS)
     check_executor(executor)
     window, step = whole_number("window", window, FEWEST_DATES), whole_number("step", step)
-    table = model._table(data, units, kind, missing)
+    table = model._table(data, units, kind, missing, regressors)
     if window > len(table):
         raise DataError(f"window={window} is longer than the data, which has {len(table)} dates.")
     warn_of_anomalies(table, model._with_zeros(table))

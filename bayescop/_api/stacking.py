@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,8 @@ import xarray as xr
 from bayescop._api.comparison import compare, named_fits, records_of
 from bayescop._api.fit import Fit, unpack_fit
 from bayescop._api.forecasting import Forecasting
+from bayescop._data.regressors.alignment import shared_out
+from bayescop._data.regressors.series import NO_REGRESSORS
 from bayescop._estimation.estimate import Estimate
 from bayescop._evaluation.comparison.compare import check_same_data
 from bayescop._evaluation.comparison.stacking import checked_weights, mixed_paths
@@ -51,13 +54,18 @@ class Stack(Forecasting):
         return all(fit.converged for fit in self._active().values())
 
     def simulate(
-        self, horizon: int = 1, paths: int = 1000, seed: int | None = None
+        self,
+        horizon: int = 1,
+        paths: int = 1000,
+        seed: int | None = None,
+        *,
+        regressors: Any = None,
     ) -> xr.DataArray:
         """Simulate future returns, each path from one of the fits.
 
         Parameters
         ----------
-        horizon, paths, seed
+        horizon, paths, seed, regressors
             As for `Fit.simulate`.
 
         Returns
@@ -65,16 +73,22 @@ class Stack(Forecasting):
         xarray.DataArray
             Dims (path, step, asset). The coordinate ``model`` names each path's fit.
         """
-        return mixed_paths(records_of(self._fits), self._weights, horizon, paths, seed)
+        self._check_path(regressors)
+        return mixed_paths(records_of(self._fits), self._weights, horizon, paths, seed, regressors)
 
     def update(
-        self, new_returns: Any, *, reweight: bool = False, missing: str | None = None
+        self,
+        new_returns: Any,
+        *,
+        reweight: bool = False,
+        missing: str | None = None,
+        regressors: Any = None,
     ) -> Stack:
         """Filter every fit on through later dates. The fits keep their weights.
 
         Parameters
         ----------
-        new_returns, reweight, missing
+        new_returns, reweight, missing, regressors
             As for `Fit.update`.
 
         Returns
@@ -82,10 +96,13 @@ class Stack(Forecasting):
         Stack
         """
         # Labelling the dates once keeps an array's columns right for fits in another order.
-        labelled = self._table.extended(new_returns, missing).frame()
+        labelled = (
+            replace(self._table, regressors=NO_REGRESSORS).extended(new_returns, missing).frame()
+        )
         new = labelled if len(self._table.assets) > 1 else labelled.iloc[:, 0]
+        shares = shared_out(regressors, {k: x._table.regressors for k, x in self._fits.items()})
         fits = {
-            name: fit.update(new, reweight=reweight, missing=missing)
+            name: fit.update(new, reweight=reweight, missing=missing, regressors=shares[name])
             for name, fit in self._fits.items()
         }
         return Stack(fits, self._weights)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,8 @@ import pandas as pd
 from bayescop._data import checks
 from bayescop._data.continuation import check_continuation
 from bayescop._data.frames import as_pandas, has_row_labels
+from bayescop._data.regressors.alignment import aligned, continued
+from bayescop._data.regressors.series import NO_REGRESSORS, Regressor, Regressors
 from bayescop._data.units import SCALES, check_units, infer_units, known_units
 from bayescop._support.errors import DataError, DataWarning, choose, warn
 
@@ -25,6 +28,7 @@ class Table:
 
     `kind` is ``log``, ``simple`` or ``uniform``. `units` is what was stated or recorded, if any.
     An unnamed series has the asset name ``""``. If `missing` is ``skip``, NaN marks a gap.
+    `regressors` are other series on the same dates.
     """
 
     values: np.ndarray
@@ -33,6 +37,7 @@ class Table:
     kind: str = "log"
     units: str | None = None
     missing: str = "raise"
+    regressors: Regressors = NO_REGRESSORS
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -46,12 +51,22 @@ class Table:
 
     def window(self, start: int, stop: int) -> Table:
         """Return some consecutive dates."""
-        return replace(self, values=self.values[:, start:stop], dates=self.dates[start:stop])
+        return self.on(slice(start, stop))
+
+    def on(self, dates: slice | np.ndarray) -> Table:
+        """Return some dates, by position."""
+        values, regressors = self.values[:, dates], self.regressors.on(dates)
+        return replace(self, values=values, dates=self.dates[dates], regressors=regressors)
 
     def select(self, positions: Any) -> Table:
         """Return some of the assets, by position."""
         assets = tuple(self.assets[i] for i in positions)
-        return replace(self, values=self.values[list(positions)], assets=assets)
+        values, regressors = self.values[list(positions)], self.regressors.of_assets(assets)
+        return replace(self, values=values, assets=assets, regressors=regressors)
+
+    def with_regressors(self, given: Any, wanted: Sequence[Regressor]) -> Table:
+        """Return the table with the regressors that a model wants, matched by date."""
+        return replace(self, regressors=aligned(given, wanted, self.dates, self._gaps()))
 
     def staleness(self) -> dict[str, int]:
         """Count the dates since its last value, for each asset that lacks the last date's."""
@@ -73,11 +88,11 @@ class Table:
             self.values, other.values[order], equal_nan=True
         )
 
-    def extended(self, data: Any, missing: str | None = None) -> Table:
+    def extended(self, data: Any, missing: str | None = None, regressors: Any = None) -> Table:
         """Return the table with later dates added. Dates that it holds already must agree."""
         if missing is not None:
             choose("missing", missing, MISSING)
-            return replace(self, missing=missing).extended(data)
+            return replace(self, missing=missing).extended(data, regressors=regressors)
         numbered, data = not has_row_labels(data), as_pandas(data)
         if isinstance(data, pd.Series) and len(self.assets) > 1:
             data = data.to_frame().T  # one date, as `frame.iloc[t]` gives it
@@ -90,7 +105,7 @@ class Table:
             raise DataError(
                 "The new returns must be indexed as the fitted ones are, by date or not."
             )
-        new = replace(self, values=values, dates=dates)
+        new = replace(self, values=values, dates=dates, regressors=NO_REGRESSORS)
         new._check_values()
         known = int(dates.searchsorted(self.dates[-1], side="right"))
         checks.check_overlap(self.frame(), new.window(0, known).frame())
@@ -100,7 +115,9 @@ class Table:
         if self.kind != UNIFORM and len(new):
             check_continuation(self.frame(), new.frame(), self.units)
         joined = np.hstack([self.values, new.values])
-        return replace(self, values=joined, dates=self.dates.append(new.dates).rename("date"))
+        longer = continued(self.regressors, self.dates, regressors, new.dates, new._gaps())
+        dates = self.dates.append(new.dates).rename("date")
+        return replace(self, values=joined, dates=dates, regressors=longer)
 
     def check_estimable(self, full_rank: bool = True) -> None:
         """Raise `DataError` unless parameters can be estimated from the table.
@@ -120,6 +137,9 @@ class Table:
                 f"{checks.column_name(self.assets[row])} {fault} ({self.values[row, date]:g}) "
                 f"at {checks.show_date(self.dates[date])}{others}: {remedy}."
             )
+
+    def _gaps(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.assets, np.isnan(self.values), strict=True))
 
     def _check_values(self) -> None:
         checks.check_dates(self.dates)

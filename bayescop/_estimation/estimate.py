@@ -179,7 +179,9 @@ class Estimate:
 
     def continued(self, table: Table) -> Estimate:
         """Return the same draws over a table that goes on beyond the estimation sample."""
-        return replace(self, likelihood=self.likelihood.with_data(model_data(table)))
+        return replace(
+            self, likelihood=self.likelihood.with_data(model_data(table), table.regressors)
+        )
 
 
 def model_data(table: Table) -> np.ndarray:
@@ -189,7 +191,8 @@ def model_data(table: Table) -> np.ndarray:
 
 def bind(process: Process, table: Table, estimation_length: int | None = None) -> Likelihood:
     """Bind a process to a table, whose first dates, or all, are the estimation sample."""
-    return Likelihood(process, table.assets, model_data(table), estimation_length or len(table))
+    length = estimation_length or len(table)
+    return Likelihood(process, table.assets, model_data(table), length, regressors=table.regressors)
 
 
 def point_estimate(

@@ -48,6 +48,7 @@ def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
             (asset,),
             row[None],
             likelihood.estimation_length,
+            regressors=likelihood.regressors.of_assets([asset]),
         )
         for margin, asset, row in zip(
             joint.margins, likelihood.assets, likelihood.data, strict=True

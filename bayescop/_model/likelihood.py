@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array, Rows, Traced, tracing
+from bayescop._data.regressors.series import NO_REGRESSORS, Regressors
+from bayescop._engine.graph import Array, Rows, Traced, traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.process import Filter, Law, Process
 from bayescop._model.timeline import History, OneStep, Timeline
@@ -40,7 +41,8 @@ class Likelihood:
 
     Priors' scales, start-up values and targets come from the first `estimation_length` dates.
     NaN in `data` marks a gap. With `expects_gaps`, programs and states are those for data with
-    gaps in every asset, so they do not depend on which gaps have come.
+    gaps in every asset, so they do not depend on which gaps have come. `regressors` start on the
+    data's first date, and are cut off at its last.
     """
 
     process: Process
@@ -48,6 +50,13 @@ class Likelihood:
     data: np.ndarray
     estimation_length: int
     expects_gaps: bool = False
+    regressors: Regressors = NO_REGRESSORS
+
+    def __post_init__(self) -> None:
+        if self.regressors and (dates := self.regressors.values.shape[1]) != self.length:
+            if dates < self.length:
+                raise ValueError("The regressors end before the data.")
+            object.__setattr__(self, "regressors", self.regressors.on(slice(self.length)))
 
     @property
     def length(self) -> int:
@@ -70,6 +79,11 @@ class Likelihood:
         hurdles = np.array(self.process.hurdles() or (False,))[:, None]
         return ~(np.isnan(self.data) | (hurdles & (self.data == 0)))
 
+    @cached_property
+    def known_regressors(self) -> np.ndarray:
+        """The regressors as they were known at each date's close, a row for each."""
+        return self.regressors.last_known(self.estimation_length)
+
     def __getstate__(self) -> dict[str, Any]:
         # Caches hold closures and addresses, which mean nothing to another process.
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -80,11 +94,15 @@ class Likelihood:
             return self
         return self.with_data(self.data[:, : self.estimation_length])
 
-    def with_data(self, data: np.ndarray) -> Likelihood:
+    def with_data(self, data: np.ndarray, regressors: Regressors | None = None) -> Likelihood:
         """Return the likelihood of data that starts with the same estimation sample."""
-        other = replace(self, data=data)
+        other = replace(self, data=data, regressors=regressors or self.regressors)
         vars(other).update({name: vars(self)[name] for name in vars(self).keys() & _OF_THE_SAMPLE})
         return other
+
+    def along(self, path: np.ndarray) -> Likelihood:
+        """Return the likelihood whose simulations give the regressors these values in turn."""
+        return self.with_data(self.data, self.regressors.along(path)) if self.regressors else self
 
     @cached_property
     def outline(self) -> ToCoordinates:
@@ -119,7 +137,8 @@ class Likelihood:
         sample = self.data[:, : self.estimation_length]
         if self.has_gaps or any(self.process.hurdles()):
             self.process.check_gaps()
-        law = self.process.declare(Space(resolver, sample, self.assets))
+        known = self._by_column(self.known_regressors[:, : self.estimation_length])
+        law = self.process.declare(Space(resolver, sample, self.assets, regressors=known))
 
         def of_observed(data: Rows, time: Timeline) -> Law:
             whole = law(data, time)
@@ -160,11 +179,33 @@ class Likelihood:
         observed[:, : self.length] -= np.isnan(self.data[:, :length])
         rows = zip(observed[:, None], self._ragged, strict=True)
         presence = [row if ragged else None for row, ragged in rows]
-        return History(length, self.estimation_length, presence)
+        return History(length, self.estimation_length, presence).knowing(self.regressors_on(length))
 
-    def one_step(self, states: Sequence[Traced]) -> OneStep:
-        """Return the timeline of one complete date, from states that `history` left."""
-        return OneStep(states, [1.0 if ragged else None for ragged in self._ragged])
+    def regressors_on(self, length: int) -> dict[str, Array]:
+        """Return each regressor's row over some dates. After the data it keeps its last value."""
+        if not self.regressors:
+            return {}
+        return self._by_column(
+            self.known_regressors[:, None, np.arange(length).clip(0, self.length - 1)]
+        )
+
+    def one_step(self, states: Sequence[Traced], regressors: Rows | None = None) -> OneStep:
+        """Return the timeline of one complete date, from states that `history` left.
+
+        `regressors` are those at the date's close, by default their means.
+        """
+        time = OneStep(states, [1.0 if ragged else None for ragged in self._ragged])
+        return time.knowing(
+            self._by_column(self._mean_regressors[:, None] if regressors is None else regressors)
+        )
+
+    @cached_property
+    def _mean_regressors(self) -> np.ndarray:
+        sample = self.known_regressors[:, : self.estimation_length]
+        return sample.sum(axis=1, keepdims=True) / self.estimation_length
+
+    def _by_column(self, rows: Any) -> dict[str, Any]:
+        return dict(zip(self.regressors.columns, rows, strict=True))
 
     @cached_property
     def _ragged(self) -> np.ndarray:
@@ -187,9 +228,18 @@ class Likelihood:
         return np.where(self.scored, self.program(quantity)(values)[0], np.nan)
 
     def states_program(self) -> Program:
-        """Link a program from values to the recursions' states, up to the date after the last."""
+        """Link a program from values to the recursions' states, up to the date after the last.
+
+        Any regressors of the date before come last.
+        """
         with tracing():
-            return self._link(self._filtered(forecast=True).states, forecast=True)
+            states = self._filtered(forecast=True).states
+            if self.regressors:
+                states = [
+                    *states,
+                    traced(np.hstack([self._mean_regressors, self.known_regressors])),
+                ]
+            return self._link(states, forecast=True)
 
     def declared(self) -> tuple[Traced, Filter]:
         """Return a column of values and the filter at them, which are traced only once.

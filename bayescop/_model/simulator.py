@@ -13,6 +13,7 @@ from bayescop._engine.graph import Traced, depends_on, traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
 from bayescop._model.process import Noise
+from bayescop._model.regressors import Future
 
 State = Sequence[np.ndarray]
 """Every recursion's state, each with one column, or one for each path."""
@@ -30,6 +31,7 @@ class Simulator:
         self.paths = paths
         self._quantity = quantity or (lambda law, data: data)
         self._likelihood = likelihood
+        self._future = Future(likelihood) if likelihood.regressors else None
         self._linked: dict[Hashable, Program] = {}
         self._own: dict[Hashable, Program] = {}
 
@@ -65,9 +67,10 @@ class Simulator:
         `noise` gives `noise_rows` by `paths` standard normals for each step. `limits` holds each
         asset's least and greatest value, which keeps the recursions from exploding.
         """
-        for left, normals in zip(range(steps, 0, -1), noise, strict=False):
+        given = self._future.inputs(values, noise, steps) if self._future else zip(noise)
+        for left, (normals, *settings) in zip(range(steps, 0, -1), given, strict=False):
             program = self._step(tuple(each.shape[1] for each in state), last=left == 1)
-            inputs = values[:, None], limits.T.reshape(-1, 1), normals, *state
+            inputs = values[:, None], limits.T.reshape(-1, 1), normals, *state, *settings
             for argument, array in zip(program.arguments, inputs, strict=True):
                 argument[...] = array
             data, *state = program()
@@ -96,18 +99,24 @@ class Simulator:
         state = [Traced(*shape) for shape in zip(rows, widths, strict=True)]
 
         # Today's law is known before today's data, so a placeholder can stand in for it.
-        placeholder = Traced(assets, self.paths)
-        law = model(placeholder, self._likelihood.one_step(state))
+        placeholder = Traced(assets + len(self._likelihood.regressors), self.paths)
+        today = self._likelihood.one_step(state, placeholder[assets:] if self._future else None)
+        law = model(placeholder[:assets], today)
         # Only sampling tells how much noise it takes, so the rows are cut to size afterwards.
         normals = Traced(sys.maxsize, self.paths)
         noise = Noise(self.paths, normals)
         data = traced(ops.clip(law.sample(noise), limits[:assets], limits[assets:]))
+        settings, regressors = [], []
+        if self._future:
+            settings = [Traced(self._future.settings_rows)]
+            regressors = [self._future.sample(law, data, state[-1], noise, *settings)]
         normals.shape = noise.used, self.paths
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")
 
-        tomorrow = self._likelihood.one_step(state)
+        outputs = [self._quantity(law, data)]
         if not last:
+            tomorrow = self._likelihood.one_step(state, *regressors)
             model(data, tomorrow)
-        outputs = [self._quantity(law, data), *tomorrow.next_states]
-        return Program([values, limits, normals, *state], outputs)
+            outputs += [*tomorrow.next_states, *regressors]
+        return Program([values, limits, normals, *state, *settings], outputs)

@@ -20,7 +20,7 @@ from bayescop._parameters.names import full_name, label_of, pair_labels
 from bayescop._parameters.parameter import Parameter, Stage
 from bayescop._parameters.priors import FLAT, Prior, Relative, Setting, Settings, is_lkj
 from bayescop._parameters.resolvers import Resolver
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import DataError, SpecError
 
 _MOST_CORRELATED_ASSETS = 150
 
@@ -205,6 +205,17 @@ class Space:
     def uses_default_prior(self, stem: str) -> bool:
         """Tell whether a parameter's default prior is in force, which it never is for ML."""
         return self.resolver.bayesian and self._setting(stem, self.label) is None
+
+    def regressor(self, name: str) -> np.ndarray:
+        """Return a regressor's estimation sample, by which to scale its coefficient."""
+        if name not in self.regressors:
+            raise SpecError(
+                f"The model has the regressor {name!r}, whose values cannot be given here: use it "
+                "with fit, fix, observe, backtest or moving_window, or leave the regressor out."
+            )
+        if not np.ptp(self.regressors[name]):
+            raise DataError(f"The regressor {name!r} is constant in the estimation sample.")
+        return self.regressors[name]
 
     def asset_labels(self) -> list[str]:
         """Return a label for each asset."""

@@ -12,8 +12,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 from bayescop._data.checks import listed, show_date
+from bayescop._data.regressors.alignment import future_path, path_note
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
+from bayescop._model.likelihood import Likelihood
 from bayescop._parameters.names import full_name, label_of
 from bayescop._risk import predictive, scenarios
 from bayescop._risk.contributions import contributions
@@ -36,6 +38,7 @@ class Request(NamedTuple):
     units: str
     paths: int | None
     seed: int
+    regressors: Any = None
 
     @property
     def loss_units(self) -> str:
@@ -52,6 +55,7 @@ def risk_request(
     positions: Any = None,
     paths: int | None = None,
     seed: int | None = None,
+    regressors: Any = None,
 ) -> Request:
     """Check the arguments of `Fit.risk`."""
     if table.kind == UNIFORM:
@@ -68,7 +72,16 @@ def risk_request(
         units,
         None if paths is None else whole_number("paths", paths),
         resolve_seed(seed),
+        regressors,
     )
+
+
+def _ahead(estimate: Estimate, table: Table, horizon: int, path: Any) -> Likelihood:
+    """Return the likelihood whose simulations give the regressors any path of the user's."""
+    likelihood = estimate.likelihood
+    if path is None or not likelihood.regressors:
+        return likelihood
+    return likelihood.along(future_path(likelihood.regressors, table.dates[-1], path, horizon - 1))
 
 
 def predict(estimate: Estimate, table: Table, request: Request) -> predictive.Predictive:
@@ -103,9 +116,8 @@ def contributions_table(
 
 def _simulation(estimate: Estimate, table: Table, request: Request) -> predictive.Simulation:
     sizes = predictive.plan(len(table.assets), request.horizon, request.levels, request.paths)
-    generator = scenarios.ScenarioGenerator(
-        estimate.likelihood, table, estimate.values, request.units
-    )
+    likelihood = _ahead(estimate, table, request.horizon, request.regressors)
+    generator = scenarios.ScenarioGenerator(likelihood, table, estimate.values, request.units)
     draws, own = estimate.thinned(sizes.blocks), estimate.likelihood.assets
     order = [own.index(asset) for asset in table.assets] if len(own) > 1 else [0]
     return predictive.Simulation(generator, draws, request.horizon, sizes, request.seed, order)
@@ -124,6 +136,8 @@ def _described(
     found = list(
         filter(None, [_staleness_warning(held), _lag_warning(estimates, held, request), limits])
     )
+    series = [each for one in estimates for each in one.likelihood.regressors.series]
+    later = path_note(series, request.regressors) if request.horizon > 1 else ""
     how = "as stated" if table.units else "inferred from their size"
     result.attrs.update(
         units=request.loss_units,
@@ -133,7 +147,7 @@ def _described(
         stale=held.staleness(),
         warnings=found,
         note=f"Loss over {request.horizon} step{'s' * (request.horizon > 1)} after "
-        f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).",
+        f"{show_date(table.dates[-1])}, from {request.units} {table.kind} returns ({how}).{later}",
     )
     for text in found:
         warn(text, DataWarning)
@@ -187,12 +201,18 @@ def limits_warning(share: float, request: Request) -> str:
 
 
 def simulate(
-    estimate: Estimate, table: Table, horizon: int, paths: int, seed: int | None
+    estimate: Estimate,
+    table: Table,
+    horizon: int,
+    paths: int,
+    seed: int | None,
+    regressors: Any = None,
 ) -> xr.DataArray:
     """Return simulated data with the dims path, step and asset."""
     horizon, paths = whole_number("horizon", horizon), whole_number("paths", paths)
     units = table.resolved_units() if table.kind == "simple" else None
-    generator = scenarios.ScenarioGenerator(estimate.likelihood, table, estimate.values, units)
+    likelihood = _ahead(estimate, table, horizon, regressors)
+    generator = scenarios.ScenarioGenerator(likelihood, table, estimate.values, units)
     data = scenarios.simulate(generator, estimate.pooled, horizon, paths, resolve_seed(seed))
     coords = {
         "path": np.arange(paths),

@@ -6,9 +6,10 @@ variables ``data`` (asset, date), ``date``, ``draws`` (chain, draw, parameter) a
 parameters, never of the sampler's coordinates, which a later release may change.
 
 Format 2 is format 1 with the attribute ``checksum``, and with what a reader of format 1 would get
-wrong: NaN in ``data`` (see ``missing`` in the metadata), pooled parameters, and the user's own
-variables from a PyMC trace. So one reader serves both. The checksum of the contents survives
-a copy by other netCDF tools. A seal of the bytes follows the file's end, where HDF5 ignores it.
+wrong: NaN in ``data`` (see ``missing`` in the metadata), pooled parameters, ``regressors``
+(regressor, date), and the user's own variables from a PyMC trace. So one reader serves both. The
+checksum of the contents survives a copy by other netCDF tools.
+A seal of the bytes follows the file's end, where HDF5 ignores it.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ import secrets
 import struct
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescop._data.regressors.series import Regressor, Regressors
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate, bind
 from bayescop._model.process import Process
@@ -190,6 +193,9 @@ def pack_fit(
         "problems": estimate.problems,
         "record": {"versions": versions(), **estimate.record},
     }
+    if table.regressors:
+        arrays["regressors"] = ("regressor", "date"), table.regressors.values
+        metadata["regressors"] = table.regressors.series
     if estimate.others:
         others, metadata["others"] = pack_variables(estimate.others)
         arrays |= others
@@ -204,6 +210,8 @@ def unpack_fit(
     assets = tuple(metadata["assets"])
     stated = metadata["kind"], metadata["units"], metadata.get("missing", "raise")
     table = Table(arrays["data"].to_numpy(), assets, dates, *stated)
+    if series := tuple(Regressor(*each) for each in metadata.get("regressors", ())):
+        table = replace(table, regressors=Regressors(series, arrays["regressors"].to_numpy()))
     likelihood = bind(process(assets), table, metadata["estimation_length"])
     saved = metadata["parameters"]
     if set(saved) != set(likelihood.names):

@@ -171,13 +171,16 @@ class Observations(Source):
         pairs = zip(self._groups, parameters, strict=True)
         values = {name: row for names, x in pairs for name, row in zip(names, x, strict=True)}
         resolver = self._resolver(values)
-        return self._likelihood.declare(resolver)(data, time), resolver
+        known = time.knowing(self._likelihood.regressors_on(time.length))
+        return self._likelihood.declare(resolver)(data, known), resolver
 
     def _resolver(self, values: Mapping[str, Array]) -> Checked:
         return Checked(values)
 
     def _terms(self, value: Traced, *parameters: Traced) -> Array:
         data, dates = ndtri(value) if self.as_uniforms else value, value.shape[1]
+        if self._likelihood.regressors and dates != self._likelihood.length:
+            raise SpecError("Regressors are part of the model: build it again for other dates.")
         law, resolver = self._law(data, parameters, History(dates))
         return ops.stack([law.log_density(data), resolver.valid * np.ones((1, dates))])
 
@@ -208,7 +211,8 @@ class Observations(Source):
 
     def _series(self, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Simulate from the state in which the model enters the first date of its data."""
-        with self._simulators.borrow(1, partial(Simulator, self._likelihood, 1)) as simulator:
+        as_observed = self._likelihood.along(self._likelihood.known_regressors)
+        with self._simulators.borrow(1, partial(Simulator, as_observed, 1)) as simulator:
             state, steps = simulator.states(values, 0), noise.shape[1]
             path = simulator.run(values, state, noise.T[..., None], steps, self._limits)
             return np.hstack([step.copy() for step in path])

@@ -35,7 +35,12 @@ def model_in_words(model: Any) -> str:
         case "Margin":
             parts = map(model_in_words, (model.mean, model.volatility, model.innovation))
             zeros = ", a probability of no trade" * model.zeros
-            return "{} mean, {} volatility, {} innovations".format(*parts) + zeros
+            return (
+                "{} mean, {} volatility, {} innovations".format(*parts)
+                + zeros
+                + _regressors(model.mean_regressors, "mean")
+                + _regressors(model.variance_regressors, "variance")
+            )
         case "Copula":
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
@@ -46,7 +51,8 @@ def model_in_words(model: Any) -> str:
             if factors := model.factors:
                 count = "factors" if factors == "auto" else counted(factors, "factor")
                 level = f" {'around' if dynamics else 'with'} {count}"
-            return f"{model_in_words(model.family)} copula{rotation}{dynamics}{level}"
+            moved = _regressors(model.regressors, "dependence")
+            return f"{model_in_words(model.family)} copula{rotation}{dynamics}{level}{moved}"
         case "Mixture":
             components = ", ".join(map(model_in_words, model.components))
             return f"mixture ({components}) with {model_in_words(model.weights)} weights"
@@ -108,6 +114,10 @@ def gaps_in_words(table: Table) -> str:
 def versions_in_words(versions: Mapping[str, str]) -> str:
     """List the packages that are installed, with their versions."""
     return ", ".join(f"{name} {each}" for name, each in versions.items() if each[:1].isdigit())
+
+
+def _regressors(names: tuple[str, ...], where: str) -> str:
+    return f", with {listed(names)} in the {where}" if names else ""
 
 
 def _margins(margins: Any) -> str:

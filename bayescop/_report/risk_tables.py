@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayescop._data.checks import show_date
+from bayescop._data.regressors.alignment import path_note
 from bayescop._posterior.records import RiskRecord
 from bayescop._report import formats
 from bayescop._report.blocks import Block, Card, Cards, Grid, Text
@@ -110,6 +111,8 @@ def risk_table(risk: RiskRecord, ml_risk: pd.DataFrame | None = None) -> list[Bl
         else "The parameters are treated as known, so there are no intervals.",
         "ML treats the maximum-likelihood parameters as known." * (ml_risk is not None),
         f"The standard error of VaR from simulation is at most {_simulation_error(risk)}.",
+        path_note(risk.data.regressors.series, risk.request.regressors).strip()
+        * (risk.request.horizon > 1),
     ]
     return [Grid(header, rows, labels=2), Text(" ".join(filter(None, sentences)), "note")]
 

@@ -31,6 +31,7 @@ class Specification(InPyMC):
         units: str | None = None,
         kind: str = "log",
         missing: str | None = None,
+        regressors: Any = None,
         draws: int | None = None,
         chains: int = 4,
         tune: int | None = None,
@@ -58,6 +59,10 @@ class Specification(InPyMC):
         missing : {"raise", "skip"}, optional
             Whether NaN is an error, or a gap: each date then counts with the assets that it has.
             It is an error by default, except for ``recommended``.
+        regressors : pandas.DataFrame or mapping, optional
+            The series that the model names as regressors, by date. A row holds what was known at
+            that date's close, and moves the next date: do not lag it. An asset's own series is a
+            column such as ``range[JPM]``, or comes as ``{"range": DataFrame by asset}``.
         draws, tune : int, optional
             Kept and warm-up draws for each chain.
         chains : int
@@ -109,7 +114,8 @@ class Specification(InPyMC):
             time_limit=time_limit,
             executor=executor,
         )
-        table = self._table(data, units, kind, self._usual_missing if missing is None else missing)
+        missing = self._usual_missing if missing is None else missing
+        table = self._table(data, units, kind, missing, regressors)
         method = method or self._usual_method(len(table.assets))
         check_size(len(table.assets), options)
         methods.warn_of_unused(options, [method])
@@ -129,12 +135,13 @@ class Specification(InPyMC):
         units: str | None = None,
         kind: str = "log",
         missing: str = "raise",
+        regressors: Any = None,
     ) -> Fit[Self]:
         """Return a fit at given parameter values.
 
         Parameters
         ----------
-        data, units, kind, missing
+        data, units, kind, missing, regressors
             As for `fit`.
         params : mapping or pandas.Series
             A value for each parameter, such as ``{"alpha[SP500]": 0.05, ...}``. A name without
@@ -144,7 +151,7 @@ class Specification(InPyMC):
         -------
         Fit
         """
-        table = self._table(data, units, kind, missing)
+        table = self._table(data, units, kind, missing, regressors)
         params = as_labelled(params)
         if not hasattr(params, "items"):
             raise SpecError(f"params must map parameter names to numbers, not {params!r}.")

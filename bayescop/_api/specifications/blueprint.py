@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 from bayescop._api import codec
 from bayescop._api.prior_function import PriorFunction, as_prior_function
 from bayescop._api.specifications.frozen import FrozenMapping
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table, returns_table, uniforms_table
 from bayescop._model.process import Process
 from bayescop._parameters.priors import Settings, freeze_priors
@@ -49,10 +50,31 @@ class Blueprint(codec.Encodable, ABC):
         """The function that declares the priors, if one does."""
         return self.priors if isinstance(self.priors, PriorFunction) else None
 
-    def _table(self, data: Any, units: str | None, kind: str, missing: str = "raise") -> Table:
+    def _table(
+        self,
+        data: Any,
+        units: str | None,
+        kind: str,
+        missing: str = "raise",
+        regressors: Any = None,
+    ) -> Table:
         if self._of_returns:
-            return returns_table(data, units, kind, missing)
-        return uniforms_table(data, missing)
+            table = returns_table(data, units, kind, missing)
+        else:
+            table = uniforms_table(data, missing)
+        return table.with_regressors(regressors, self._regressors(table.assets))
+
+    def _regressors(self, assets: tuple[str, ...]) -> list[Regressor]:
+        """List the regressors that the specification and its parts read, for these assets."""
+        wanted = []
+        for name, value in vars(self).items():
+            if name == "margins" and isinstance(value, Mapping):
+                wanted += [x for a in assets if a in value for x in value[a]._regressors((a,))]
+            elif name != "priors" and (len(assets) > 1 or name != "dependence"):
+                wanted += [
+                    x for each in _specifications_in(value) for x in each._regressors(assets)
+                ]
+        return wanted
 
     def _has_factors(self, order: int) -> bool:
         """Tell whether the dependence of this many assets comes from factors."""
@@ -75,6 +97,18 @@ class Blueprint(codec.Encodable, ABC):
         """Normalise fields while the frozen dataclass is being built."""
         for name, value in fields.items():
             object.__setattr__(self, name, value)
+
+
+def regressor_names(option: str, given: Any) -> tuple[str, ...]:
+    """Check an option that names regressors."""
+    names = () if given is None else (given,) if isinstance(given, str) else given
+    if hasattr(names, "items") or not isinstance(names, Iterable):
+        raise SpecError(f"{option} takes the regressors' names. Give their values to fit.")
+    names = tuple(names)
+    for name in names:
+        if not isinstance(name, str) or not name or not name.isprintable() or names.count(name) > 1:
+            raise SpecError(f"{option} must name each column once, as text, unlike {name!r}.")
+    return tuple(map(str, names))
 
 
 def _specifications_in(value: Any) -> list[Blueprint]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Dependence, part
+from bayescop._api.specifications.blueprint import regressor_names
 from bayescop._api.specifications.copula_pair import PAIR, Bivariate, on_a_pair
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._estimation.factors.count import factor_count, most_factors
 from bayescop._model.dependence.copula import CopulaProcess
@@ -54,6 +56,9 @@ class Copula(Dependence):
         For Gaussian and t: the number of factors from which the correlations come, or with
         ``dcc`` their long-run level. It suits hundreds of assets, even more assets than dates.
         Loadings that the data do not call for are shrunk away, so too many factors do little harm.
+    regressors : str or list of str, optional
+        Columns of the `regressors` given to `fit`, whose values at one close move the next date's
+        dependence, by the coefficients ``copula_coef``. They need `dynamics`.
     asymmetry : {"losses", "gains"}
         Whether ``dcc_g`` in ``adcc`` and ``agdcc`` weighs joint losses or joint gains.
 
@@ -70,6 +75,7 @@ class Copula(Dependence):
     targeting: bool | str = False
     priors: Priors = None
     factors: int | str | None = None
+    regressors: Sequence[str] = ()
     asymmetry: str = "losses"
 
     def __post_init__(self) -> None:
@@ -79,6 +85,11 @@ class Copula(Dependence):
         if not isinstance(self.targeting, bool | str) or self.targeting not in _TARGETS:
             raise SpecError(f'targeting must be True, False or "shrunk", not {self.targeting!r}.')
         self._set(rotation=int(self.rotation))
+        self._set(regressors=regressor_names("regressors", self.regressors))
+        if self.regressors and (self.dynamics is None or self.factors is not None):
+            raise SpecError(
+                'A copula\'s regressors need dynamics, such as "dcc", and cannot go with factors.'
+            )
         choose("asymmetry", self.asymmetry, dict.fromkeys(["losses", "gains"]))
         dynamics = DYNAMICS.get(self.dynamics) if isinstance(self.dynamics, str) else self.dynamics
         if self.asymmetry == "gains" and not (isinstance(dynamics, DCC) and dynamics.asymmetric):
@@ -189,6 +200,9 @@ class Copula(Dependence):
             return replace(self, factors=factor_count(table.values))
         return self
 
+    def _regressors(self, assets: tuple[str, ...]) -> list[Regressor]:
+        return [Regressor(name) for name in self.regressors]
+
     def _has_factors(self, order: int) -> bool:
         return self.factors is not None and order > 1
 
@@ -232,8 +246,8 @@ class Copula(Dependence):
                 + (f"choose from {others}." if others else "leave it static.")
             )
         if self.asymmetry == "gains" and isinstance(dynamics, DCC):
-            return replace(dynamics, on_gains=True)
-        return dynamics
+            dynamics = replace(dynamics, on_gains=True)
+        return dynamics.with_regressors(tuple(self.regressors)) if self.regressors else dynamics
 
     def _check_beyond_pairs(self, family: Family, dynamics: Dynamics | None, order: int) -> None:
         need = f"is for two assets, but the data has {order}"

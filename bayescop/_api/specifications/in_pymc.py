@@ -30,13 +30,19 @@ class InPyMC(Blueprint):
     """The methods of every specification that involve PyMC."""
 
     def pymc(
-        self, data: Any, *, units: str | None = None, kind: str = "log", missing: str = "raise"
+        self,
+        data: Any,
+        *,
+        units: str | None = None,
+        kind: str = "log",
+        missing: str = "raise",
+        regressors: Any = None,
     ) -> pm.Model:
         """Build the PyMC model, with the same priors and likelihood that `fit` uses.
 
         Parameters
         ----------
-        data, units, kind, missing
+        data, units, kind, missing, regressors
             As for `fit`.
 
         Returns
@@ -47,19 +53,21 @@ class InPyMC(Blueprint):
         """
         from bayescop._pymc.vector_model import pymc_model
 
-        table = self._table(data, units, kind, missing)
+        table = self._table(data, units, kind, missing, regressors)
         warn_of_anomalies(table, self._with_zeros(table))
         resolved = self._for_pymc(table)
         if self._function:
             return resolved._new_pymc_model(table)
         return pymc_model(resolved._binder(table)({}), table)
 
-    def parameters(self, data: Any, *, missing: str = "raise") -> pd.DataFrame:
+    def parameters(
+        self, data: Any, *, missing: str = "raise", regressors: Any = None
+    ) -> pd.DataFrame:
         """List what `observe` may be given.
 
         Parameters
         ----------
-        data, missing
+        data, missing, regressors
             As for `fit`.
 
         Returns
@@ -70,7 +78,7 @@ class InPyMC(Blueprint):
         """
         from bayescop._pymc.stems import list_stems
 
-        table = self._table(data, None, "log", missing)
+        table = self._table(data, None, "log", missing, regressors)
         return list_stems(self._for_pymc(table)._binder(table))
 
     def observe(
@@ -80,13 +88,14 @@ class InPyMC(Blueprint):
         units: str | None = None,
         kind: str = "log",
         missing: str = "raise",
+        regressors: Any = None,
         **given: Any,
     ) -> Any:
         """Add the parameters and the likelihood to the PyMC model whose context this is in.
 
         Parameters
         ----------
-        data, units, kind, missing
+        data, units, kind, missing, regressors
             As for `fit`.
         **given
             A PyTensor expression, or numbers, for any of the stems that `parameters` lists. One
@@ -112,7 +121,7 @@ class InPyMC(Blueprint):
         """
         from bayescop._pymc.observe import observe
 
-        table = self._table(data, units, kind, missing)
+        table = self._table(data, units, kind, missing, regressors)
         warn_of_anomalies(table, self._with_zeros(table))
         return observe(self._for_pymc(table)._binder(table), table, given, self._function)
 
@@ -124,13 +133,14 @@ class InPyMC(Blueprint):
         units: str | None = None,
         kind: str = "log",
         missing: str = "raise",
+        regressors: Any = None,
         name: str = "",
     ) -> Fit[Self]:
         """Return the fit that a PyMC trace describes.
 
         Parameters
         ----------
-        data, units, kind, missing
+        data, units, kind, missing, regressors
             As for `fit`. It is the data that was observed, with its columns in any order.
         trace : arviz.InferenceData or xarray.DataTree
             From any sampler. Parameters are found by stem and label, and the posterior's other
@@ -152,7 +162,8 @@ class InPyMC(Blueprint):
         ConvergenceWarning
             If the chains have not converged, in a parameter or in another variable.
         """
-        table, read = self._table(data, units, kind, missing), traces.Trace(trace, name)
+        table = self._table(data, units, kind, missing, regressors)
+        read = traces.Trace(trace, name)
         model = self._guided_by(read.names(), table.assets)._for_pymc(table)._as_traced(table, read)
         fit = Fit(model, table, traces.from_trace(model._binder(table)({}), table, read))
         fit._warn()

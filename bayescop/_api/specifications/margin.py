@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayescop._api.prior_function import Priors
 from bayescop._api.specifications.base import Specification, part
+from bayescop._api.specifications.blueprint import regressor_names
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._model.margins.innovations import INNOVATIONS, Innovation
 from bayescop._model.margins.margin import MarginProcess
@@ -37,6 +40,10 @@ class Margin(Specification):
     zeros : bool
         Whether a return of exactly 0 is a date without a trade, which has the probability
         ``zero_prob``. Use it for an asset that seldom trades, or whose price is coarsely rounded.
+    variance_regressors, mean_regressors : str or list of str, optional
+        Columns of the `regressors` given to `fit`, whose values at one close move the next date's
+        variance or mean. Their coefficients are ``variance_coef`` and ``mean_coef``. An asset's
+        own column, such as ``range[JPM]``, takes the place of a common one, ``range``.
 
     Examples
     --------
@@ -49,9 +56,13 @@ class Margin(Specification):
     initial_variance: float | None = None
     priors: Priors = None
     zeros: bool = False
+    variance_regressors: Sequence[str] = ()
+    mean_regressors: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for option in ("variance_regressors", "mean_regressors"):
+            self._set(**{option: regressor_names(option, getattr(self, option))})
         variance = self.initial_variance
         if variance is not None and not (is_number(variance) and 0 < variance < math.inf):
             raise SpecError(f"initial_variance must be a positive number, not {variance!r}.")
@@ -63,6 +74,13 @@ class Margin(Specification):
     def _with_zeros(self, table: Table) -> frozenset[str]:
         return frozenset(table.assets if self.zeros else ())
 
+    def _regressors(self, assets: tuple[str, ...]) -> list[Regressor]:
+        added = not part("volatility", self.volatility, VOLATILITIES, Volatility).logarithmic
+        named = [(x, added) for x in self.variance_regressors] + [
+            (x, False) for x in self.mean_regressors
+        ]
+        return [Regressor(name, asset, sign) for asset in assets for name, sign in named]
+
     def _process(self, assets: tuple[str, ...]) -> MarginProcess:
         if len(assets) != 1:
             raise DataError(f"A Margin takes one series, not {len(assets)} columns: use a Model.")
@@ -73,4 +91,6 @@ class Margin(Specification):
             None if self.initial_variance is None else float(self.initial_variance),
             self._settings(),
             self.zeros,
+            tuple(self.mean_regressors),
+            tuple(self.variance_regressors),
         )

@@ -123,7 +123,7 @@ class Model(WholeModel):
         """Return the ranks of each margin's residuals, from which a dependence part chooses."""
         residuals = []
         for i, margin in enumerate(self._margins(table.assets)):
-            own = replace(table, values=table.values[i : i + 1], assets=table.assets[i : i + 1])
+            own = table.select([i])
             residuals.append(margin._fit(own, "cml", Options(seed=0)).residuals().iloc[:, 0])
         uniforms = ndtr(rank_scores(np.array(residuals)))
         return Table(uniforms, table.assets, table.dates, UNIFORM, missing="skip")

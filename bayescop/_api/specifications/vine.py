@@ -154,6 +154,8 @@ class Vine(Dependence):
         if not isinstance(entry, (str, Family, Copula)):
             raise SpecError(f'A pair must be a family\'s name, a Copula or "auto", not {entry!r}.')
         pair = entry if isinstance(entry, Copula) else Copula(entry)
+        if pair.regressors:
+            raise SpecError("A vine's pairs take no regressors: use a Copula or a Mixture.")
         if pair.dynamics is None and pair.family != _INDEPENDENCE:
             pair = replace(pair, dynamics=self.dynamics)
         if pair.dynamics in ("gdcc", "agdcc"):

@@ -112,4 +112,7 @@ def _digest(table: Table) -> str:
     dates = table.dates.as_unit("us") if hasattr(table.dates, "as_unit") else table.dates
     for array in (table.values, encode_dates(dates)[0]):
         digest.update(array.tobytes())
+    if table.regressors:
+        digest.update(json.dumps(table.regressors.columns).encode())
+        digest.update(table.regressors.values.tobytes())
     return digest.hexdigest()

@@ -185,10 +185,10 @@ class Engine:
     def _job(self, key: Key) -> _Job:
         entry, number = key
         window = self.windows[number]
-        known = self.table.window(0, window.origins[-1])
-        return _Job(
-            self.forecasters[entry], known, self.design, window, self.rosters[window], number
-        )
+        forecaster, known = self.forecasters[entry], self.table.window(0, window.origins[-1])
+        wanted = forecaster._regressors(known.assets, self.design.portfolio)
+        known = replace(known, regressors=known.regressors.serving(wanted))
+        return _Job(forecaster, known, self.design, window, self.rosters[window], number)
 
     def _execute(self, tasks: Mapping[Key, _Refit | _CarryOn]) -> None:
         keys = list(tasks)

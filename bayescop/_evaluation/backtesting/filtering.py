@@ -44,7 +44,8 @@ def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[
         columns = origins[0] - window.start + design.horizon * np.arange(width)
         known = likelihood.data[:, : origins[-1] - window.start]
         padded = np.pad(known, ((0, 0), (0, columns[-1] - known.shape[1])))
-        yield Batch(origins, columns, replace(likelihood, data=padded))
+        regressors = likelihood.regressors.on(slice(known.shape[1])).padded(padded.shape[1])
+        yield Batch(origins, columns, replace(likelihood, data=padded, regressors=regressors))
 
 
 def before(likelihood: Likelihood, column: int) -> Likelihood:

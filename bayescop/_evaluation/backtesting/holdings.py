@@ -84,7 +84,7 @@ def history(table: Table, design: Design) -> tuple[Table, KnownDates]:
     """Return the completed table on its known dates, and which those are."""
     values = completed(table.values, design)
     known = KnownDates(values)
-    return replace(table, values=values[:, known.rows], dates=table.dates[known.rows]), known
+    return replace(table, values=values).on(known.rows), known
 
 
 def _sizes(design: Design) -> np.ndarray:
@@ -107,5 +107,6 @@ def as_one_asset(table: Table, design: Design) -> tuple[Table, Portfolio]:
     returns = period_gains(table, portfolio, 1) / gross
     kind = table.kind if portfolio.exposures.min() >= 0 else "simple"
     values = SCALES[table.resolved_units()] * (np.log1p(returns) if kind == "log" else returns)
-    own = replace(table, values=values[None], assets=("",), kind=kind)
+    common = table.regressors.of_assets(())
+    own = replace(table, values=values[None], assets=("",), kind=kind, regressors=common)
     return own, replace(portfolio, exposures=np.array([gross]))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._risk.portfolio import Portfolio
 
@@ -105,6 +106,10 @@ class Forecaster(ABC):
     def _describe(self) -> dict[str, Any]:
         """Return the ``model`` and ``method`` in words, and whatever else changes its numbers."""
         return {"model": repr(self), "method": "baseline"}
+
+    def _regressors(self, assets: tuple[str, ...], portfolio: Portfolio) -> list[Regressor]:
+        """List the regressors that it reads. Its tables have those and no others."""
+        return []
 
     def _check(self, sample: Table, design: Design) -> None:  # noqa: B027
         """Raise now, given the first window, for a mistake that would fail every window."""

@@ -21,6 +21,7 @@ def mixed_paths(
     horizon: int,
     paths: int,
     seed: int | None,
+    regressors: Any = None,
 ) -> xr.DataArray:
     """Simulate future returns, each path from a fit that is drawn with its weight."""
     paths, assets = whole_number("paths", paths), list(next(iter(fits.values())).table.assets)
@@ -30,7 +31,12 @@ def mixed_paths(
     for (name, fit), count in zip(fits.items(), counts, strict=True):
         if count:
             part = simulate(
-                fit.estimate, fit.table, horizon, int(count), int(random.integers(2**31))
+                fit.estimate,
+                fit.table,
+                horizon,
+                int(count),
+                int(random.integers(2**31)),
+                regressors,
             )
             part = part.sel(asset=assets) if len(assets) > 1 else part
             parts.append(part.assign_coords(asset=assets, model=("path", [name] * count)))

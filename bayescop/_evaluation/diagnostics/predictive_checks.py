@@ -52,9 +52,9 @@ def predictive_checks(
 def _histories(
     likelihood: Likelihood, draws: np.ndarray, limits: np.ndarray, random: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield histories, assets by dates, that start as the data do."""
+    """Yield histories, assets by dates, that start as the data do and have its regressors."""
     paths, steps = -(-_HISTORIES // len(draws)), likelihood.length
-    simulator = Simulator(likelihood, paths)
+    simulator = Simulator(likelihood.along(likelihood.known_regressors), paths)
     for values in draws:
         noise = random.standard_normal((steps, simulator.noise_rows, paths))
         run = simulator.run(values, simulator.states(values, 0), noise, steps, limits)

@@ -18,6 +18,7 @@ from scipy.special import expit, logit, ndtr
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence import gaps
+from bayescop._model.dependence.regressors import declare_effect
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
@@ -74,7 +75,9 @@ def _ranks(u: Rows) -> Array:
     return ops.stack(a + b for a, b in zip(earlier, later, strict=True))
 
 
-def declare_linear(space: Space, forcing: Rows, level: float, step: float) -> Path:
+def declare_linear(
+    space: Space, forcing: Rows, level: float, step: float, regressors: tuple[str, ...] = ()
+) -> Path:
     """Declare a recursion with no link, whose level is thought to be within a `step` or two."""
     names = Names()
     rule = "the recursion must be stationary"
@@ -82,11 +85,13 @@ def declare_linear(space: Space, forcing: Rows, level: float, step: float) -> Pa
     response = _declare_response(space, names, forcing, memory, step)
     centre = (1 - memory) * level - response * np.mean(forcing)
     omega = _declare_omega(space, names, centre, (1 - memory) * step)
+    effect = declare_effect(space, regressors, (1 - memory) * step)
 
     def path(term: Array, time: Timeline) -> Array:
         time = informative(time)
         start = (omega + response * time.mean(term)) / (1 - memory)
         drive = omega + response * time.trailing_mean(time.mean_in_gaps(term), WINDOW)
+        drive = drive + effect(time) if regressors else drive
         return time.recur(lambda state, drive: drive + memory * state, start, drive)
 
     return path
@@ -103,11 +108,14 @@ class Squashed:
         stable there.
     leeway
         How doubtful that level is, which widens the prior of ω.
+    regressors
+        Further series that are added inside the link.
     """
 
     level: float
     leeway: float
     lowest: float = 0.0
+    regressors: tuple[str, ...] = ()
 
     def declare(self, space: Space, names: Names, forcing: Rows) -> Path:
         """Declare the coefficients, given the forcing term of the approximate sample."""
@@ -121,6 +129,7 @@ class Squashed:
         response = _declare_response(space, names, forcing, memory / reach, 1.0)
         centre = float(logit(guess)) - memory * self.level - response * np.mean(forcing)
         omega = _declare_omega(space, names, centre, np.abs(1 - memory / reach) + self.leeway)
+        effect = declare_effect(space, self.regressors, np.abs(1 - memory / reach), names.label)
         # The recursion runs on p, where the state is lowest + width · p.
         intercept, slope = omega + memory * lowest, memory * width
 
@@ -128,6 +137,7 @@ class Squashed:
             time = informative(time)
             start = fixed_point(intercept + response * time.mean(term), slope, guess)
             drive = intercept + response * time.trailing_mean(time.mean_in_gaps(term), WINDOW)
+            drive = drive + effect(time) if self.regressors else drive
             p = time.recur(lambda p, drive: expit(drive + slope * p), start, drive)
             return lowest + width * p
 

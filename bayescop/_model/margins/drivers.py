@@ -127,10 +127,10 @@ def declare_effect(
     """Declare a coefficient for each series, such as ``mean_coef[SP500|VIX]``."""
     coefficients, asset = {}, space.assets[0]
     for name in names:
-        if not np.ptp(sample := space.regressors[name]):
-            raise DataError(f"The regressor {name!r} is constant in the estimation sample.")
         label = label_of(asset, given=[name]) if asset else label_of(name)
-        coefficients[name] = space.scalar(stem, label=label, **declaration(name, sample))
+        coefficients[name] = space.scalar(
+            stem, label=label, **declaration(name, space.regressor(name))
+        )
     mean = ops.add_all(c * float(space.regressors[n].mean()) for n, c in coefficients.items())
     return Effect(coefficients, mean) if names else None
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop._data.regressors.series import own_series
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.drivers import Drivers, Effect, effect_on_mean
 from bayescop._model.margins.innovations.base import Innovation, Standardised
@@ -48,6 +49,10 @@ class MarginProcess(Process):
     def declare(self, space: Space) -> Callable[[Rows, Timeline], MarginLaw]:
         label = space.asset_labels()[0] if space.assets[0] else None
         space = space.within(label=label).with_priors(self.priors)
+        names, asset = (*self.mean_regressors, *self.variance_regressors), space.assets[0]
+        space = space.within(
+            regressors={**space.regressors, **own_series(space.regressors, names, asset)}
+        )
         space = space.within(sample=space.sample[~np.isnan(space.sample)][None])
         hurdle = Hurdle.declare(space) if self.zeros else None
         if hurdle:
@@ -59,7 +64,7 @@ class MarginProcess(Process):
         volatility = self._declare_volatility(space, shocks)
 
         def law(returns: Rows, time: Timeline) -> MarginLaw:
-            time = time.of_asset(0)
+            time = time.of_asset(0).knowing(own_series(time.regressors, names, asset))
             mean = conditional_mean(returns, time)
             residuals = returns - mean
             deviation = volatility(residuals, time)
@@ -67,7 +72,7 @@ class MarginProcess(Process):
             return MarginLaw(mean, deviation, own, time.observed)
 
         def with_zeros(hurdle: Hurdle, returns: Rows, time: Timeline) -> MarginLaw:
-            time = time.of_asset(0)
+            time = time.of_asset(0).knowing(own_series(time.regressors, names, asset))
             quoted = 1.0 if time.observed is None else time.observed
             traded = quoted * (np.abs(returns) > 0)
             stretch, time = hurdle.stretch(quoted, traded, time), time.seeing(traded)

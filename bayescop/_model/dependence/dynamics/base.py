@@ -8,6 +8,7 @@ from typing import Any
 from bayescop._model.dependence.families.base import Family
 from bayescop._model.dependence.law import CopulaFilter
 from bayescop._parameters.space import Space
+from bayescop._support.errors import SpecError
 
 
 class Dynamics(ABC):
@@ -30,6 +31,10 @@ class Dynamics(ABC):
     def reflected(self, signs: tuple[float, ...]) -> Dynamics:
         """Return the recursion for scores that a rotation has multiplied by these signs."""
         return self
+
+    def with_regressors(self, names: tuple[str, ...]) -> Dynamics:
+        """Return the recursion that these regressors also move."""
+        raise SpecError(f'The dynamics {type(self).__name__} takes no regressors: use "dcc".')
 
     @abstractmethod
     def declare(self, space: Space, family: Any, targeting: bool) -> CopulaFilter:

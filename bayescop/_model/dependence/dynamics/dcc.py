@@ -24,6 +24,7 @@ from bayescop._model.dependence.dynamics.dcc_priors import Pool
 from bayescop._model.dependence.dynamics.shrinkage import shrunk
 from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink, Family
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
+from bayescop._model.dependence.regressors import declare_effect, tilted
 from bayescop._model.dependence.rotation import Signs, reflect
 from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Prior, Relative
@@ -63,7 +64,8 @@ class DCC(Dynamics):
 
     If `asymmetric`, joint losses have the further weight `dcc_g`, or joint gains if `on_gains`.
     If `by_asset`, each asset has its own weights, and a pair's are their geometric means. If
-    `shrinks`, a target taken from the sample has its eigenvalues shrunk.
+    `shrinks`, a target taken from the sample has its eigenvalues shrunk. `regressors` tilt each
+    date's Q, outside the recursion.
     """
 
     asymmetric: bool = False
@@ -71,6 +73,7 @@ class DCC(Dynamics):
     signs: Signs = ()
     shrinks: bool = False
     on_gains: bool = False
+    regressors: tuple[str, ...] = ()
     can_target = takes_gaps = True
 
     def suits(self, family: Family) -> bool:
@@ -85,11 +88,15 @@ class DCC(Dynamics):
         # A gain is a loss of the reflected score.
         return replace(self, signs=tuple(-s for s in signs) if self.on_gains else signs)
 
+    def with_regressors(self, names: tuple[str, ...]) -> Dynamics:
+        return replace(self, regressors=names)
+
     def declare(self, space: Space, family: CorrelationDriven, targeting: bool) -> CopulaFilter:
         plain = not (self.asymmetric or self.by_asset)
         link = family.declare_link(space)
         given = None if targeting else space.correlation("rho" if plain else "intercept_corr")
         weights = self._declare_weights(space, targeting)
+        effect = declare_effect(space, self.regressors, 0.5)
         if targeting:
             # S stands in for the intercept's correlations. N adds no freedom: it only offsets G.
             space.count_targets(math.comb(len(space.assets), 2))
@@ -110,7 +117,8 @@ class DCC(Dynamics):
                     of_losses = time.estimate(lambda n: self._mean_losses(x, space, time, n))
                 intercept = weights.targeted(start, of_losses)
                 intercept = intercept + shortfall(intercept) * matrices.identity(len(x))
-            return self._filter(start, intercept, weights.b, shocks, link, time)
+            moved = _tilted(link, *time.lags(effect(time), 1, 0.0)) if self.regressors else link
+            return self._filter(start, intercept, weights.b, shocks, moved, time)
 
         return law
 
@@ -216,6 +224,10 @@ class DCC(Dynamics):
     def _is_indefinite(self, weights: _Weights, sample: np.ndarray) -> bool:
         intercept = np.asarray(weights.targeted(*map(matrices.pack, self._targets(sample))))
         return bool(np.linalg.eigvalsh(intercept[matrices.positions(len(sample)), 0])[0] < -1e-8)
+
+
+def _tilted(link: CorrelationLink, shift: Array) -> CorrelationLink:
+    return link._replace(law=lambda q: link.law(tilted(q, shift)))
 
 
 def sample_correlation(x: Array, space: Space, time: Timeline, shrinks: bool = False) -> Array:

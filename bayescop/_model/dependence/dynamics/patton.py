@@ -5,7 +5,7 @@ Due to Patton (2006); see Grziska (2013, equations 4.44 and 4.45).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Patton(Dynamics):
     logistic link and |u₁ − u₂|.
     """
 
+    regressors: tuple[str, ...] = ()
     takes_gaps = True
 
     def suits(self, family: Family) -> bool:
@@ -39,14 +40,21 @@ class Patton(Dynamics):
     def only_pairs(self, family: Family) -> bool:
         return True
 
+    def with_regressors(self, names: tuple[str, ...]) -> Dynamics:
+        return replace(self, regressors=names)
+
     def declare(self, space: Space, family: Elliptical | SJC, targeting: bool) -> CopulaFilter:
-        return _of_tails(space) if isinstance(family, SJC) else _of_correlation(space, family)
+        if isinstance(family, SJC):
+            return _of_tails(space, self.regressors)
+        return _of_correlation(space, family, self.regressors)
 
 
-def _of_correlation(space: Space, family: CorrelationDriven) -> CopulaFilter:
+def _of_correlation(
+    space: Space, family: CorrelationDriven, regressors: tuple[str, ...]
+) -> CopulaFilter:
     link, sample = family.declare_link(space), space.sample
     level = float(np.clip(np.corrcoef(sample)[0, 1], -0.99, 0.99))
-    recursion = forcing.Squashed(level, leeway=0.05, lowest=-1.0)
+    recursion = forcing.Squashed(level, leeway=0.05, lowest=-1.0, regressors=regressors)
     path = recursion.declare(space, forcing.Names(), sample[0] * sample[1])
 
     def law(scores: Rows, time: Timeline) -> CopulaLaw:
@@ -57,8 +65,9 @@ def _of_correlation(space: Space, family: CorrelationDriven) -> CopulaFilter:
     return law
 
 
-def _of_tails(space: Space) -> CopulaFilter:
-    recursion, gaps = forcing.Squashed(0.5, leeway=0.5), forcing.spread(space.sample)
+def _of_tails(space: Space, regressors: tuple[str, ...]) -> CopulaFilter:
+    recursion = forcing.Squashed(0.5, leeway=0.5, regressors=regressors)
+    gaps = forcing.spread(space.sample)
     lower, upper = (
         recursion.declare(space, forcing.Names(label=sublabel(space, tail)), gaps)
         for tail in ("lower", "upper")
