@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-__all__ = ["asset_classes", "markets", "rates"]
+__all__ = ["asset_classes", "markets", "rates", "yields"]
 
 _PRICES = {"SP500": "Adj Close", "NASDAQ": "Adj Close", "WTI": "DCOILWTICO"}
 _BOND_YEARS = 20
@@ -68,6 +68,22 @@ def rates() -> pd.DataFrame:
     prices = _monthly(_read("core_cpi"))["CPILFESL"]
     yields = _monthly(_read("default")) / 100
     return yields.assign(inflation=prices / prices.shift(12) - 1).dropna()
+
+
+def yields() -> pd.DataFrame:
+    """Load the two ends of a US yield curve, monthly from January 1958 to November 2018.
+
+    They stand in for a government curve, which `arch` does not ship: the long end is a corporate
+    yield, and the short end is rounded to about 0.12 points.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Yearly decimals by month's end: ``1m``, the Treasury bill that Kenneth French's data earns
+        in that month, and ``20y``, Moody's Aaa yield.
+    """
+    bill = _monthly(_read("frenchdata", "%Y%m"))["RF"] / 100
+    return pd.DataFrame({"1m": (1 + bill) ** 12 - 1, f"{_BOND_YEARS}y": rates()["AAA"]}).dropna()
 
 
 def _par_bond_returns(yields: pd.Series) -> pd.Series:

@@ -7,6 +7,7 @@ from bayescop.applications._alm.mixes import graded_mixes
 from bayescop.applications._alm.projection import Projection, project_coverage
 from bayescop.applications._alm.rates import MeanReverting
 from bayescop.applications._alm.scenarios import Scenarios
+from bayescop.applications._alm.yield_curve import YieldCurve
 from bayescop.applications._fund.fund import Fund
 from bayescop.applications._fund.result import FundFit
 
@@ -19,6 +20,7 @@ __all__ = [
     "MeanReverting",
     "Projection",
     "Scenarios",
+    "YieldCurve",
     "fit_economy",
     "graded_mixes",
     "project_coverage",

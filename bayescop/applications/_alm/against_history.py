@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 EQUAL_WEIGHTS = "equal weights"
 _COLUMNS = ["history", "copula", "normal", "wilcoxon_p", "t_p"]
@@ -30,11 +31,26 @@ def paired_tests(smaller: np.ndarray, larger: np.ndarray) -> tuple[float, float]
     return float(stats.wilcoxon(smaller, larger).pvalue), float(one_sided.pvalue)
 
 
+def labelled_samples(
+    history: pd.DataFrame, copula: np.ndarray, normal: np.ndarray, seed: int
+) -> xr.Dataset:
+    """Return the samples that `against_history` compares."""
+    resampled = history.to_numpy()[_bootstrap(history, copula, seed)]
+    samples = {"history": resampled, "copula": copula, "normal": normal}
+    dims = ("asset", "sample", "month")
+    arrays = {name: (dims, np.array(_with_equal_weights(each))) for name, each in samples.items()}
+    return xr.Dataset(arrays, {"asset": [*history, EQUAL_WEIGHTS]})
+
+
+def _bootstrap(history: pd.DataFrame, like: np.ndarray, seed: int) -> np.ndarray:
+    return np.random.default_rng([3, seed]).integers(len(history), size=like.shape[:2])
+
+
 def against_history(
     history: pd.DataFrame, copula: np.ndarray, normal: np.ndarray, seed: int
 ) -> pd.DataFrame:
     """Compare samples by months by assets of log returns with bootstrap samples of history."""
-    picks = np.random.default_rng([3, seed]).integers(len(history), size=copula.shape[:2])
+    picks = _bootstrap(history, copula, seed)
     by_asset = zip(*map(_with_equal_weights, (history.to_numpy(), copula, normal)), strict=True)
     tables = [_one_asset(seen, picks, *simulated) for seen, *simulated in by_asset]
     return pd.concat(tables, keys=[*history, EQUAL_WEIGHTS], names=["asset", "statistic"])

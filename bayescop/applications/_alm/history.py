@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import erfcx
 
+from bayescop._api.specifications import margin_grid
 from bayescop._api.specifications.accessors import fit_table
 from bayescop._api.specifications.base import Dependence, Specification
 from bayescop._api.specifications.copula import Copula
@@ -19,8 +20,9 @@ from bayescop._data.table import Table, returns_table
 from bayescop._data.units import periods_per_year
 from bayescop._estimation.estimate import BAYESIAN_METHODS
 from bayescop._estimation.options import Options
+from bayescop._evaluation.selection.margins import CRITERIA
 from bayescop._parameters.priors import Prior
-from bayescop._support.errors import DataError, SpecError
+from bayescop._support.errors import DataError, SpecError, choose
 from bayescop.applications._inputs import decimal_log_returns
 
 MONTHS = 12
@@ -53,28 +55,40 @@ def month_ends(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def model_for(
-    history: pd.DataFrame, shocks: Sequence[str], model: Any, method: str
+    history: pd.DataFrame,
+    shocks: Sequence[str],
+    model: Any,
+    method: str,
+    criterion: str | None = None,
 ) -> Specification:
     """Complete the user's model, or choose one: i.i.d. margins and a t copula."""
+    if criterion is not None:
+        choose("criterion", criterion, dict.fromkeys(CRITERIA))
     if model is None or isinstance(model, Dependence):
         model = Model({}, Copula("t") if model is None else model)
     if not isinstance(model, Specification) or isinstance(model, Margin):
         raise SpecError(f"model must be a Model, an MGARCH or a copula, not {model!r}.")
     if not isinstance(model, Model) or not isinstance(model.margins, Mapping):
+        if criterion is not None:
+            raise SpecError("model has all its margins, so criterion has none to choose: drop one.")
         return model
     chosen = {
-        name: _margin_for(history[name], "zero" if name in shocks else "constant", method)
+        name: _margin_for(
+            history[name], "zero" if name in shocks else "constant", method, criterion
+        )
         for name in history
         if name not in model.margins
     }
     return replace(model, margins={**model.margins, **chosen})
 
 
-def _margin_for(returns: pd.Series, mean: str, method: str) -> Margin:
+def _margin_for(returns: pd.Series, mean: str, method: str, criterion: str | None) -> Margin:
     table = returns_table(returns, "decimal")
+    margins = [Margin(mean, "constant", family) for family in _FAMILIES]
+    if criterion is not None:
+        return margin_grid.select(table, margins, criterion)[0][table.assets[0]]
     if abs(skewness := returns.skew()) > _MARKED_SKEWNESS:
         return _skewed_margin(table, mean, float(np.sign(skewness)), method)
-    margins = [Margin(mean, "constant", family) for family in _FAMILIES]
     return min(margins, key=lambda margin: fit_table(margin, table, "ml", Options(seed=0)).aic)
 
 

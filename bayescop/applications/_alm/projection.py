@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescop._evaluation.statistics.residuals import jarque_bera, skewness_and_kurtosis
 from bayescop._posterior.storage import PathLike
 from bayescop._risk.var_es import var_and_es
 from bayescop._support.arguments import tail_levels
@@ -75,7 +76,8 @@ class Projection:
 
     def __init__(self, scenarios: Scenarios, policy: Policy) -> None:
         self._scenarios, self._policy = scenarios, policy
-        owed, payments = policy.liabilities._paths(scenarios._rates, scenarios._inflation)
+        curves = scenarios._yields, scenarios._inflation, scenarios._expected
+        owed, payments = policy.liabilities._paths(*curves)
         interval = REBALANCING[policy.rebalance]
         growth = yearly_growth(scenarios._returns, policy.mixes.to_numpy(), interval)
         assets = [np.broadcast_to(policy.coverage * owed[:, 0], growth.shape[:2])]
@@ -144,6 +146,25 @@ class Projection:
             )
         measures[measures > np.sqrt(_RUIN)] = np.inf
         return pd.DataFrame(measures, index, ["VaR", "ETL"])
+
+    def normality(self) -> pd.DataFrame:
+        """Test whether each year's change is normal, across the scenarios.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By mix and year: ``skewness``, ``kurtosis`` (3 for a normal law), ``jarque_bera`` and
+            ``jarque_bera_p``. They are NaN if the changes are all alike, or if any is −∞.
+        """
+        changes = self.changes.transpose("mix", "year", "path")
+        rows = []
+        for sample in changes.values.reshape(-1, changes.sizes["path"]):
+            if np.isfinite(sample).all() and np.ptp(sample):
+                rows.append([*skewness_and_kurtosis(sample), *jarque_bera(sample)[:2]])
+            else:
+                rows.append([np.nan] * 4)
+        index = _in_order(mix=self._policy.mixes.index, year=changes["year"].values)
+        return pd.DataFrame(rows, index, ["skewness", "kurtosis", "jarque_bera", "jarque_bera_p"])
 
     def underfunding(self, threshold: float = 1.0, *, cumulative: bool = False) -> pd.DataFrame:
         """Return the chance that the coverage ratio is below a threshold.

@@ -158,12 +158,13 @@ def rate_or_paths(name: str, given: Any) -> MeanReverting | np.ndarray:
 
 def spread_over(name: str, values: np.ndarray, paths: int, years: int) -> np.ndarray:
     """Return supplied rates, from today, or supplied inflation, as paths by years."""
-    columns = years + 1 if name == "rates" else years
+    from_today = name != "inflation"
+    columns = years + from_today
     if values.ndim == 0:
         return np.full((paths, columns), values)
     table = np.atleast_2d(values)
     if table.shape[1] != columns:
-        wanted = "today's, then one for each year's end" if name == "rates" else "one for each year"
+        wanted = "today's, then one for each year's end" if from_today else "one for each year"
         raise SpecError(
             f"A path of {name} has {table.shape[1]} values, but {years} years need {columns}: "
             f"{wanted}."

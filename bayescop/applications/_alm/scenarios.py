@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,20 +15,25 @@ from bayescop._posterior.storage import PathLike, netcdf_bytes, replacing
 from bayescop._report.export import write_csv
 from bayescop._support.errors import DataError, SpecError, choose
 from bayescop.applications._alm.against_history import EQUAL_WEIGHTS, skewness
+from bayescop.applications._alm.curves import Curves, flat, read_maturities
 from bayescop.applications._alm.drawing import yearly_sums
 from bayescop.applications._alm.history import MONTHS
 from bayescop.applications._alm.rates import rate_or_paths, spread_over
+from bayescop.applications._alm.yield_curve import term_structure
 from bayescop.applications._inputs import finite_array
 
 _RESERVED = ("rates", "inflation", "path", "year", "month", EQUAL_WEIGHTS)
+_MATURITIES = (1, 2, 5, 10, 20, 30)
+_EXPORTED = [f"rates_{years}y" for years in _MATURITIES]
 _FORMATS = dict.fromkeys((".csv", ".parquet", ".nc"))
 _GREATEST_USUAL_MONTH = 0.25
 
 
-def check_asset_names(assets: Sequence[str]) -> None:
-    """Refuse a name that an exported table uses for something else."""
+def check_asset_names(assets: Sequence[str], factors: Collection[str]) -> None:
+    """Refuse a name that the yield curve's factors or an exported table use for something else."""
+    taken = {*_RESERVED, *factors, *([] if "rates" in factors else _EXPORTED)}
     for name in assets:
-        if name in _RESERVED or not name:
+        if name in taken or not name:
             raise DataError(f"An asset class cannot be called {name!r}: rename that column.")
 
 
@@ -60,24 +65,32 @@ class Scenarios:
     returns : mapping or xarray.DataArray
         Decimal log returns by asset, each paths by months, for a whole number of years; or an
         array with dims (path, month, asset). The `step` of `Fit.simulate` counts as a month.
-    rates : float or array
-        The discount rate: a constant, or rows that hold today's and then each year end's.
+    rates : float, array or mapping
+        The discount rate: a constant, or rows that hold today's and then each year end's. For a
+        yield curve, one of those for each maturity, or an array like that of `yields`. It is
+        linear between the maturities, and flat beyond them.
     inflation : float or array
         A constant, or rows that hold each year's inflation.
+    expected_inflation : float, array or mapping, optional
+        In any form of `rates`, for `Liabilities` with `future_raises`. A constant `inflation` is
+        its own expectation.
     """
 
+    _expected: Curves | None = None
     _economy: Origin | None = None
     _seed: int | None = None
     _twin: Callable[[], Scenarios] | None = None
 
-    def __init__(self, returns: Any, rates: Any, inflation: Any = 0.0) -> None:
+    def __init__(
+        self, returns: Any, rates: Any, inflation: Any = 0.0, expected_inflation: Any = None
+    ) -> None:
         if isinstance(returns, xr.DataArray) and {"path", "asset"} < set(returns.dims):
             ordered = returns.transpose("asset", "path", ...)
             returns = dict(zip(ordered["asset"].values, ordered.values, strict=True))
         if not isinstance(returns, Mapping) or not returns:
             raise SpecError("returns must map each asset to its paths by months of log returns.")
         self._assets = [str(asset) for asset in returns]
-        check_asset_names(self._assets)
+        check_asset_names(self._assets, term_structure("rates", rates).factors)
         tables = [np.atleast_2d(finite_array(f"returns of {a!r}", x)) for a, x in returns.items()]
         shape = tables[0].shape
         if (
@@ -91,17 +104,21 @@ class Scenarios:
             if np.median(np.abs(table)) > _GREATEST_USUAL_MONTH:
                 raise SpecError(f"The returns of {asset!r} look like percentages: give decimals.")
         self._returns = np.stack(tables, axis=-1)
-        self._rates = self._supplied("rates", rates)
+        self._yields = self._supplied_curves("rates", rates)
         self._inflation = self._supplied("inflation", inflation)
+        if expected_inflation is None and np.ndim(inflation) == 0:
+            expected_inflation = inflation
+        if expected_inflation is not None:
+            self._expected = self._supplied_curves("expected_inflation", expected_inflation)
 
     @classmethod
     def _drawn(
-        cls, returns: np.ndarray, assets: list[str], rates: Any, inflation: Any, **origin: Any
+        cls, returns: np.ndarray, assets: list[str], yields: Curves, inflation: Any, **origin: Any
     ) -> Scenarios:
         """Wrap simulated arrays without copying them."""
         self = cls.__new__(cls)
         self._returns, self._assets = returns, assets
-        self._rates, self._inflation = rates, inflation
+        self._yields, self._inflation = yields, inflation
         vars(self).update({f"_{name}": value for name, value in origin.items()})
         return self
 
@@ -116,13 +133,48 @@ class Scenarios:
 
     @property
     def rates(self) -> xr.DataArray:
-        """The discount rate at each year's end, with dims (path, year). Year 0 is today."""
-        return self._labelled("rates", self._rates, year=np.arange(self._years + 1))
+        """The discount rate at each year's end, with dims (path, year). Year 0 is today.
+
+        Of a yield curve it is the ten-year yield.
+        """
+        return self._labelled("rates", self._yields.at(10)[..., 0], year=np.arange(self._years + 1))
 
     @property
     def inflation(self) -> xr.DataArray:
         """Each year's inflation, with dims (path, year)."""
         return self._labelled("inflation", self._inflation, year=np.arange(1, self._years + 1))
+
+    def yields(self, maturities: float | Sequence[float] = _MATURITIES) -> xr.DataArray:
+        """Return the yield curve today and at each year's end.
+
+        Parameters
+        ----------
+        maturities : float or sequence of float
+            In years.
+
+        Returns
+        -------
+        xarray.DataArray
+            Yearly compounded zero-coupon yields, with dims (path, year, maturity).
+        """
+        return self._by_maturity("yields", self._yields, maturities)
+
+    def expected_inflation(self, maturities: float | Sequence[float] = _MATURITIES) -> xr.DataArray:
+        """Return the inflation curve today and at each year's end.
+
+        Parameters
+        ----------
+        maturities : float or sequence of float
+            In years.
+
+        Returns
+        -------
+        xarray.DataArray
+            The yearly inflation that is expected up to each, with dims (path, year, maturity).
+        """
+        if self._expected is None:
+            raise SpecError("Paths of inflation that are supplied do not say what was expected.")
+        return self._by_maturity("expected_inflation", self._expected, maturities)
 
     def describe(self) -> pd.DataFrame:
         """Tabulate each asset's scenarios.
@@ -167,7 +219,7 @@ class Scenarios:
         -------
         pandas.DataFrame
             Each asset's decimal log return. A yearly table also has ``rates`` and ``inflation``,
-            and a year 0 that holds only today's rate.
+            and a year 0 that holds only today's rates. A curve adds ``rates_1y`` to ``rates_30y``.
         """
         if choose("frequency", frequency, {"yearly": False, "monthly": True}):
             steps, columns = pd.RangeIndex(1, MONTHS * self._years + 1, name="month"), self._assets
@@ -177,7 +229,9 @@ class Scenarios:
             columns += ["rates", "inflation"]
             values = np.full((self._paths, len(steps), len(columns)), np.nan)
             values[:, 1:, :-2] = yearly_sums(self._returns)
-            values[:, :, -2], values[:, 1:, -1] = self._rates, self._inflation
+            values[:, :, -2], values[:, 1:, -1] = self.rates, self._inflation
+            if self._yields.loadings is not flat:
+                columns, values = columns + _EXPORTED, np.dstack([values, self.yields()])
         index = pd.MultiIndex.from_product([pd.RangeIndex(self._paths, name="path"), steps])
         return pd.DataFrame(values.reshape(len(index), -1), index, columns, copy=True)
 
@@ -188,7 +242,7 @@ class Scenarios:
         ----------
         path : str or path
             A ``.csv`` or ``.parquet`` file gets the table of `to_frame`. A ``.nc`` file gets
-            `returns`, `rates` and `inflation`, as netCDF.
+            `returns`, `rates`, `inflation` and any curve's `yields`, as netCDF.
         frequency : {"yearly", "monthly"}
             For a table, whether a row is a year or a month.
         """
@@ -200,6 +254,8 @@ class Scenarios:
             if suffix == ".nc":
                 inflation = self.inflation.reindex(year=self.rates["year"])
                 arrays = {"returns": self.returns, "rates": self.rates, "inflation": inflation}
+                if self._yields.loadings is not flat:
+                    arrays["yields"] = self.yields()
                 draft.write_bytes(netcdf_bytes(xr.Dataset(arrays)))
             else:
                 self.to_frame(frequency).reset_index().to_parquet(draft, index=False)
@@ -217,6 +273,15 @@ class Scenarios:
         if not isinstance(values, np.ndarray):
             raise SpecError(f"{name} must be numbers here: a model or history needs fit_economy.")
         return spread_over(name, values, self._paths, self._years)
+
+    def _supplied_curves(self, name: str, given: Any) -> Curves:
+        curve = term_structure(name, given)
+        return curve.through({k: self._supplied(k, each) for k, each in curve.factors.items()})
+
+    def _by_maturity(self, name: str, curves: Curves, maturities: Any) -> xr.DataArray:
+        years, due = np.arange(self._years + 1), read_maturities(np.ravel(maturities).tolist())
+        values = np.broadcast_to(curves.at(due), (self._paths, len(years), len(due)))
+        return self._labelled(name, values, year=years, maturity=due)
 
     def _labelled(self, name: str, values: np.ndarray, **coords: Any) -> xr.DataArray:
         view = values.view()

@@ -17,17 +17,21 @@ from bayescop._data.reading import read_returns
 from bayescop._support.arguments import whole_number
 from bayescop._support.errors import DataError, SpecError, choose, unknown
 from bayescop.applications._alm.advice import read_terms
-from bayescop.applications._alm.economy import assumptions, fit_economy
+from bayescop.applications._alm.economy import assumptions, fit_economy, read_bonds
 from bayescop.applications._alm.liabilities import Liabilities
 from bayescop.applications._alm.policy import read_policy
 from bayescop.applications._alm.projection import Projection, review
 from bayescop.applications._alm.rates import MeanReverting, rate_or_paths, spread_over
 from bayescop.applications._alm.report import Review
+from bayescop.applications._alm.yield_curve import YieldCurve, term_structure
 
 EXAMPLE = Path(__file__).with_name("example.toml")
 _REQUIRED = ("coverage", "liabilities", "rates", "mixes")
 _POLICY = ("mixes", "coverage", "rebalance", "contributions")
-_OPTIONAL = ("returns", "model", "years", "paths", "inflation", "means", "volatilities", "advice")
+_OPTIONAL = (
+    *("returns", "model", "criterion", "years", "paths", "curve", "inflation", "bonds"),
+    *("means", "volatilities", "advice"),
+)
 
 
 class Study:
@@ -42,6 +46,10 @@ class Study:
     def __init__(self, path: Path) -> None:
         self._folder, self.inputs = path.parent, [path]
         given = _keys(path.name, catalogue.parse(path), [*_REQUIRED, *_POLICY, *_OPTIONAL])
+        if "curve" in given:
+            if "rates" in given:
+                raise SpecError(f"{path.name} has both rates and a curve: give one.")
+            given["rates"] = self._curve(given["curve"])
         for name in (name for name in _REQUIRED if name not in given):
             raise SpecError(f"{path.name} lacks {name}. `bayescop alm --example` shows a study.")
         self.returns = self._returns(given.get("returns"))
@@ -53,11 +61,15 @@ class Study:
             if isinstance(rate, np.ndarray):
                 spread_over(name, rate, paths, years)
         assets = list(self.returns)
-        means, volatilities = assumptions(assets, given.get("means"), given.get("volatilities"))
+        bonds = read_bonds(given.get("bonds"), assets, term_structure("rates", self._rates[0]))
+        self._economy: dict[str, Any] = {"bonds": bonds, "criterion": given.get("criterion")}
+        own = given.get("means"), given.get("volatilities")
+        means, volatilities = assumptions(assets, *own, bonds)
         self._simulation: dict[str, Any] = {"years": years, "paths": paths, "means": means}
         self._simulation["volatilities"] = volatilities
         policy = {name: given[name] for name in _POLICY if name in given}
-        self._policy = read_policy(assets, years, self._liabilities(given["liabilities"]), **policy)
+        liabilities = self._liabilities(given["liabilities"])
+        self._policy = read_policy([*assets, *bonds], years, liabilities, **policy)
         advice = _keys("[advice]", given.get("advice", {}), _arguments(read_terms))
         self._terms = read_terms(**advice)
 
@@ -67,7 +79,7 @@ class Study:
         """Fit, simulate and project."""
         rates, inflation = self._rates
         sampler |= {"model": self._model, "method": method, "units": "decimal", "seed": seed}
-        economy = fit_economy(self.returns, rates, inflation, **sampler)
+        economy = fit_economy(self.returns, rates, inflation, **self._economy, **sampler)
         scenarios = economy.simulate(**self._simulation, seed=seed)
         terms = self._terms if limit is None else (limit, *self._terms[1:])
         return review(Projection(scenarios, self._policy), *terms)
@@ -92,7 +104,17 @@ class Study:
             return catalogue.named(given)
         return catalogue.read_toml(self._file(given))
 
-    def _rate(self, name: str, given: Any) -> MeanReverting | np.ndarray:
+    def _curve(self, given: Any) -> YieldCurve:
+        options = _keys("[curve]", given, _arguments(YieldCurve))
+        if (name := options.get("history")) == "yields":
+            options["history"] = datasets.yields()
+        elif name is not None:
+            options["history"] = self._table(name, index_col=0, na_values=".")
+        return YieldCurve(**options)
+
+    def _rate(self, name: str, given: Any) -> MeanReverting | YieldCurve | np.ndarray:
+        if isinstance(given, YieldCurve):
+            return given
         if not isinstance(given, dict):
             return rate_or_paths(name, self._numbers(given) if isinstance(given, str) else given)
         options = _keys(f"[{name}]", given, _arguments(MeanReverting))

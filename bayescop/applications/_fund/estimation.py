@@ -125,7 +125,7 @@ def for_survivors(model: Any, table: Table, groups: int) -> tuple[Any, tuple[str
         model = replace(model, margins=kept)
     if len(table.assets) == 1 and not isinstance(model, Model):
         innovation = "t" if model.errors == "t" else "normal"
-        model = Model(Margin(model.mean, model.volatility, innovation))
+        model = Model(model.margins or Margin(model.mean, model.volatility, innovation))
         warnings.append(f"Only {table.assets[0]!r} kept a factor, so its model is univariate.")
     model = replace(model, priors=None)
     if priors:
