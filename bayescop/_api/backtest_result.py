@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from bayescop._evaluation.backtesting import files, scoring
 from bayescop._evaluation.backtesting.record import BacktestRecord
@@ -19,6 +18,7 @@ from bayescop._report.page import as_html
 from bayescop._report.terminal import as_text
 from bayescop._support.arguments import probability
 from bayescop._support.errors import SpecError
+from bayescop._support.lazy import xr
 
 _TABLES = ("forecasts", "windows", "parameters", "holdings")
 

@@ -468,7 +468,7 @@ def record_of(fit: Fit) -> FitRecord:
     return fit._record
 
 
-def unpack_fit(arrays: xr.Dataset, metadata: Mapping[str, Any]) -> Fit:
+def unpack_fit(arrays: Mapping[Any, Any], metadata: Mapping[str, Any]) -> Fit:
     """Rebuild a fit from a file's contents."""
     specification = codec.decode(metadata["specification"])
     return Fit(specification, *storage.unpack_fit(arrays, metadata, specification._process))

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from bayescop._api.comparison import compare, named_fits, records_of
 from bayescop._api.fit import Fit, unpack_fit
@@ -20,6 +19,7 @@ from bayescop._evaluation.comparison.stacking import checked_weights, mixed_path
 from bayescop._posterior import storage
 from bayescop._posterior.records import warnings_by_name
 from bayescop._support.errors import DataError, SpecError
+from bayescop._support.lazy import xr
 
 
 class Stack(Forecasting):

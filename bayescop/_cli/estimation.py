@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import bayescop as bc
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import how_to_fit
+from bayescop._cli.output import say
 from bayescop._support.errors import DataError, SpecError, choose, unknown
 
 if TYPE_CHECKING:
@@ -127,6 +128,7 @@ def short_labels(paths: Sequence[str], suffix: str) -> list[str]:
 
 def load_fit(path: str) -> bc.Fit:
     """Open a saved fit."""
+    say(f"Opening {path}…")
     saved = bc.load(path)
     if not isinstance(saved, bc.Fit):
         raise DataError(f"{path} holds a {type(saved).__name__.lower()}, not a fit.")

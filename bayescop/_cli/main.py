@@ -29,6 +29,7 @@ from bayescop._support.errors import (
 )
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:
-        with _plain_warnings():
+        with _plain_warnings(), _rare_collections():
             return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -94,6 +95,17 @@ def _bayescop(
 
     Try `bayescop risk`, which runs on bundled data.
     """
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Look for garbage seldom: imports and traces make millions of objects that all stay in use."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -68,6 +68,8 @@ class Output:
         write(self.csv, lambda path: write_csv(table, path))
         with suppress(BrokenPipeError):  # a reader such as `head` must not cost the report
             print(as_json(payload) if self.json else as_text(blocks), flush=True)
+        if self.report:
+            say("Drawing the report…")
         write(self.report, report)
 
 

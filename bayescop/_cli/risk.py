@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import bayescop as bc
@@ -17,7 +18,7 @@ from bayescop._support.errors import DataError, SpecError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayescop._posterior.records import RiskRecord
+    from bayescop._posterior.records import RiskRecord, SimulatedRisk
 
 SavedFit = Annotated[
     str | None,
@@ -40,7 +41,7 @@ def risk(
     output.check([saved])  # --save may replace the saved fit, but nothing else may
 
     from bayescop._api.fit import record_of
-    from bayescop._posterior.records import RiskRecord
+    from bayescop._api.forecasting import simulated_risk
     from bayescop._report.display import risk_blocks
 
     if saved is None:
@@ -54,14 +55,25 @@ def risk(
         arguments = holdings.checked(record_of(fit).table)
     write(save, fit.save)
     arguments["seed"] = estimation.seed
-    result = RiskRecord(record_of(fit).table, fit.risk(**arguments), arguments)
+    say("Simulating…")
+    result = simulated_risk(fit, **arguments)
     ml_risk = _ml_risk(fit, arguments) if saved is None else None
     output.deliver(
         risk_blocks(record_of(fit), result, ml_risk),
         _payload(fit, result, ml_risk),
         result.table,
-        lambda path: fit.report(path, ml_risk=ml_risk, **arguments),
+        lambda path: _report(path, fit, result, ml_risk),
     )
+
+
+def _report(path: Path, fit: bc.Fit, result: SimulatedRisk, ml_risk: pd.DataFrame | None) -> None:
+    """Write `Fit.report` from the scenarios that were simulated already."""
+    from bayescop._api.fit import record_of
+    from bayescop._posterior.groups import groups_of
+    from bayescop._report.fit_report import write_risk_report
+
+    record = record_of(fit)
+    write_risk_report(record, result, path, ml_risk, groups_of(record, None))
 
 
 def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
@@ -84,6 +96,7 @@ def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
         return None
     semi_parametric = record_of(fit).estimate.likelihood.process.incomparable()
     method = "cml" if semi_parametric else _ML_METHODS[fit.method]
+    say("Fitting by maximum likelihood, for comparison…")
     # Warnings about this side-line would be read as warnings about the posterior.
     with ignoring(Warning):
         try:

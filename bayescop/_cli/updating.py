@@ -29,6 +29,7 @@ def updated(fit: bc.Fit, source: Input) -> bc.Fit:
     if not isinstance(new.index, pd.DatetimeIndex):
         new = _numbered_from_the_start(new, table)
     new = new.fillna(table.frame())  # a file that starts late lacks returns that the fit has
+    say("Filtering…")
     result = fit.update(new, missing="skip" if new.isna().any(axis=None) else None)
     added = len(record_of(result).table) - len(table)
     if not added:

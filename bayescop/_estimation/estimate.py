@@ -145,6 +145,17 @@ class Estimate:
         terms = self.likelihood.program(log_density, forecast=True, wanted=wanted)(self.values)[0]
         return np.broadcast_to(terms[0], self.likelihood.length + 1)[first:-1].copy()
 
+    @cached_property
+    def marginals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Volatilities and normal scores at `values`, assets by dates and the date after."""
+        likelihood = self.likelihood
+        program = likelihood.program(
+            lambda law, y: law.volatility(), lambda law, y: law.scores(y), forecast=True
+        )
+        shape = len(likelihood.assets), likelihood.length + 1
+        volatilities, scores = (np.broadcast_to(x.copy(), shape) for x in program(self.values))
+        return volatilities, scores
+
     def verdict(self) -> str:
         """Say in a sentence whether the estimate converged, and if not, why and what to try."""
         if not self.problems:

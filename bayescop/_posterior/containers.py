@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import RESAMPLED, Estimate
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.variables import group_parameters, observed_name
 from bayescop._posterior.importance import affordable_draws, terms_by_draw
+from bayescop._support.lazy import xr
 from bayescop._support.pymc_versions import container
 
 VECTOR, VECTOR_DIM = "parameters", "parameter"

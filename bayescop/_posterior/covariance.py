@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
 
 from bayescop._data.table import Table
 from bayescop._engine.graph import Array, Rows
@@ -23,6 +22,7 @@ from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.scenarios import QuasiNoise, step_limits
 from bayescop._support.arguments import probability, resolve_seed, whole_number
 from bayescop._support.errors import SpecError
+from bayescop._support.lazy import xr
 
 _LONGEST_HORIZON = 2600
 _DRAWS = 256

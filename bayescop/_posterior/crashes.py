@@ -59,5 +59,5 @@ def limit_warnings(estimate: Estimate) -> list[str]:
 
 def _largest_new_score(estimate: Estimate) -> float:
     likelihood = estimate.likelihood
-    scores = likelihood.where_scored(lambda law, data: law.scores(data), estimate.values)
+    scores = np.where(likelihood.scored, estimate.marginals[1][:, :-1], np.nan)
     return float(np.nan_to_num(np.abs(scores[:, likelihood.estimation_length :])).max(initial=0))

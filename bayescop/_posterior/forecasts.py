@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import ndtr
 
 from bayescop._data.checks import listed, show_date
@@ -22,6 +21,7 @@ from bayescop._risk.contributions import contributions
 from bayescop._risk.portfolio import Portfolio, portfolio
 from bayescop._support.arguments import resolve_seed, tail_levels, whole_number
 from bayescop._support.errors import DataWarning, SpecError, warn
+from bayescop._support.lazy import xr
 from bayescop._support.threads import single_threaded_blas
 
 _LONGEST_HORIZON = 2600

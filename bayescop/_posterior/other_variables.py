@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+
+from bayescop._support.lazy import xr
 
 
 def pack_variables(variables: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -24,10 +25,10 @@ def pack_variables(variables: xr.Dataset) -> tuple[dict[str, Any], dict[str, Any
     return arrays, {"variables": described, "labels": labels}
 
 
-def unpack_variables(arrays: xr.Dataset, described: Mapping[str, Any]) -> xr.Dataset:
+def unpack_variables(arrays: Mapping[Any, Any], described: Mapping[str, Any]) -> xr.Dataset:
     """Undo `pack_variables`."""
     variables = {
-        each["name"]: (each["dims"], arrays[f"other_{i}"].to_numpy().reshape(each["shape"]))
+        each["name"]: (each["dims"], np.asarray(arrays[f"other_{i}"]).reshape(each["shape"]))
         for i, each in enumerate(described["variables"])
     }
     labels = described["labels"].items()

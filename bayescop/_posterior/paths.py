@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import ndtr
 
 from bayescop._data.table import Table
@@ -23,6 +22,7 @@ from bayescop._model.process import Law
 from bayescop._parameters.names import label_of, pair_labels
 from bayescop._risk.budget import check_budget
 from bayescop._support.errors import SpecError, choose
+from bayescop._support.lazy import xr
 from bayescop._support.threads import available_cores, in_threads
 
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 40

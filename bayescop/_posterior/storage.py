@@ -26,12 +26,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescop._data.regressors.series import Regressor, Regressors
 from bayescop._data.table import Table
@@ -40,11 +39,12 @@ from bayescop._model.process import Process
 from bayescop._posterior.crashes import with_recorded_limit
 from bayescop._posterior.other_variables import pack_variables, unpack_variables
 from bayescop._support.errors import DataError
+from bayescop._support.lazy import xr
 from bayescop._version import __version__
 
 FORMAT = 2
 _SEAL = b"SHA-256 of the bytes before this: "
-_VALUES_AT_ONCE = 2**16
+_VALUES_AT_ONCE, _BYTES_AT_ONCE = 2**16, 2**18
 PathLike = str | os.PathLike[str]
 
 
@@ -104,6 +104,42 @@ def _parse_netcdf(content: bytes) -> xr.Dataset:
     return xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
 
 
+def read_sealed_fit(path: PathLike) -> tuple[dict[str, np.ndarray], dict[str, Any]] | None:
+    """Return a fit's arrays and metadata if its file is byte for byte as it was written.
+
+    Such a file needs no other check, no copy in memory and no xarray. `read_file` takes the rest.
+    """
+    file = Path(os.path.expanduser(path))
+    with suppress(OSError, KeyError):
+        if file.is_file():
+            with file.open("rb") as opened:
+                return _plain_fit(opened) if _is_sealed(opened) else None
+    return None
+
+
+def _is_sealed(file: BinaryIO) -> bool:
+    digest = hashlib.sha256()
+    left = os.fstat(file.fileno()).st_size - len(_SEAL) - digest.digest_size
+    while left > 0 and (part := file.read(min(left, _BYTES_AT_ONCE))):
+        digest.update(part)
+        left -= len(part)
+    return file.read() == _SEAL + digest.digest()
+
+
+def _plain_fit(opened: BinaryIO) -> tuple[dict[str, np.ndarray], dict[str, Any]] | None:
+    with h5py.File(opened) as file:
+        facts = {name: np.ravel(value)[0] for name, value in file.attrs.items()}
+        if (facts["bayescop_content"], facts["bayescop_format"]) != ("fit", FORMAT):
+            return None
+        if any(each.dtype.kind not in "fiu" for each in file.values()):
+            return None
+        arrays = {
+            name: each[()].astype(each.attrs.get("dtype", each.dtype), copy=False)  # as for bool
+            for name, each in file.items()
+        }
+    return arrays, json.loads(facts["metadata"])
+
+
 def write_file(
     path: PathLike, content: str, arrays: xr.Dataset, metadata: Mapping[str, Any]
 ) -> None:
@@ -113,7 +149,9 @@ def write_file(
     )
     whole = netcdf_bytes(labelled.assign_attrs(checksum=_checksum(labelled)))
     with replacing(path) as draft:
-        draft.write_bytes(whole + _SEAL + hashlib.sha256(whole).digest())
+        draft.write_bytes(whole)
+        with draft.open("ab") as file:
+            file.write(_SEAL + hashlib.sha256(whole).digest())
 
 
 def read_file(path: PathLike) -> tuple[str, xr.Dataset, dict[str, Any]]:
@@ -203,25 +241,27 @@ def pack_fit(
 
 
 def unpack_fit(
-    arrays: xr.Dataset, metadata: Mapping[str, Any], process: Callable[[tuple[str, ...]], Process]
+    arrays: Mapping[Any, Any],
+    metadata: Mapping[str, Any],
+    process: Callable[[tuple[str, ...]], Process],
 ) -> tuple[Table, Estimate]:
     """Undo `pack_fit`, given a way to build the process for the saved assets."""
-    dates = decode_dates(arrays["date"].to_numpy(), metadata["date_type"])
+    dates = decode_dates(np.asarray(arrays["date"]), metadata["date_type"])
     assets = tuple(metadata["assets"])
     stated = metadata["kind"], metadata["units"], metadata.get("missing", "raise")
-    table = Table(arrays["data"].to_numpy(), assets, dates, *stated)
+    table = Table(np.asarray(arrays["data"]), assets, dates, *stated)
     if series := tuple(Regressor(*each) for each in metadata.get("regressors", ())):
-        table = replace(table, regressors=Regressors(series, arrays["regressors"].to_numpy()))
+        table = replace(table, regressors=Regressors(series, np.asarray(arrays["regressors"])))
     likelihood = bind(process(assets), table, metadata["estimation_length"])
     saved = metadata["parameters"]
     if set(saved) != set(likelihood.names):
         differing = sorted(set(saved) ^ set(likelihood.names))
         raise DataError(f"The saved draws do not match the saved model, in {', '.join(differing)}.")
-    draws = arrays["draws"].to_numpy()
+    draws = np.asarray(arrays["draws"])
     if saved != likelihood.names:
         draws = draws[..., pd.Index(saved).get_indexer(likelihood.names)]
     sampler = {
-        str(name).removeprefix("sampler_"): values.to_numpy()
+        str(name).removeprefix("sampler_"): np.asarray(values)
         for name, values in arrays.items()
         if str(name).startswith("sampler_")
     }

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescop._data.table import Table
 from bayescop._engine import ops
@@ -22,6 +21,7 @@ from bayescop._parameters.parameter import Parameter, Stage
 from bayescop._parameters.resolvers import Resolver
 from bayescop._posterior.containers import VECTOR
 from bayescop._support.errors import DataError, SpecError
+from bayescop._support.lazy import xr
 
 REFERENCE, REFERENCE_DIM = "reference_point", "reference"
 """Some values of the parameters and their log-likelihood, by which a trace's model is known."""

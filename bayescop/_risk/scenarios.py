@@ -24,12 +24,12 @@ from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.budget import check_budget, simulation_seconds
+from bayescop._special.sobol import MOST_DIMENSIONS, sobol
 from bayescop._support.errors import DataError
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0
 NOTABLE_SHARE = 0.01  # of an ES that comes from scenarios at a limit
-_SOBOL_DIMENSIONS = 1024
 _NORMALS_AT_ONCE = 2**17
 _MATRIX_ENTRIES_AT_ONCE = 2**21
 
@@ -59,18 +59,16 @@ class QuasiNoise:
     """Standard normals from one scrambled Sobol sequence; each block continues the last."""
 
     def __init__(self, rows: int, steps: int, seed: np.random.SeedSequence) -> None:
-        from scipy.stats import qmc
-
         self._shape = steps, rows
         self._random = np.random.default_rng(seed)
-        self._sobol = qmc.Sobol(min(rows * steps, _SOBOL_DIMENSIONS), rng=self._random)
+        self._sobol = sobol(min(rows * steps, MOST_DIMENSIONS), self._random)
 
     def block(self, paths: int) -> np.ndarray:
         """Return steps by rows by paths normals. `paths` should be a power of 2."""
         normals = np.empty((math.prod(self._shape), paths))
         # Points lie on a grid of 2^-30, so half a cell keeps them off zero.
-        ndtri(self._sobol.random(paths).T + 2.0**-31, out=normals[:_SOBOL_DIMENSIONS])
-        self._random.standard_normal(out=normals[_SOBOL_DIMENSIONS:])
+        ndtri(self._sobol(paths) + 2.0**-31, out=normals[:MOST_DIMENSIONS])
+        self._random.standard_normal(out=normals[MOST_DIMENSIONS:])
         return normals.reshape(*self._shape, paths)
 
     def blocks(self, count: int, paths: int) -> Iterator[np.ndarray]:

@@ -13,9 +13,9 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
-import xarray as xr
 from scipy.special import log_softmax
 
+from bayescop._support.lazy import xr
 from bayescop._support.process_state import ignoring
 
 OpClass = TypeVar("OpClass", bound=type)

@@ -10,7 +10,9 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._api.specifications.base import Specification
+from bayescop._risk.predictive import Simulation
 from tests.cli.conftest import write_prices
+from tests.processes import run_python
 from tests.report.samples import ODD_NAMES, Page, markets, odd_returns
 
 NORMAL = ("--model", "normal", "--method", "ml", "--seed", "1")
@@ -242,6 +244,27 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "numba", "scipy", "matplotlib"}
+
+
+def test_a_saved_fits_risk_imports_no_library_that_it_does_not_need(run):
+    run("fit", "prices.csv", *NORMAL, "--save", "f.nc")
+    script = """
+        import sys
+        from bayescop._cli.main import main
+
+        assert main("risk prices.csv --fit f.nc --paths 4096".split()) == 0
+        print(*sys.modules)
+    """
+    needless = {"arviz", "matplotlib", "nutpie", "scipy.optimize", "scipy.stats", "xarray"}
+    assert not needless & set(run_python(script, Path.cwd()).stdout.split())
+
+
+def test_a_report_reuses_the_scenarios_and_each_phase_is_announced(run, monkeypatch):
+    runs, losses = [], Simulation.losses
+    monkeypatch.setattr(Simulation, "losses", lambda *given: runs.append(1) or losses(*given))
+    outcome = run("risk", "prices.csv", "--columns", "WTI", *NORMAL, "--report", "r.html")
+    assert len(runs) == 1
+    assert outcome.err.splitlines()[-3:] == ["Simulating…", "Drawing the report…", "Wrote r.html."]
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,19 @@ def test_damage_anywhere_in_a_file_is_refused_or_harmless(name, tmp_path):
     assert refused > 12
 
 
+def test_a_sealed_fit_is_read_as_xarray_reads_it_and_a_damaged_one_is_not(tmp_path):
+    path = tmp_path / "fit.nc"
+    bc.load(SAVED / "fit-format-1.nc").save(path)
+    (arrays, metadata), (_, *expected) = storage.read_sealed_fit(path), storage.read_file(path)
+    assert metadata == expected[1]
+    for name, values in expected[0].variables.items():
+        np.testing.assert_array_equal(arrays[name], values.to_numpy(), strict=True)
+    sound = path.read_bytes()
+    for at in np.random.default_rng(0).integers(len(sound), size=12):
+        path.write_bytes(sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1 :])
+        assert storage.read_sealed_fit(path) is None
+
+
 def test_the_last_digit_of_one_draw_is_covered_by_the_checksum(tmp_path):
     path = tmp_path / "fit.nc"
     bc.load(SAVED / "fit-format-1.nc").save(path)

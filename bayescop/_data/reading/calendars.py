@@ -16,6 +16,8 @@ _MOST_CLOSED = 0.1  # the share of dates beyond which an asset is thinly quoted,
 
 def choose_dates(dates: pd.Index, quoted: np.ndarray) -> np.ndarray:
     """Mark the dates to keep, given which assets (columns) have a value on each (rows)."""
+    if quoted.all():
+        return np.ones(len(dates), dtype=bool)
     from scipy.ndimage import binary_opening
 
     kept = ~_outside_a_trading_week(dates, quoted)

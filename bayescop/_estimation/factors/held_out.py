@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bayescop._engine.program import Program
 from bayescop._estimation.factors.sampling import mean_loadings
@@ -26,6 +25,7 @@ from bayescop._model.objective import Objective
 from bayescop._model.process import Filter, Process
 from bayescop._parameters.space import Space
 from bayescop._special import student
+from bayescop._support.lazy import optimize
 from bayescop._support.threads import in_threads
 
 _FOLDS, _FEWEST_TO_LEARN_FROM = 4, 20
@@ -134,7 +134,7 @@ def _search(
     # The more assets there are, the more slowly their matrix can be learnt.
     slow = {"copula_nu": 15.0, "dcc_a": 0.5 / (order + 20), "dcc_b": 1 - 2 / (order + 20)}
     guess = prior.locate(np.array([slow[name] for name in prior.likelihood.names]), margin=1e-5)
-    found = minimize(
+    found = optimize.minimize(
         lambda point: -np.nan_to_num(height(point), nan=-1e30, neginf=-1e30),
         max([guess, *prior.starts[:1]], key=height),
         method="COBYQA",

@@ -7,8 +7,9 @@ by chains by draws.
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
 from scipy.special import ndtri
+
+from bayescop._support.lazy import fft
 
 _TAILS = (0.05, 0.95)
 

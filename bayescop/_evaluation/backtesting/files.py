@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+
+from bayescop._support.lazy import xr
 
 
 def pack_tables(tables: Mapping[str, pd.DataFrame]) -> tuple[xr.Dataset, dict[str, Any]]:

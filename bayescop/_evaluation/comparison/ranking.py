@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from bayescop._evaluation.comparison.criteria import Score
+from bayescop._support.lazy import optimize
 
 
 def ranking(scores: Mapping[str, Score], stacked: bool) -> pd.DataFrame:
@@ -54,6 +54,8 @@ def stacking_weights(elpd: np.ndarray) -> np.ndarray:
     count, least = len(elpd), 1e-12
     options = {"ftol": 1e-15, "gtol": 1e-10}
     start, bounds = np.full(count, 1 / count), [(least, 1)] * count
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    found = optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
     found[found <= least] = 0
     return found / found.sum()

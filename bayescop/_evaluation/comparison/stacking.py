@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayescop._posterior.forecasts import simulate
 from bayescop._posterior.records import FitRecord
 from bayescop._support.arguments import is_number, resolve_seed, whole_number
 from bayescop._support.errors import SpecError, unknown
+from bayescop._support.lazy import xr
 
 
 def mixed_paths(

@@ -29,11 +29,7 @@ UNSEEN = Fault(
 
 def absurdities(estimate: Estimate, table: Table) -> dict[str, str]:
     """Say what is absurd, by asset, at the posterior mean or the estimate."""
-    program = estimate.likelihood.program(
-        lambda law, y: law.volatility(), lambda law, y: law.scores(y), forecast=True
-    )
-    shape = len(table.assets), len(table) + 1
-    volatilities, scores = (np.broadcast_to(each, shape) for each in program(estimate.values))
+    volatilities, scores = estimate.marginals
     found = {}
     for i, (asset, spread) in enumerate(zip(table.assets, spreads(table.values), strict=True)):
         seen = np.flatnonzero(~np.isnan(table.values[i]))
