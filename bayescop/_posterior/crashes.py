@@ -23,8 +23,11 @@ _SAFE_FOR_ANY_DRAW = 25.0
 def carried_through(estimate: Estimate, table: Table) -> Estimate:
     """Continue an estimate over a longer table, limiting the copula's scores only if need be."""
     first, estimate = estimate.likelihood.length, estimate.continued(table)
+    joint = isinstance(estimate.likelihood.process, JointProcess)
+    if joint and _is_ordinary(estimate, first):
+        return estimate
     overflows = np.isnan(estimate.terms(first))
-    if isinstance(estimate.likelihood.process, JointProcess) and (
+    if joint and (
         overflows.any() or (estimate.bayesian and _largest_new_score(estimate) > _SAFE_FOR_ANY_DRAW)
     ):
         record = {**estimate.record, "score_limit": _SCORE_LIMIT}
@@ -55,6 +58,13 @@ def limit_warnings(estimate: Estimate) -> list[str]:
         "A new return is all but impossible under its margin, so the copula takes no normal score "
         f"to be beyond ±{estimate.record['score_limit']:g}. Refit with heavier-tailed margins."
     ]
+
+
+def _is_ordinary(estimate: Estimate, first: int) -> bool:
+    """Tell whether the limit would leave the new dates alone, which spares tracing the density."""
+    likelihood, (volatilities, scores) = estimate.likelihood, estimate.marginals
+    new = scores[:, first:-1][likelihood.scored[:, first:]]
+    return bool((np.abs(new) <= _SCORE_LIMIT).all() and np.isfinite(volatilities[:, first:]).all())
 
 
 def _largest_new_score(estimate: Estimate) -> float:
