@@ -112,7 +112,7 @@ def _is_empty(name: str, value: Any) -> bool:
         return not value
     if name == "asymmetry":
         return value == "losses"
-    return name in ("priors", "pooled", "zeros") and not value
+    return name in ("priors", "pooled", "zeros", "spillover", "lagged_means") and not value
 
 
 def _field_names(cls: type) -> list[str]:

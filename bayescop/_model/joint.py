@@ -10,8 +10,10 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.dependence.law import CopulaLaw, DependenceProcess
+from bayescop._model.margins.lagged import warn_if_explosive
 from bayescop._model.margins.law import MarginLaw
 from bayescop._model.margins.margin import MarginProcess
+from bayescop._model.margins.market import Market
 from bayescop._model.process import Filter, Law, Noise, Process, rank_scores
 from bayescop._model.timeline import Timeline, stack_presence
 from bayescop._parameters.parameter import Stage
@@ -109,14 +111,24 @@ class JointProcess(Process):
         ]
         scores = self.approximate_scores(space.sample)
         dependence = self.dependence.declare(space.within(stage=DEPENDENCE, sample=scores))
+        market = Market.of(space.assets, space.sample) if self.interacts else None
+        if market and self.margins[0].leaders:
+            warn_if_explosive(space, market)
 
         def law(returns: Rows, time: Timeline) -> JointLaw:
+            if market:
+                time = time.knowing(market.series(returns, time.observed))
             laws = [margin(returns[i], time.of_asset(i)) for i, margin in enumerate(margins)]
             scored = time.seeing(*(law.observed for law in laws))
             copula = dependence(_scores(laws, returns, self.score_limit), scored)
             return JointLaw(laws, copula, self.score_limit)
 
         return law
+
+    @property
+    def interacts(self) -> bool:
+        """Whether a margin responds to other assets' returns, and so cannot be simulated alone."""
+        return any(margin.market_series() for margin in self.margins)
 
     def approximate_scores(self, sample: np.ndarray) -> np.ndarray:
         """Return the scores of the returns' own ranks, with NaN where the copula sees no score."""

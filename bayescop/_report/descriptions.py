@@ -31,7 +31,9 @@ def model_in_words(model: Any) -> str:
     match type(model).__name__:
         case "Model":
             pooled = ", partially pooled" * bool(model.pooled)
-            return f"{_margins(model.margins)}{pooled}; {model_in_words(model.dependence)}"
+            linked = ", spillover from the market" * model.spillover
+            linked += ", lagged means" * model.lagged_means
+            return f"{_margins(model.margins)}{linked}{pooled}; {model_in_words(model.dependence)}"
         case "Margin":
             parts = map(model_in_words, (model.mean, model.volatility, model.innovation))
             zeros = ", a probability of no trade" * model.zeros

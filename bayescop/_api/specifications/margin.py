@@ -29,7 +29,8 @@ class Margin(Specification):
         ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``, or an `ARMA` of any order.
     volatility : str or Volatility
         ``constant``, ``garch``, ``gjr``, ``avgarch``, ``zarch`` or ``egarch``, of order (1, 1);
-        or an object such as ``GARCH(2, 1)``.
+        ``component``, whose long-run level moves; ``beta-t-egarch``, which resists outliers; or
+        an object such as ``GARCH(2, 1)``.
     innovation : str or Innovation
         ``normal``, ``t``, ``skewt``, ``ged``, ``skewnormal``, ``sgh``, ``nig``, ``hyperbolic`` or
         ``vg``; or ``empirical`` or ``gpd``, which need the method ``two-stage`` or ``cml``.

@@ -19,6 +19,7 @@ from bayescop._data.anomalies import seldom_traded
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.options import Options
 from bayescop._model.joint import JointProcess
+from bayescop._model.margins.lagged import leaders_of
 from bayescop._model.pooling.process import pool_margins
 from bayescop._model.process import Process, rank_scores
 from bayescop._support.errors import SpecError, unknown
@@ -48,6 +49,13 @@ class Model(WholeModel):
         Whether the assets' volatility and shape parameters are drawn from common distributions,
         whose centres (``typical_beta``) and spreads (``spread_beta``) are estimated. A mapping
         from each column to the name of its group pools within the groups.
+    spillover : bool, optional
+        Whether each variance takes a share of its news, ``spillover``, from the market's shock:
+        the average of all the assets' standardised returns. A single column has none.
+    lagged_means : bool, optional
+        Whether each mean follows the other assets' last returns, as where markets close at
+        different times. ``lag[A|B]`` is A's response to B, both in standard deviations. With more
+        than 20 assets, ``lag[A]`` is its response to the market's last shock.
 
     Examples
     --------
@@ -58,6 +66,8 @@ class Model(WholeModel):
     dependence: Dependence = Copula("t", dynamics="dcc")  # noqa: RUF009
     priors: Priors = None
     pooled: bool | Mapping[str, Any] = False
+    spillover: bool = False
+    lagged_means: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,6 +83,10 @@ class Model(WholeModel):
             raise SpecError(
                 f"dependence must be a Copula, Mixture or Vine, not {self.dependence!r}."
             )
+        for name in ("spillover", "lagged_means"):
+            if not isinstance(value := getattr(self, name), (bool, np.bool_)):
+                raise SpecError(f"{name} must be True or False, not {value!r}.")
+            self._set(**{name: bool(value)})
         self._set(pooled=_checked_pooling(self.pooled))
         if self.pooled and _is_auto(self.margins):
             raise SpecError(
@@ -87,6 +101,14 @@ class Model(WholeModel):
         if len(assets) == 1:
             merged = {**dict(margins[0].priors), **dict(self._settings())}
             return replace(margins[0], priors=tuple(merged.items()))
+        margins = tuple(
+            replace(
+                margin,
+                spillover=self.spillover,
+                leaders=leaders_of(asset, assets) if self.lagged_means else (),
+            )
+            for margin, asset in zip(margins, assets, strict=True)
+        )
         joint = JointProcess(margins, self.dependence._process(assets), self._settings())
         return pool_margins(joint, assets, groups) if groups else joint
 
@@ -141,7 +163,10 @@ class Recommended(Model):
         if order > _MOST_FOR_NUTS and dependence == Model().dependence:
             factors = None if order <= _MOST_WITHOUT_FACTORS else _AUTO
             dependence = Copula("t", "dcc", targeting=factors is None, factors=factors)
-        return Model(self.margins, dependence, self.priors, order > 2 and self.pooled)
+        pooled = order > 2 and self.pooled
+        return Model(
+            self.margins, dependence, self.priors, pooled, self.spillover, self.lagged_means
+        )
 
     def _process(self, assets: tuple[str, ...]) -> Process:
         return self._sized(len(assets))._process(assets)

@@ -25,19 +25,20 @@ def predictive_checks(
 ) -> pd.DataFrame:
     """Compare some assets' statistics with those of simulated histories with the same gaps."""
     likelihood, random = estimate.likelihood, np.random.default_rng(seed)
-    # A margin's history does not depend on the copula.
-    joint = isinstance(likelihood.process, JointProcess)
-    parts = submodels.margin_likelihoods(likelihood) if joint else [likelihood]
+    # A margin's history does not depend on the copula, unless it responds to the other assets.
+    apart = isinstance(likelihood.process, JointProcess) and not likelihood.process.interacts
+    parts = submodels.margin_likelihoods(likelihood) if apart else [likelihood]
     parts = [part for part in parts if not set(assets).isdisjoint(part.assets)]
-    names, replicated = [name for part in parts for name in part.assets], []
+    names, replicated = [name for part in parts for name in part.assets if name in assets], []
     for submodel in parts:
         own = submodels.positions(likelihood, submodel)
         draws, limits = (
             estimate.thinned(_DRAWS)[:, own],
             step_limits(submodel, estimate.values[own]),
         )
+        rows = np.isin(submodel.assets, names)
         histories = _histories(submodel, draws, limits, random)
-        replicated.append([_by_asset(each, submodel.data, lags) for each in histories])
+        replicated.append([_by_asset(each[rows], submodel.data[rows], lags) for each in histories])
     simulated = np.concatenate(replicated, axis=1).reshape(-1, len(names) * len(_STATISTICS))
     returns = table.values[[table.assets.index(name) for name in names]]
     observed = np.ravel(_by_asset(returns, returns, lags))

@@ -14,7 +14,9 @@ from bayescop._data.regressors.series import own_series
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.drivers import Drivers, Effect, effect_on_mean
 from bayescop._model.margins.innovations.base import Innovation, Standardised
+from bayescop._model.margins.lagged import lagged_effect
 from bayescop._model.margins.law import MarginLaw
+from bayescop._model.margins.market import SIDE, SIZE, return_of
 from bayescop._model.margins.means import Mean, MeanFilter
 from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter
 from bayescop._model.margins.wording import of_asset
@@ -33,7 +35,8 @@ _TWO_STEP_METHODS = ("two-stage", "cml", "tau")
 class MarginProcess(Process):
     """A mean, a volatility and an innovation; with `zeros`, also a probability of no trade.
 
-    Its regressors, and with `spillover` the market's shock, come from the timeline.
+    Its regressors, the last returns of its `leaders`, and with `spillover` the market's shock,
+    come from the timeline.
     """
 
     mean: Mean
@@ -45,6 +48,7 @@ class MarginProcess(Process):
     mean_regressors: tuple[str, ...] = ()
     variance_regressors: tuple[str, ...] = ()
     spillover: bool = False
+    leaders: tuple[str, ...] = ()
 
     def declare(self, space: Space) -> Callable[[Rows, Timeline], MarginLaw]:
         label = space.asset_labels()[0] if space.assets[0] else None
@@ -59,6 +63,8 @@ class MarginProcess(Process):
             space = space.within(sample=_trades(space))
         conditional_mean = self.mean.declare(space)
         if effect := effect_on_mean(space, self.mean_regressors):
+            conditional_mean = partial(_shifted, conditional_mean, effect)
+        if effect := lagged_effect(space, self.leaders):
             conditional_mean = partial(_shifted, conditional_mean, effect)
         shocks = self.innovation.declare(space)
         volatility = self._declare_volatility(space, shocks)
@@ -82,6 +88,10 @@ class MarginProcess(Process):
             return HurdleLaw(mean, deviation, own, traded, hurdle.probability, quoted)
 
         return partial(with_zeros, hurdle) if hurdle else law
+
+    def market_series(self) -> list[str]:
+        """Name what it needs of `Market.series`."""
+        return [SIZE, SIDE] * self.spillover + [return_of(leader) for leader in self.leaders]
 
     def check_gaps(self) -> None:
         for kind, part, instead in (

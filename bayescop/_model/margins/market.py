@@ -13,8 +13,8 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 
-SIZE, SIDE = "\0size", "\0side"
-"""The names of |m| and of its sign among a timeline's regressors, where no user's can clash."""
+MARKET, SIZE, SIDE = "\0market", "\0size", "\0side"
+"""The names of m, of |m| and of its sign. No name of a user's asset or regressor can clash."""
 
 _ERRORS_TO_TURN = 2.0
 _LEAST_SIDE = 0.1
@@ -28,6 +28,7 @@ class Market:
     pairs, after that, and `downside` is the share of m² that falls have.
     """
 
+    assets: tuple[str, ...]
     centres: np.ndarray
     spreads: np.ndarray
     signs: np.ndarray
@@ -35,7 +36,7 @@ class Market:
     downside: float
 
     @classmethod
-    def of(cls, sample: np.ndarray) -> Market:
+    def of(cls, assets: tuple[str, ...], sample: np.ndarray) -> Market:
         """Take the constants from a sample, which has NaN in its gaps."""
         centres, spreads = (f(sample, axis=1, keepdims=True) for f in (np.nanmean, np.nanstd))
         scaled, counts = np.nan_to_num((sample - centres) / spreads), np.isfinite(sample).sum(0)
@@ -45,30 +46,38 @@ class Market:
         correlation = max(float(products / max(counts @ (counts - 1), 1)), 0.0)
         squares = np.square(total) / _variance_of_sum(counts, correlation)
         downside = np.clip(squares @ (total < 0) / squares.sum(), _LEAST_SIDE, 1 - _LEAST_SIDE)
-        return cls(centres, spreads, signs[:, None], correlation, float(downside))
+        return cls(assets, centres, spreads, signs[:, None], correlation, float(downside))
 
     def standardised(self, returns: Rows, observed: Rows | None) -> Rows:
         """Return each asset's centred and scaled return, which is 0 in a gap."""
         scaled = (returns - self.centres) * (1 / self.spreads)
         return scaled if observed is None else scaled * observed
 
-    def shock(self, returns: Rows, observed: Rows | None) -> Rows:
+    def average(self, standardised: Rows, observed: Rows | None) -> Rows:
         """Return m, from the assets that are observed on each date."""
-        total = ops.matmul(self.signs.T, self.standardised(returns, observed))
+        total = ops.matmul(self.signs.T, standardised)
         count = float(len(self.signs)) if observed is None else ops.sum_rows(observed)
         return total / np.sqrt(_variance_of_sum(count, self.correlation))
 
-    def news(self, returns: Rows, observed: Rows | None) -> dict[str, Array]:
-        """Return the shock's size and side. On a date without returns they are 1 and 0.
+    def series(self, returns: Rows, observed: Rows | None) -> dict[str, Array]:
+        """Return by name what margins may respond to: m, its size and side, and each return.
 
+        On a date without any return the size is 1, and all else is 0.
         Falls and rises are each scaled to a mean square of ½, so that a variance's persistence
         is the same whichever of them it responds to.
         """
-        m = self.shock(returns, observed)
+        scaled = self.standardised(returns, observed)
+        m = self.average(scaled, observed)
         size = m * ops.where(m < 0, -((2 * self.downside) ** -0.5), (2 - 2 * self.downside) ** -0.5)
         if observed is not None:
             size = ops.where(ops.sum_rows(observed), size, 1.0)
-        return {SIZE: size, SIDE: np.sign(m)}
+        each = {return_of(asset): scaled[i : i + 1] for i, asset in enumerate(self.assets)}
+        return {SIZE: size, SIDE: np.sign(m), return_of(MARKET): m, **each}
+
+
+def return_of(asset: str) -> str:
+    """Name the standardised return of an asset, or of the `MARKET`, among the regressors."""
+    return f"\0return of {asset}"
 
 
 def _variance_of_sum(count: Array, correlation: float) -> Array:

@@ -138,7 +138,9 @@ def _pool(joint: JointProcess, assets: Sequence[str], group: str | None, own: li
         if all(each.get(name) == setting for each in settings.values())
     )
     typical = TypicalMargin(
-        MarginProcess(ZeroMean(), first.volatility, first.innovation, priors=shared)
+        MarginProcess(
+            ZeroMean(), first.volatility, first.innovation, priors=shared, spillover=first.spillover
+        )
     )
 
     def is_left_to_us(i: int, stem: str) -> bool:

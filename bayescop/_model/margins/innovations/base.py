@@ -38,6 +38,10 @@ class Standardised(ABC):
         """Return E[z² 1(z < 0)], which is ½ for a symmetric distribution."""
         return 0.5
 
+    def scale_score(self, z: Array) -> Array:
+        """Return −1 − z f'(z) / f(z), elementwise. By default it is that of a t with ν = 8."""
+        return t_scale_score(z, 8.0)
+
     def given(self, z: Rows, time: Timeline) -> Standardised:
         """Return the distribution once the residuals are known. A parametric one ignores them."""
         return self
@@ -45,6 +49,11 @@ class Standardised(ABC):
     def further_stages(self, z: Array) -> Mapping[Stage, Array]:
         """Return the log-likelihoods of any parameters that are estimated after the volatility."""
         return {}
+
+
+def t_scale_score(z: Array, nu: Array) -> Array:
+    """Return the score for the log-scale of a t with unit variance. It lies between −1 and ν."""
+    return nu - (nu + 1) * (nu - 2) / (nu - 2 + z * z)
 
 
 class Innovation(ABC):

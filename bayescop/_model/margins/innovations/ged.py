@@ -39,6 +39,9 @@ class GeneralisedError(FromDensity):
     def absolute_mean(self) -> Array:
         return np.exp(self.log_scale + gammaln(2 / self.nu) - gammaln(1 / self.nu))
 
+    def scale_score(self, z: Array) -> Array:
+        return self.nu * (np.abs(z) * np.exp(-self.log_scale)) ** self.nu - 1
+
 
 @dataclass(frozen=True)
 class GED(Innovation):

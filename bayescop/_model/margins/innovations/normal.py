@@ -30,6 +30,9 @@ class StandardNormal(Standardised):
     def absolute_mean(self) -> Array:
         return np.sqrt(2 / np.pi)
 
+    def scale_score(self, z: Array) -> Array:
+        return z * z - 1
+
 
 @dataclass(frozen=True)
 class Normal(Innovation):

@@ -43,6 +43,9 @@ class _QuasiNormal(StandardNormal):
     def given(self, z: Rows, time: Timeline) -> Standardised:
         return self.build(z, time)
 
+    def scale_score(self, z: Array) -> Array:
+        return Standardised.scale_score(self, z)  # the residuals' tails are not a normal's
+
 
 class SemiParametric(Innovation):
     """A family that is estimated from the residuals, after the mean and the volatility."""

@@ -50,6 +50,12 @@ class HansenT(Standardised):
         share = self._long_side_moments()[1]
         return ops.where(self.skew < 0, share, 1 - share)
 
+    def scale_score(self, z: Array) -> Array:
+        nu, shifted = self.t.nu, self.b * z + self.a
+        below, above = ((nu - 2) * np.square(1 + side * self.skew) for side in (-1, 1))
+        width = ops.where(shifted < 0, below, above)
+        return (nu + 1) * self.b * z * shifted / (width + shifted * shifted) - 1
+
     def _to_t(self, z: Array) -> Array:
         stretch = self.t.stretch
         below, above = stretch / (1 - self.skew), stretch / (1 + self.skew)

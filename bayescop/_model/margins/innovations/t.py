@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescop._engine.graph import Array
-from bayescop._model.margins.innovations.base import Innovation, Standardised
+from bayescop._model.margins.innovations.base import Innovation, Standardised, t_scale_score
 from bayescop._parameters.common import degrees_of_freedom
 from bayescop._parameters.space import Space
 from bayescop._special import student
@@ -35,6 +35,9 @@ class UnitT(Standardised):
 
     def absolute_mean(self) -> Array:
         return -2 * self.partial_mean(0.0)
+
+    def scale_score(self, z: Array) -> Array:
+        return t_scale_score(z, self.nu)
 
     def partial_mean(self, z: Array) -> Array:
         """Return E[Z 1(Z < z)]."""

@@ -2,6 +2,8 @@
 
 from bayescop._model.margins.volatility.avgarch import AVGARCH, ZARCH
 from bayescop._model.margins.volatility.base import Volatility
+from bayescop._model.margins.volatility.beta_t_egarch import BetaTEGARCH
+from bayescop._model.margins.volatility.component import Component
 from bayescop._model.margins.volatility.constant import ConstantVolatility
 from bayescop._model.margins.volatility.egarch import EGARCH
 from bayescop._model.margins.volatility.garch import GARCH, GJR
@@ -13,4 +15,6 @@ VOLATILITIES: dict[str, Volatility] = {
     "avgarch": AVGARCH(),
     "zarch": ZARCH(),
     "egarch": EGARCH(),
+    "component": Component(),
+    "beta-t-egarch": BetaTEGARCH(),
 }

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,22 @@ from bayescop._parameters.names import lagged
 from bayescop._parameters.priors import Prior
 from bayescop._parameters.space import Space
 
-_RULE = "alpha, alpha + gamma and beta must not be negative, and persistence must be below 1"
-_ALPHA = Prior("HalfNormal", sigma=0.25)
-_GAMMA = Prior("Normal", mu=0.0, sigma=0.25)
-_BETA = Prior("Beta", alpha=3, beta=1)
+
+class Defaults(NamedTuple):
+    """The coefficients' default priors, and their region in words."""
+
+    alpha: Prior
+    gamma: Prior
+    beta: Prior
+    rule: str
+
+
+_USUAL = Defaults(
+    alpha=Prior("HalfNormal", sigma=0.25),
+    gamma=Prior("Normal", mu=0.0, sigma=0.25),
+    beta=Prior("Beta", alpha=3, beta=1),
+    rule="alpha, alpha + gamma and beta must not be negative, and persistence must be below 1",
+)
 _LATER_BETA = Prior("HalfNormal", sigma=0.25)
 _SHARE_PRIORS = {
     "persistence": Prior("Beta", alpha=8, beta=1),
@@ -48,6 +60,7 @@ class Persistence(ABC):
     """How the weights add up to a persistence. `downside` is E[z² 1(z < 0)]."""
 
     downside: Array
+    ceiling: Array = field(default=1.0, kw_only=True)
 
     @abstractmethod
     def decay(self, weights: Weights) -> Array:
@@ -55,11 +68,11 @@ class Persistence(ABC):
 
     @abstractmethod
     def room(self, weights: Weights, direction: Weights) -> Array:
-        """Return the multiple of `direction` that takes the persistence of `weights` to 1."""
+        """Return the multiple of `direction` that takes `weights` to the `ceiling`."""
 
     def reaching(self, level: Array, direction: Weights) -> Array:
         """Return the multiple of `direction` whose persistence is `level`."""
-        return level * self.room(Weights(), direction)
+        return level * replace(self, ceiling=1.0).room(Weights(), direction)
 
     def response(self, weights: Weights) -> Array:
         """Return the weight of an average shock, whichever its side."""
@@ -79,7 +92,7 @@ class OfVariance(Persistence):
         return _sum(weights.memory, self._by_side(weights.rise, weights.fall))
 
     def room(self, weights: Weights, direction: Weights) -> Array:
-        left, rate = 1 - self.decay(weights), self.decay(direction)
+        left, rate = self.ceiling - self.decay(weights), self.decay(direction)
         return left if _is(rate, 1.0) else left / rate
 
 
@@ -93,7 +106,10 @@ class OfDeviation(Persistence):
         return _sum(weights.memory, self._news(weights))
 
     def room(self, weights: Weights, direction: Weights) -> Array:
-        left, slope = 1 - self._moment(weights, weights), self._moment(weights, direction)
+        left, slope = (
+            self.ceiling - self._moment(weights, weights),
+            self._moment(weights, direction),
+        )
         discriminant = slope * slope + self._moment(direction, direction) * left
         return left / (slope + np.sqrt(np.maximum(discriminant, 1e-30)))
 
@@ -122,7 +138,12 @@ class Coefficients(NamedTuple):
 
 
 def declare_coefficients(
-    space: Space, p: int, q: int, asymmetric: bool, persistence: Persistence
+    space: Space,
+    p: int,
+    q: int,
+    asymmetric: bool,
+    persistence: Persistence,
+    defaults: Defaults = _USUAL,
 ) -> Coefficients:
     """Declare the betas and then each lag's shocks, each within what the others leave."""
     if p == q == 1 and space.prefers(*_SHARES[: 2 + asymmetric]):
@@ -132,23 +153,25 @@ def declare_coefficients(
     reserved = [Weights(memory=space.reserved(name)) for name in beta_names]
     reserved += [_least_shocks(space, i + 1, asymmetric) for i in range(p)]
     alphas, gammas, betas, total = [], [], [], Weights()
+    coefficient = partial(space.scalar, closed=True, rule=defaults.rule)
 
     for j, name in enumerate(beta_names):
-        start, prior = _beta_starts(j + 1, q), _LATER_BETA if j else _BETA
+        start, prior = _beta_starts(j + 1, q), _LATER_BETA if j else defaults.beta
         highest = persistence.room(total.plus(*reserved[j + 1 :]), _MEMORY)
-        betas.append(_coefficient(space, name, start, prior, 0.0, highest))
+        betas.append(coefficient(name, start=start, prior=prior, lower=0.0, upper=highest))
         total = total.plus(Weights(memory=betas[-1]))
 
     for i in range(p):
         others = total.plus(*reserved[q + i + 1 :])
         start = (0.01,) if i else (0.04, 0.15, 0.01, 0.2)
         lowest, highest = _alpha_range(space, i + 1, asymmetric, persistence, others)
-        alpha = _coefficient(space, lagged("alpha", i + 1), start, _ALPHA, lowest, highest)
+        name = lagged("alpha", i + 1)
+        alpha = coefficient(name, start=start, prior=defaults.alpha, lower=lowest, upper=highest)
         alphas.append(alpha)
         if asymmetric:
             highest = persistence.room(others.plus(Weights(rise=alpha)), _FALL) - alpha
-            name = lagged("gamma", i + 1)
-            gammas.append(_coefficient(space, name, start, _GAMMA, -alpha, highest))
+            name, prior = lagged("gamma", i + 1), defaults.gamma
+            gammas.append(coefficient(name, start=start, prior=prior, lower=-alpha, upper=highest))
         total = total.plus(Weights(rise=alpha, fall=alpha + gammas[-1] if asymmetric else alpha))
     return Coefficients(alphas, gammas, betas, total)
 
@@ -156,11 +179,12 @@ def declare_coefficients(
 def _declare_shares(space: Space, asymmetric: bool, persistence: Persistence) -> Coefficients:
     """Declare the persistence and how it is shared out, each anywhere between 0 and 1."""
 
-    def share(stem: str, start: tuple[float, ...], rule: str) -> Array:
+    def share(stem: str, start: tuple[float, ...], rule: str, upper: Array = 1.0) -> Array:
         prior = _SHARE_PRIORS[stem]
-        return space.scalar(stem, start=start, prior=prior, lower=0.0, upper=1.0, rule=rule)
+        return space.scalar(stem, start=start, prior=prior, lower=0.0, upper=upper, rule=rule)
 
-    level = share("persistence", (0.96, 0.8, 0.99), "the variance must revert to a mean")
+    rule = "the variance must revert to a mean"
+    level = share("persistence", (0.96, 0.8, 0.99), rule, persistence.ceiling)
     shocks = share("shock_share", (0.06, 0.2, 0.02), "it is the part of persistence not in beta")
     rise = fall = shocks
     if asymmetric:
@@ -225,13 +249,6 @@ def _least_shocks(space: Space, lag: int, asymmetric: bool) -> Weights:
 
 def _greater(a: Array, b: float) -> Array:
     return np.maximum(a, b) if is_traced(a) else max(a, b)
-
-
-def _coefficient(
-    space: Space, name: str, start: tuple[float, ...], prior: Prior, lower: Array, upper: Array
-) -> Array:
-    region: dict[str, Any] = {"lower": lower, "upper": upper, "closed": True, "rule": _RULE}
-    return space.scalar(name, start=start, prior=prior, **region)
 
 
 # Most weights are a plain 0 or 1, and leaving those out keeps the traced graph small.
