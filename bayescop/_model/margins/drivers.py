@@ -22,8 +22,10 @@ from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 from bayescop._support.errors import DataError
 
-_SPILLOVER = Prior("Beta", alpha=2, beta=3)
-_TILT = Relative(Prior("Beta", alpha=4, beta=2), "(1 + spillover_tilt) / 2", unit=2.0, origin=-1.0)
+_SPILLOVER = Prior("Beta", alpha=2, beta=4)
+_TILT = Relative(
+    Prior("Beta", alpha=4, beta=1.5), "(1 + spillover_tilt) / 2", unit=2.0, origin=-1.0
+)
 _EFFECT_ON_MEAN, _EFFECT_ON_LOG = 0.25, 0.25  # of one standard deviation of a regressor
 _MOST_ADDED = 3.0  # times the variance, on an average date
 

@@ -26,13 +26,14 @@ from bayescop._parameters.priors import Prior, Relative
 from bayescop._parameters.space import Space
 
 # A few years of data say little about the slow part, so these priors are meant to be felt.
-_LONG_BETA = Prior("Beta", alpha=300, beta=3)
-_LEARNT = Prior("Beta", alpha=6, beta=2)
+_LONG_BETA = Prior("Beta", alpha=394, beta=6)
+_LEARNT = Prior("Beta", alpha=17, beta=3)
 _LEVEL_SPREAD = 0.5
+_LIMITS = (0.0, 0.999)  # any slower, and the level would be a trend from its start-up value
 _SHORT = Defaults(
     alpha=Prior("HalfNormal", sigma=0.07),
-    gamma=Prior("Normal", mu=0.05, sigma=0.1),
-    beta=Prior("Beta", alpha=17, beta=3),
+    gamma=Prior("Normal", mu=0.07, sigma=0.08),
+    beta=Prior("Beta", alpha=34, beta=6),
     rule="alpha, alpha + gamma and beta must not be negative, and their persistence must be "
     "below long_beta",
 )
@@ -104,13 +105,19 @@ class _Slow(NamedTuple):
         rule = "long_alpha + long_beta must be below 1"
         highest = 1 - space.reserved("long_alpha")
         beta = space.scalar(
-            "long_beta", start=(0.99, 0.97), prior=_LONG_BETA, lower=0.0, upper=highest, rule=rule
+            "long_beta",
+            start=(0.985, 0.96),
+            prior=_LONG_BETA,
+            lower=0.0,
+            upper=highest,
+            limits=_LIMITS,
+            rule=rule,
         )
         room = 1 - beta
         prior = Relative(_LEARNT, "long_alpha / (1 − long_beta)", unit=room)
         alpha = space.scalar(
             "long_alpha",
-            start=0.7 * room,
+            start=0.8 * room,
             prior=prior,
             lower=0.0,
             upper=room,
