@@ -15,6 +15,7 @@ from bayescop._model.margins.volatility import AVGARCH, EGARCH, GARCH, GJR, VOLA
 from bayescop._model.objective import Objective
 from bayescop._model.simulator import Simulator
 from tests.checks import assert_posterior_gradient, likelihood_of, markets
+from tests.model.margins import plain_volatility
 
 RETURNS = 100 * markets(250).iloc[:, 0].rename(None)
 RECURSIONS = [GARCH, GJR, AVGARCH, ZARCH, EGARCH]
@@ -76,7 +77,10 @@ def test_the_filter_equals_a_plain_loop(margin):
     values = some_values(margin)
     fit = margin.fix(RETURNS, values)
     e = plain_residuals(RETURNS.to_numpy(), values)
-    s = plain_deviations(e, values, margin._process(("",)).volatility, margin.initial_variance)
+    if margin.volatility in ("component", "beta-t-egarch"):
+        s = plain_volatility.deviations(margin.volatility, e, values)
+    else:
+        s = plain_deviations(e, values, margin._process(("",)).volatility, margin.initial_variance)
     np.testing.assert_allclose(fit.volatility()["mean"][:, 0], s, rtol=1e-11)
     np.testing.assert_allclose(fit.residuals().iloc[:, 0], e / s, rtol=1e-9, atol=1e-12)
 
