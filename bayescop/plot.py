@@ -9,24 +9,33 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from bayescop._api import plotted as _plotted
 from bayescop._api.backtest_result import Backtest
 from bayescop._api.backtest_result import backtest_record as _backtest_record
 from bayescop._api.fit import Fit
 from bayescop._api.fit import record_of as _record_of
 from bayescop._api.forecasting import simulated_risk as _simulated_risk
+from bayescop._api.margin_selection import MarginSelection
 from bayescop._data.checks import show_date as _show_date
 from bayescop._posterior import groups as _groups
 from bayescop._report.canvas import figure as _figure
 from bayescop._report.charts import backtests as _backtests
 from bayescop._report.charts import comparisons as _comparisons
 from bayescop._report.charts import contours as _contours
+from bayescop._report.charts import copulas as _copulas
 from bayescop._report.charts import correlations as _correlations
+from bayescop._report.charts import correlograms as _correlograms
+from bayescop._report.charts import distributions as _distributions
 from bayescop._report.charts import losses as _losses
 from bayescop._report.charts import news as _news
 from bayescop._report.charts import parameters as _parameters
 from bayescop._report.charts import paths as _paths
 from bayescop._report.charts import quantiles as _quantiles
+from bayescop._report.charts import samples as _samples
+from bayescop._report.charts import selections as _selections
+from bayescop._report.charts import vines as _vines
 from bayescop._support.arguments import resolve_seed as _resolve_seed
+from bayescop._support.arguments import tail_levels as _tail_levels
 from bayescop._support.errors import SpecError as _SpecError
 
 if TYPE_CHECKING:
@@ -36,19 +45,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = [
+    "autocorrelation",
     "backtest",
     "chi_square",
     "combination_weights",
     "comparison",
+    "copula",
     "copula_contours",
     "correlation_map",
     "dependence",
+    "distances",
+    "distribution",
     "loss_distribution",
     "mixture_components",
     "mixture_weights",
     "news_impact",
     "prior_posterior",
     "qq",
+    "scatter",
+    "transforms",
+    "var_by_spearman",
+    "vine",
     "volatility",
 ]
 
@@ -295,7 +312,9 @@ def news_impact(
 
 
 def backtest(
-    test: Backtest, models: str | Sequence[str] | None = None, level: float | None = None
+    test: Backtest,
+    models: str | Sequence[str] | None = None,
+    level: float | Sequence[float] | None = None,
 ) -> Figure:
     """Plot the realised returns against the forecasts of VaR and ES, with the breaches marked.
 
@@ -305,8 +324,9 @@ def backtest(
         The result of `bayescop.backtest`.
     models : str or sequence of str, optional
         By default, all.
-    level : float, optional
-        One of the backtest's levels; by default the smallest.
+    level : float or sequence of float, optional
+        One of the backtest's levels; by default the smallest. With several, each has a line for
+        its VaR, and the breaches are those of the smallest.
 
     Returns
     -------
@@ -345,3 +365,175 @@ def comparison(table: pd.DataFrame) -> Figure:
     if not {"elpd_diff", "diff_se", "converged", "warning"} <= set(getattr(table, "columns", ())):
         raise _SpecError("Expected the table that bayescop.compare returns.")
     return _figure(_comparisons.ranking(table), wide=True)
+
+
+def distribution(
+    samples: Any,
+    kind: str = "histogram",
+    columns: str | Sequence[str] | None = None,
+    *,
+    log: bool = False,
+) -> Figure:
+    """Plot samples and fitted margins against each other, with a panel for each column.
+
+    Parameters
+    ----------
+    samples : sample, Fit, or a mapping of names to those
+        A sample is a Series, DataFrame or DataArray. Of a DataArray, the dimension with text
+        labels gives the columns, the longest other one runs along a sample, and any more repeat
+        it. A fit is drawn as its law at `params`, averaged over the dates; fits alone bring
+        their data.
+    kind : {"histogram", "cdf", "sorted"}
+        ``sorted`` shows the median of repeated samples, in a band that holds them all. The
+        others pool them, and without `log` leave the outermost 0.1% on each side out of view.
+    columns : str or sequence of str, optional
+        By default, the first 12.
+    log : bool
+        Whether the density or probability has a logarithmic axis, to show the tails.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    given = _samples.named(samples).items()
+    entries = {name: _record_of(each) if isinstance(each, Fit) else each for name, each in given}
+    return _figure(_distributions.distributions(entries, kind, log, columns))
+
+
+def scatter(samples: Any, pair: Sequence[str] | None = None) -> Figure:
+    """Plot one column against another, such as a fit's residuals beside its uncorrelated errors.
+
+    Parameters
+    ----------
+    samples : DataFrame, or a mapping of names to them
+        Each has a panel, and all are on one scale. Rows with a gap in the pair are left out.
+    pair : (str, str), optional
+        By default, the first two columns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_copulas.scatters(_samples.named(samples), pair))
+
+
+def autocorrelation(
+    series: Any, columns: str | Sequence[str] | None = None, *, lags: int = 20
+) -> Figure:
+    """Plot autocorrelations, with the band that holds 95% of an independent series'.
+
+    Parameters
+    ----------
+    series : Series, DataFrame, or a mapping of names to those
+        For volatility clustering, give squared returns. Gaps are closed up.
+    columns : str or sequence of str, optional
+        By default, the first four of each.
+    lags : int
+        The number of lags.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_correlograms.correlograms(_samples.named(series), lags, columns))
+
+
+def transforms(fit: Fit, assets: str | Sequence[str] | None = None, *, lags: int = 20) -> Figure:
+    """Plot Diebold, Gunther and Tay's checks of the probability transforms u = F_t(y_t).
+
+    Each asset has the histogram of u and the correlograms of the first four powers of u − ū,
+    with bands that hold 95% of each if u is independent and uniform.
+
+    Parameters
+    ----------
+    fit : Fit
+        Any fit.
+    assets : str or sequence of str, optional
+        By default, the first four.
+    lags : int
+        The number of lags.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_correlograms.transforms(_record_of(fit), assets, lags), columns=2)
+
+
+def distances(selection: MarginSelection, distance: str = "ad", by: str = "innovation") -> Figure:
+    """Plot, as boxes over the assets, how near each choice of a part comes to the data.
+
+    Parameters
+    ----------
+    selection : MarginSelection
+        The result of `bayescop.select_margins`.
+    distance : {"ks", "aks", "ad", "aad"}
+        Each point is one asset's least, over the choices of the other two parts.
+    by : {"innovation", "volatility", "mean"}
+        The part.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(selection, MarginSelection):
+        raise _SpecError("Expected the result of bayescop.select_margins.")
+    return _figure(_selections.box_plots(selection.table, distance, by))
+
+
+def copula(
+    copulas: Any, kind: str = "contour", *, size: int = 1000, seed: int | None = None
+) -> Figure:
+    """Plot copulas of a pair, given or empirical. It needs no fit.
+
+    Parameters
+    ----------
+    copulas : Bivariate, Copula, Mixture or EmpiricalCopula, or a mapping of names to those
+        A `Copula` or `Mixture` must fix its parameters, as `Copula.from_tau` does.
+    kind : {"contour", "density", "cdf", "scatter"}
+        The contours that hold 50%, 90% and 99% under normal margins, for which an empirical
+        copula shows its points; a map of the density; the level curves of C; or a sample.
+    size : int
+        The number of points in a sample.
+    seed : int, optional
+        The same seed gives the same samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pairs = {name: _plotted.as_pair(each) for name, each in _samples.named(copulas).items()}
+    return _figure(_copulas.copulas(pairs, kind, size, _resolve_seed(seed)))
+
+
+def var_by_spearman(copulas: Any, level: float = 0.05, weight: float = 0.5) -> Figure:
+    """Plot the VaR of two standard normal returns against their Spearman's ρ, for some families.
+
+    Parameters
+    ----------
+    copulas : sequence or mapping
+        Families' names, or static `Copula` objects. A t copula must fix ``copula_nu``.
+    level, weight : float
+        As for `Bivariate.normal_var`, which gives the numbers.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    curves = _plotted.var_curves(copulas, level, weight)
+    return _figure(_copulas.var_by_spearman(curves, _tail_levels(level)[0]))
+
+
+def vine(model: Any) -> Figure:
+    """Draw a D-vine: its order, and each pair's copula under the two things that it joins.
+
+    Parameters
+    ----------
+    model : Fit or Vine
+        A fit also shows its `params`. A `Vine` must have its order and its families.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_vines.diagrams(*_plotted.vine_parts(model)), wide=True)

@@ -92,7 +92,7 @@ def select_copula(
     values, assets, _ = unpack(data)
     if len(assets) < 2:
         raise DataError("A copula needs at least two columns.")
-    named = _named(_usual(len(assets)) if candidates is None else candidates)
+    named = named_copulas(_usual(len(assets)) if candidates is None else candidates)
     for candidate in named.values():
         if not candidate._needs_data():
             candidate._process(assets)
@@ -113,7 +113,8 @@ def _usual(order: int) -> list[Copula]:
     return [*map(Copula, plain), *turned]
 
 
-def _named(candidates: Any) -> dict[str, Dependence]:
+def named_copulas(candidates: Any) -> dict[str, Dependence]:
+    """Check a list or mapping of copulas or their families' names, and give each a name."""
     if not isinstance(candidates, (Mapping, list, tuple)) or not candidates:
         raise SpecError(f'candidates must be a list, such as ["t", "clayton"], not {candidates!r}.')
     given = list(candidates.values() if isinstance(candidates, Mapping) else candidates)

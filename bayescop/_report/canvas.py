@@ -68,12 +68,12 @@ def label(name: object, most: int = 48) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def figure(subplots: Sequence[Subplot], wide: bool = False) -> Figure:
+def figure(subplots: Sequence[Subplot], wide: bool = False, columns: int = 0) -> Figure:
     """Lay subplots out on a pyplot figure: in rows if `wide`, or else as tiles."""
     from matplotlib import pyplot
 
     count = len(subplots)
-    columns = 1 if wide else 2 if count == 4 else min(count, max(3, math.isqrt(count)))
+    columns = columns or (1 if wide else 2 if count == 4 else min(count, max(3, math.isqrt(count))))
     rows, (width, height) = -(-count // columns), _INCHES["wide" if wide else "tile"]
     height *= max(subplot.height for subplot in subplots)
     # The first figure sets up a notebook's backend, which leaving `_style` would undo.

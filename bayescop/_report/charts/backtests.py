@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bayescop._evaluation.backtesting.record import BacktestRecord
 from bayescop._report import formats
-from bayescop._report.canvas import AMBER, BLUE, COLOURS, GREY, RED, Subplot, label
+from bayescop._report.canvas import COLOURS, GREY, RED, Subplot, label
 from bayescop._report.charts import common
 from bayescop._support.arguments import tail_levels
 from bayescop._support.errors import SpecError, unknown
@@ -17,20 +18,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def breaches(test: BacktestRecord, models: Any = None, level: float | None = None) -> list[Subplot]:
-    """Return a subplot for each model at one level, by default the furthest in the tail."""
+def breaches(test: BacktestRecord, models: Any = None, level: Any = None) -> list[Subplot]:
+    """Return a subplot for each model at some levels, by default the furthest in the tail."""
     settings, forecasts = test.settings, test.forecasts
     names, levels = list(settings["models"]), settings["levels"]
-    wanted = [min(levels)] if level is None else tail_levels(level)
-    if len(wanted) > 1 or wanted[0] not in levels:
-        raise SpecError(unknown("level", level, levels))
+    wanted = [min(levels)] if level is None else sorted(tail_levels(level))
+    for each in set(wanted) - set(levels):
+        raise SpecError(unknown("level", each, levels))
     at_level = forecasts[forecasts["level"] == wanted[0]]
     realised = at_level.groupby("date")["realised"].first()
     subplots = []
     for place in common.chosen("model", models, names, most=len(names)):
-        own = at_level[at_level["model"] == names[place]].set_index("date")
-        title = f"{label(names[place], 30)} at {formats.share(wanted[0])}"
-        subplots.append(Subplot(title, partial(_draw, realised, own, wanted[0], settings["units"])))
+        own = forecasts[forecasts["model"] == names[place]].set_index("date")
+        by_level = {each: own[own["level"] == each] for each in wanted}
+        title = f"{label(names[place], 30)} at {', '.join(map(formats.share, wanted))}"
+        subplots.append(Subplot(title, partial(_draw, realised, by_level, settings["units"])))
     return subplots
 
 
@@ -57,15 +59,20 @@ def _draw_weights(own: pd.DataFrame, axes: Axes) -> None:
     common.legend(axes)
 
 
-def _draw(realised: pd.Series, own: pd.DataFrame, level: float, units: str, axes: Axes) -> None:
+def _draw(realised: pd.Series, by_level: dict[float, pd.DataFrame], units: str, axes: Axes) -> None:
+    level, own = next(iter(by_level.items()))
     dates, hits = realised.index, own["realised"][own["breach"]]
-    own_by_date = own[["VaR", "ES"]].reindex(dates)  # dates with no forecast leave a gap
+    if len(by_level) == 1:
+        lines, which = {f"−{measure}": own[measure] for measure in ("VaR", "ES")}, ""
+    else:
+        lines = {f"−VaR at {formats.share(k)}": each["VaR"] for k, each in by_level.items()}
+        which = f" at {formats.share(level)}"
     thin = len(dates) > 1000
     axes.plot(dates, realised, ".", color=GREY, markersize=2.5 if thin else 4, mew=0)
-    for measure, colour in (("VaR", BLUE), ("ES", AMBER)):
-        width = 0.6 if thin else 1.1
-        axes.plot(dates, -own_by_date[measure], color=colour, linewidth=width, label=f"−{measure}")
-    count = f"Breaches: {len(hits):,} ({round(level * len(own), 1):,g} expected)"
+    for (name, line), colour in zip(lines.items(), itertools.cycle(COLOURS)):
+        by_date = line.reindex(dates)  # dates with no forecast leave a gap
+        axes.plot(dates, -by_date, color=colour, linewidth=0.6 if thin else 1.1, label=name)
+    count = f"Breaches{which}: {len(hits):,} ({round(level * len(own), 1):,g} expected)"
     axes.plot(hits.index, hits, "o", color=RED, markersize=4, mew=0, label=count)
     axes.set_ylabel("Gain or loss" if units == "money" else "Return")
     common.in_units(axes.yaxis, units)

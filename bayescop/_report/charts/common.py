@@ -59,6 +59,12 @@ def in_units(axis: Axis, units: str | None) -> None:
         axis.get_major_locator().set_params(nbins=4)  # type: ignore[call-arg]
 
 
+def plain_powers(axis: Axis) -> None:
+    """Label a logarithmic axis without mathematical text, which the style does not parse."""
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_formatter("")
+
+
 def along_dates(axes: Axes, dates: pd.Index) -> None:
     """Fit the horizontal axis to the dates, or to the row numbers."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter

@@ -73,16 +73,25 @@ def _density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return x, y, mass
 
 
-def _draw(observed: Any, simulated: np.ndarray, axes: Axes) -> None:
-    x, y, mass = _density(simulated)
+def draw_masses(x: np.ndarray, y: np.ndarray, mass: np.ndarray, axes: Axes) -> None:
+    """Draw the contours that hold `MASSES`, given the probability of each cell of a grid."""
     densest = np.sort(mass, axis=None)[::-1]
     heights = densest[np.searchsorted(densest.cumsum(), MASSES).clip(max=mass.size - 1)]
-    opacity = float(np.clip(18 / np.sqrt(len(observed) or 1), 0.15, 0.8))
-    axes.plot(*observed.to_numpy().T, ".", color=BLUE, markersize=3.5, mew=0, alpha=opacity)
     dashes = (":", "--", "-")
     axes.contour(x, y, mass, heights, colors=RED, linewidths=1.1, linestyles=dashes)
     for held, style in zip(MASSES[::-1], dashes[::-1], strict=True):
         axes.plot([], [], color=RED, linestyle=style, label=f"{held:.0%}")
+
+
+def draw_points(rows: np.ndarray, axes: Axes) -> None:
+    """Draw pairs of values, the fainter the more there are."""
+    opacity = float(np.clip(18 / np.sqrt(len(rows) or 1), 0.15, 0.8))
+    axes.plot(*rows.T, ".", color=BLUE, markersize=3.5, mew=0, alpha=opacity)
+
+
+def _draw(observed: Any, simulated: np.ndarray, axes: Axes) -> None:
+    draw_points(observed.to_numpy(), axes)
+    draw_masses(*_density(simulated), axes)
     reach = float(np.clip(1.05 * np.abs(observed.to_numpy()).max(initial=0), 4, 8))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     first, second = (f"{label(name, 28)}, normal score" for name in observed.columns)
