@@ -288,6 +288,7 @@ class Fit(Forecasting, Generic[Spec]):
         seed: int | None = None,
         *,
         regressors: Any = None,
+        given: Any = None,
     ) -> xr.DataArray:
         """Simulate future returns from the posterior predictive distribution.
 
@@ -301,6 +302,8 @@ class Fit(Forecasting, Generic[Spec]):
             The same seed gives the same paths.
         regressors : pandas.DataFrame or mapping, optional
             Their path, as for `risk`.
+        given : mapping, optional
+            Simple returns over the horizon, or ranges, that every path meets: see `risk`.
 
         Returns
         -------
@@ -309,7 +312,9 @@ class Fit(Forecasting, Generic[Spec]):
             part on its own gives uniforms.
         """
         self._check_path(regressors)
-        return forecasts.simulate(self._estimate, self._table, horizon, paths, seed, regressors)
+        return forecasts.simulate(
+            self._estimate, self._table, horizon, paths, seed, regressors, given
+        )
 
     def diagnostics(
         self, *, lags: int = 10, seed: int | None = None, assets: str | Sequence[str] | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,7 @@ from bayescop._estimation.estimate import Estimate
 from bayescop._posterior import forecasts
 from bayescop._posterior.importance import log_predictive
 from bayescop._posterior.records import SimulatedRisk
-from bayescop._risk.predictive import Predictive, mixture
+from bayescop._risk.predictive import Predictive
 from bayescop._support.arguments import probability
 from bayescop._support.errors import DataError, SpecError, unknown, warn
 
@@ -28,6 +28,9 @@ _ARGUMENTS = (
     "interval",
     "paths",
     "regressors",
+    "given",
+    "revalue",
+    "as_of",
 )
 
 
@@ -53,6 +56,9 @@ class Forecasting(ABC):
         interval: float = 0.9,
         paths: int | None = None,
         regressors: Any = None,
+        given: Any = None,
+        revalue: Callable[[pd.DataFrame], Any] | None = None,
+        as_of: Any = None,
     ) -> pd.DataFrame:
         """Return the portfolio's value at risk and expected shortfall, as positive losses.
 
@@ -81,6 +87,16 @@ class Forecasting(ABC):
             The regressors' path: a row for the close of each step but the last, or a number at
             which to hold one. Those left out are simulated with the returns, each by an equation
             of its own. One step needs none.
+        given : mapping, optional
+            A stress test: by asset, its simple return over the horizon in the data's units, or a
+            range ``(low, high)`` with None for an open end. The other assets follow through the
+            model. It is a supposition and not data, so draws and fits keep their weights.
+        revalue : callable, optional
+            In place of `weights`, `value` and `positions`: a function that takes a DataFrame of
+            simple returns over the horizon, in the data's units and with a row for each scenario,
+            and returns each row's profit. It is called many times, in this thread, on copies.
+        as_of : date, optional
+            Forecast from the close of this date, with today's parameters.
 
         Returns
         -------
@@ -91,10 +107,20 @@ class Forecasting(ABC):
             lists any ``warnings``, and under ``stale`` counts the dates since the last return
             of each asset held whose latest returns are missing.
 
+            With `given` there are also ``ES_mcse``; ``expected_loss``, with ``_lower``, ``_upper``
+            and ``_mcse``; and the event's ``probability``, in which a value counts as that or
+            further from zero. ``attrs`` then has each asset's ``expected_moves``, the ``method``
+            and the number of ``effective_scenarios``.
+
         Raises
         ------
         SpecError
-            If the simulation would take over an hour, or need over 4 GB.
+            If the simulation would take over an hour, or need over 4 GB, or if too few scenarios
+            support `given`.
+
+        Examples
+        --------
+        >>> fit.risk(given={"SP500": -0.10, "WTI": (0.05, None)}, horizon=10)  # doctest: +SKIP
         """
         return simulated_risk(
             self,
@@ -107,6 +133,9 @@ class Forecasting(ABC):
             interval=interval,
             paths=paths,
             regressors=regressors,
+            given=given,
+            revalue=revalue,
+            as_of=as_of,
         ).table
 
     def contributions(
@@ -121,6 +150,9 @@ class Forecasting(ABC):
         interval: float = 0.9,
         paths: int | None = None,
         regressors: Any = None,
+        given: Any = None,
+        revalue: Callable[[pd.DataFrame], Any] | None = None,
+        as_of: Any = None,
     ) -> pd.DataFrame:
         """Return each asset's contribution to VaR and ES.
 
@@ -129,19 +161,36 @@ class Forecasting(ABC):
 
         Parameters
         ----------
-        weights, levels, horizon, value, positions, seed, interval, paths, regressors
+        weights, levels, horizon, value, positions, seed, interval, paths, regressors, given, as_of
             As for `risk`.
+        revalue : None
+            It is refused, because one profit for each scenario has no parts by asset.
 
         Returns
         -------
         pandas.DataFrame
             By level and asset: ``VaR`` and ``ES``, which are negative for a hedge; ``VaR_lower``,
             ``VaR_upper``, ``ES_lower`` and ``ES_upper``, the posterior spread of each draw's own
-            contribution; and ``VaR_share`` and ``ES_share``, which add up to 1.
+            contribution; and ``VaR_share`` and ``ES_share``, which add up to 1. With `given`,
+            also each asset's ``expected_move`` and its part of the ``expected_loss``.
         """
+        if revalue is not None:
+            raise SpecError(
+                "contributions cannot take revalue, whose profit has no parts by asset. Compare "
+                "risk with and without a position."
+            )
         interval = probability("interval", interval)
         request, used, losses = self._predict(
-            weights, levels, horizon, value, positions, paths, seed, regressors=regressors
+            weights,
+            levels,
+            horizon,
+            value,
+            positions,
+            paths,
+            seed,
+            regressors,
+            given=given,
+            as_of=as_of,
         )
         table = forecasts.contributions_table(used, self._table, request, interval, losses)
         return self._with_warnings(table)
@@ -204,8 +253,7 @@ class Forecasting(ABC):
         estimates, weights = self._forecasters(request.units)
         self._check_path(request.regressors)
         self._warn()
-        parts = [forecasts.predict(estimate, self._table, request) for estimate in estimates]
-        return request, estimates, mixture(parts, weights)
+        return request, estimates, forecasts.predict(estimates, weights, self._table, request)
 
     def _check_path(self, regressors: Any) -> None:
         held = [each.likelihood.regressors for each in self._mixture()[0]]

@@ -60,12 +60,13 @@ class Stack(Forecasting):
         seed: int | None = None,
         *,
         regressors: Any = None,
+        given: Any = None,
     ) -> xr.DataArray:
         """Simulate future returns, each path from one of the fits.
 
         Parameters
         ----------
-        horizon, paths, seed, regressors
+        horizon, paths, seed, regressors, given
             As for `Fit.simulate`.
 
         Returns
@@ -74,7 +75,9 @@ class Stack(Forecasting):
             Dims (path, step, asset). The coordinate ``model`` names each path's fit.
         """
         self._check_path(regressors)
-        return mixed_paths(records_of(self._fits), self._weights, horizon, paths, seed, regressors)
+        return mixed_paths(
+            records_of(self._fits), self._weights, horizon, paths, seed, regressors, given
+        )
 
     def update(
         self,

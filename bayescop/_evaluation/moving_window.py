@@ -19,6 +19,7 @@ from bayescop._evaluation.refits import check_time, fit_seconds
 from bayescop._model.process import Process
 from bayescop._parameters.names import pair_labels
 from bayescop._posterior import forecasts
+from bayescop._posterior.forecast_notes import limits_warning
 from bayescop._posterior.plausibility.review import model_warnings
 from bayescop._posterior.records import FitRecord
 from bayescop._support.errors import (
@@ -143,8 +144,10 @@ def _risk(fit: FitRecord, request: forecasts.Request, held: np.ndarray) -> tuple
     portfolio = replace(request.portfolio, exposures=request.portfolio.exposures[held])
     if not portfolio.exposures.any():
         return pd.DataFrame(index=pd.Index(request.levels, name="level")), ""
-    losses = forecasts.predict(fit.estimate, fit.table, request._replace(portfolio=portfolio))
-    return losses.table(0.9), forecasts.limits_warning(losses.limited_share(), request)
+    losses = forecasts.predict(
+        [fit.estimate], [1.0], fit.table, request._replace(portfolio=portfolio)
+    )
+    return losses.table(0.9), limits_warning(losses.limited_share(), request)
 
 
 def _joined(tables: list[Any], dates: pd.Index, request: forecasts.Request) -> pd.DataFrame:

@@ -5,30 +5,50 @@ from __future__ import annotations
 import copy
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Traced, depends_on, traced, tracing
+from bayescop._engine.graph import Array, Rows, Traced, depends_on, traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood, Quantity
-from bayescop._model.process import Noise
+from bayescop._model.process import Law, Noise
 from bayescop._model.regressors import Future
 
 State = Sequence[np.ndarray]
 """Every recursion's state, each with one column, or one for each path."""
 
 
+class Steering(Protocol):
+    """Draws each step in place of the law's own `sample`, with states of its own."""
+
+    @property
+    def rows(self) -> Sequence[int]:
+        """The heights of its states."""
+
+    def step(
+        self, law: Law, noise: Noise, own: Sequence[Rows], limits: tuple[Rows, Rows], last: bool
+    ) -> tuple[Rows, Array, Sequence[Array]]:
+        """Return data within the limits, each path's log-weight so far, and the next states."""
+
+
 class Simulator:
     """Steps `paths` futures forward at one vector of parameter values. It serves one thread.
 
-    Each step shows the data or, if there is one, a `quantity` of that step's law.
+    Each step shows the data or, if there is one, a `quantity` of that step's law. With `steering`,
+    its states come before the model's, and each step shows a last row of log-weights.
     """
 
     def __init__(
-        self, likelihood: Likelihood, paths: int, quantity: Quantity | None = None
+        self,
+        likelihood: Likelihood,
+        paths: int,
+        quantity: Quantity | None = None,
+        steering: Steering | None = None,
     ) -> None:
         self.paths = paths
+        self._steering, self._steering_rows = steering, steering.rows if steering else ()
         self._quantity = quantity or (lambda law, data: data)
         self._likelihood = likelihood
         self._future = Future(likelihood) if likelihood.regressors else None
@@ -44,7 +64,8 @@ class Simulator:
     @property
     def noise_rows(self) -> int:
         """How many normals one step of one path takes."""
-        return len(self._step((1,) * len(self._states.outputs), last=True).arguments[2])
+        widths = (1,) * (len(self._steering_rows) + len(self._states.outputs))
+        return len(self._step(widths, last=True).arguments[2])
 
     def states(self, values: np.ndarray, dates: int | np.ndarray = -1) -> State:
         """Return the state on entering a date: by default the one after the data.
@@ -95,8 +116,9 @@ class Simulator:
 
     def _link(self, widths: tuple[int, ...], last: bool) -> Program:
         assets, (values, model) = len(self._likelihood.assets), self._likelihood.declared()
-        limits, rows = Traced(2 * assets), map(len, self._states.outputs)
-        state = [Traced(*shape) for shape in zip(rows, widths, strict=True)]
+        limits, rows = Traced(2 * assets), [*self._steering_rows, *map(len, self._states.outputs)]
+        carried = [Traced(*shape) for shape in zip(rows, widths, strict=True)]
+        own, state = carried[: len(self._steering_rows)], carried[len(self._steering_rows) :]
 
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets + len(self._likelihood.regressors), self.paths)
@@ -105,7 +127,14 @@ class Simulator:
         # Only sampling tells how much noise it takes, so the rows are cut to size afterwards.
         normals = Traced(sys.maxsize, self.paths)
         noise = Noise(self.paths, normals)
-        data = traced(ops.clip(law.sample(noise), limits[:assets], limits[assets:]))
+        ends = limits[:assets], limits[assets:]
+        steered: Sequence[Array] = ()
+        if self._steering is None:
+            data = traced(ops.clip(law.sample(noise), *ends))
+            shown = self._quantity(law, data)
+        else:
+            drawn, log_weight, steered = self._steering.step(law, noise, own, ends, last)
+            data, shown = traced(drawn), ops.stack([drawn, log_weight])
         settings, regressors = [], []
         if self._future:
             settings = [Traced(self._future.settings_rows)]
@@ -114,9 +143,9 @@ class Simulator:
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")
 
-        outputs = [self._quantity(law, data)]
+        outputs = [shown]
         if not last:
             tomorrow = self._likelihood.one_step(state, *regressors)
             model(data, tomorrow)
-            outputs += [*tomorrow.next_states, *regressors]
-        return Program([values, limits, normals, *state, *settings], outputs)
+            outputs += [*steered, *tomorrow.next_states, *regressors]
+        return Program([values, limits, normals, *carried, *settings], outputs)

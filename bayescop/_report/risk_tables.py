@@ -24,7 +24,10 @@ def loss_format(risk: RiskRecord) -> formats.Format:
 
 def risk_title(risk: RiskRecord) -> str:
     """Say what the losses are of."""
-    return f"Loss over {_period(risk)} after {show_date(risk.data.dates[-1])}"
+    date, event = risk.data.dates[(risk.request.known or 0) - 1], risk.request.event
+    return f"Loss over {_period(risk)} after {show_date(date)}" + (
+        f", given {event}" if event else ""
+    )
 
 
 def risk_in_words(risk: RiskRecord) -> Text:
@@ -33,9 +36,10 @@ def risk_in_words(risk: RiskRecord) -> Text:
     var, es = risk.table.loc[level, list(MEASURES)]
     period = _period(risk).removeprefix("1 ")
     of = "" if risk.units == "money" else " of its value"
+    given = f"given {risk.request.event}, " if risk.request.event else ""
     event = f"loses more than {write(var)}" if var >= 0 else f"gains under {write(-var)}"
     return Text(
-        f"Over the next {period}, there is a {formats.share(level)} chance "
+        f"Over the next {period}, {given}there is a {formats.share(level)} chance "
         f"that the portfolio {event}{of} (value at risk, VaR). If it does, the loss to expect is "
         f"{write(es)} (expected shortfall, ES).",
         "lead",

@@ -6,14 +6,15 @@ beyond it, and read at the total. Such weights reproduce L itself, so the parts 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.predictive import Predictive, Simulation, alternating, greatest_losses
+from bayescop._risk.predictive import Predictive, alternating
 from bayescop._risk.scenarios import Outcome
+from bayescop._risk.simulation import Simulation, without_noise
 
 # Window widths, in units of ES − VaR. A narrow one has little bias. A draw's own is wide, so
 # that it responds smoothly to the parameters; the bias that the draws share is then taken out.
@@ -50,17 +51,20 @@ def contributions(
     losses: Predictive,
     assets: Sequence[str],
     interval: float,
+    more: Mapping[str, np.ndarray],
 ) -> pd.DataFrame:
     """Tabulate contributions by level and asset, running the scenarios of `losses` again.
 
-    A mixture has a simulation for each of its parts.
+    A mixture has a simulation for each of its parts. There may be `more` columns, by asset.
     """
     parts = zip(simulations, losses.parts or [losses], strict=True)
     sums, per_draw = zip(*(_run(each, portfolio, own, losses) for each, own in parts), strict=True)
     weights = None if losses.weights is None else losses.weights[: len(sums)]
     centre = _lines(np.average(sums, axis=0, weights=weights))[0]
     columns = losses.columns(centre, alternating(per_draw), interval)
-    columns["VaR_share"], columns["ES_share"] = centre / losses.pooled[..., None]
+    with np.errstate(invalid="ignore", divide="ignore"):  # a loss that is given may be 0
+        columns["VaR_share"], columns["ES_share"] = centre / losses.pooled[..., None]
+    columns |= {name: np.tile(each, (len(losses.levels), 1)) for name, each in more.items()}
     for name, each in columns.items():  # cash adds nothing, and NaN stays NaN
         columns[name] = np.hstack([each, *(0 * each[:, :1] for _ in portfolio.cash)])
     names = [*assets, *portfolio.cash]
@@ -76,7 +80,8 @@ def _run(
     (blocks, paths), per_draw = own.losses.shape, own.per_draw
     targets = [(each.pooled, _gap(each)) for each in ([own] if whole is own else [own, whole])]
     shape = blocks, *own.pooled.shape, 2, 2 + len(portfolio.exposures)
-    pooled, by_draw = np.empty((len(targets), *shape)), np.empty(shape)
+    halves = simulation.generator.halves
+    pooled, by_draw = np.empty((len(targets), *shape)), np.empty((halves, *shape))
 
     def visit(block: int, outcome: Outcome) -> None:
         parts = -portfolio.exposures[:, None] * outcome.growth
@@ -85,7 +90,8 @@ def _run(
         if per_draw is not None:
             at = per_draw[..., block]
             width = _OWN_WIDTH * np.maximum(at[1] - at[0], targets[0][1])
-            by_draw[block] = _weighted_sums(parts[:, paths:], at, width)
+            for i, half in enumerate(np.split(parts[:, paths:], halves, axis=1)):
+                by_draw[i, block] = _weighted_sums(half, at, width)
 
     # An asset's part is noisier than the total, so each draw gets more common paths.
     sizes = simulation.sizes._replace(common_paths=2 * simulation.sizes.common_paths)
@@ -93,11 +99,12 @@ def _run(
     sums = pooled.sum(axis=1)
     if per_draw is None:
         return sums[-1], None
-    (centre, slope), rough = _lines(sums[0]), _lines(by_draw)[0]
+    (centre, slope), rough = _lines(sums[0]), without_noise(np.moveaxis(_lines(by_draw)[0], 1, -1))
     mean = centre + slope * (per_draw.mean(axis=-1) - own.pooled)[..., None]
-    shifted = np.minimum(rough - rough.mean(axis=0) + mean, greatest_losses(portfolio))
-    return sums[-1], np.moveaxis(shifted, 0, -1)
+    shifted = rough + (mean - rough.mean(axis=-1))[..., None]
+    return sums[-1], np.minimum(shifted, portfolio.greatest_losses[:, None])
 
 
 def _gap(losses: Predictive) -> np.ndarray:
-    return np.maximum(losses.pooled[1] - losses.pooled[0], 1e-9 * losses.losses.std())
+    least = 1e-9 * (losses.losses.std() + np.abs(losses.pooled[0])) + 1e-100
+    return np.maximum(losses.pooled[1] - losses.pooled[0], least)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import filterfalse
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayescop._data.frames import as_labelled
 from bayescop._data.units import SCALES
+from bayescop._risk.scenarios import GREATEST_GROWTH
 from bayescop._support.arguments import is_number
 from bayescop._support.errors import SpecError, unknown
 
@@ -25,6 +26,14 @@ class Portfolio:
     exposures: np.ndarray
     in_money: bool
     cash: Mapping[str, float] = field(default_factory=dict)
+
+    thread_safe: ClassVar[bool] = True
+    """Whether `losses` may run in any thread."""
+
+    @property
+    def greatest_losses(self) -> np.ndarray:
+        """The most that each holding can lose in a scenario."""
+        return np.maximum(self.exposures, (1 - GREATEST_GROWTH) * self.exposures)
 
     @property
     def long_only(self) -> bool:

@@ -1,15 +1,9 @@
-"""Posterior-predictive VaR and ES, with intervals that simulation noise does not widen.
-
-Each draw is simulated twice. Fresh quasi-random numbers give scenarios that are pooled over the
-draws, for VaR and ES themselves. Numbers common to all draws give each draw's own VaR and ES,
-whose differences then reflect the parameters alone. The error that those share is measured on
-the pooled scenarios and taken out.
-"""
+"""A predictive distribution of losses, as scenarios in blocks, and how many of them to simulate."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,12 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop._risk.budget import check_budget, simulation_seconds
-from bayescop._risk.portfolio import Portfolio
-from bayescop._risk.scenarios import GREATEST_GROWTH, Outcome, QuasiNoise, ScenarioGenerator
-from bayescop._risk.var_es import smoothed_var_and_es, var_and_es, weighted_var_and_es
-from bayescop._support.threads import in_threads
+from bayescop._risk.var_es import var_and_es, weighted_var_and_es
 
 REPLICATES = 16
+FEWEST_IN_A_BLOCK = 8  # effective scenarios under an event; with fewer a draw's weights mislead
 _TAIL_POINTS_PER_DRAW = 40
 _NORMALS_IN_A_BLOCK = 2**23
 _MANY_ASSETS = 150
@@ -65,6 +57,19 @@ def power_of_two(at_least: float) -> int:
     return 1 << (math.ceil(at_least) - 1).bit_length()
 
 
+class Blocks(NamedTuple):
+    """What else each block shows, with the blocks on the last axis.
+
+    These are each asset's mean `growth`, the draw's own mean `loss` unless there is only one draw,
+    and under an event the block's `support` and the event's `probability`.
+    """
+
+    growth: np.ndarray
+    loss: np.ndarray
+    support: np.ndarray
+    probability: np.ndarray
+
+
 @dataclass(frozen=True)
 class Predictive:
     """Simulated losses, blocks by paths, where each block belongs to one draw.
@@ -78,6 +83,8 @@ class Predictive:
     losses: np.ndarray
     limited: np.ndarray
     per_draw: np.ndarray | None
+    blocks: Blocks
+    method: str
     weights: np.ndarray | None = None
     parts: Sequence[Predictive] = ()
 
@@ -91,19 +98,40 @@ class Predictive:
 
     def table(self, interval: float) -> pd.DataFrame:
         """Tabulate the pooled VaR and ES, their intervals, and the Monte Carlo error of VaR."""
-        replicates = [self.totals(blocks)[0] for blocks in _replicates(len(self.losses))]
         columns = self.columns(self.pooled, self.per_draw, interval)
-        columns["VaR_mcse"] = np.std(replicates, axis=0, ddof=1) / np.sqrt(REPLICATES)
+        columns["VaR_mcse"] = self.errors[0]
         return pd.DataFrame(columns, pd.Index(self.levels, name="level"))
+
+    def expected(self, name: str, interval: float) -> dict[str, float]:
+        """Return the mean loss, the ends of its interval and its Monte Carlo error, by name."""
+        (mean, error), ends = (
+            self.mean(self.losses.mean(axis=1)),
+            self.ends(self.blocks.loss, interval),
+        )
+        names = (name + suffix for suffix in ("", "_lower", "_upper", "_mcse"))
+        return dict(zip(names, map(float, (mean, *ends, error)), strict=True))
+
+    def mean(self, by_block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Average some figures over the blocks, their last axis, with the Monte Carlo error."""
+        weighted = (
+            by_block if self.weights is None else by_block * self.weights / self.weights.mean()
+        )
+        parts = weighted.reshape(*weighted.shape[:-1], REPLICATES, -1).mean(axis=-1)
+        return parts.mean(axis=-1), parts.std(axis=-1, ddof=1) / np.sqrt(REPLICATES)
+
+    def ends(self, per_draw: np.ndarray, interval: float) -> np.ndarray:
+        """Return the interval of figures that have a last axis for the blocks, ends first."""
+        method: Any = "linear" if self.weights is None else "inverted_cdf"
+        tails = [(1 - interval) / 2, (1 + interval) / 2]
+        if self.per_draw is None:
+            return np.full((2, *per_draw.shape[:-1]), np.nan)
+        return np.quantile(per_draw, tails, axis=-1, method=method, weights=self.weights)
 
     def columns(
         self, pooled: np.ndarray, per_draw: np.ndarray | None, interval: float
     ) -> dict[str, np.ndarray]:
         """Name VaR and ES, and the ends of their intervals. `per_draw` has a last axis more."""
-        ends, tails = np.full((2, *pooled.shape), np.nan), [(1 - interval) / 2, (1 + interval) / 2]
-        if per_draw is not None:
-            method: Any = "linear" if self.weights is None else "inverted_cdf"
-            ends = np.quantile(per_draw, tails, axis=-1, method=method, weights=self.weights)
+        ends = self.ends(pooled[..., None] if per_draw is None else per_draw, interval)
         columns = {"VaR": pooled[0], "ES": pooled[1]}
         for i, measure in enumerate(("VaR", "ES")):
             columns[f"{measure}_lower"], columns[f"{measure}_upper"] = ends[:, i]
@@ -120,6 +148,12 @@ class Predictive:
         """VaR and ES by level, of all the scenarios."""
         return self.totals()
 
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The Monte Carlo errors of the `pooled` figures."""
+        parts = [self.totals(blocks) for blocks in replicates(len(self.losses))]
+        return np.std(parts, axis=0, ddof=1) / np.sqrt(REPLICATES)
+
 
 def mixture(parts: Sequence[Predictive], weights: Sequence[float]) -> Predictive:
     """Mix simulations of equal size. Their blocks alternate, which keeps replicates together."""
@@ -129,95 +163,22 @@ def mixture(parts: Sequence[Predictive], weights: Sequence[float]) -> Predictive
     losses = np.stack([part.losses for part in parts], axis=1).reshape(-1, paths)
     limited = np.stack([part.limited for part in parts], axis=1).reshape(-1, paths)
     per_draw = alternating([part.per_draw for part in parts])
-    return Predictive(parts[0].levels, losses, limited, per_draw, np.tile(weights, blocks), parts)
+    facts = Blocks(*map(_alternated, zip(*(part.blocks for part in parts), strict=True)))
+    shares = np.tile(weights, blocks)
+    method = " and ".join(dict.fromkeys(part.method for part in parts))
+    return Predictive(parts[0].levels, losses, limited, per_draw, facts, method, shares, parts)
 
 
 def alternating(per_draw: Sequence[np.ndarray | None]) -> np.ndarray | None:
     """Join the parts' figures by block, on the last axis, if every part has them."""
     known = [each for each in per_draw if each is not None]
-    if len(known) < len(per_draw):
-        return None
-    return np.stack(known, axis=-1).reshape(*known[0].shape[:-1], -1)
+    return _alternated(known) if len(known) == len(per_draw) else None
 
 
-def _replicates(blocks: int) -> list[np.ndarray]:
+def _alternated(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.stack(parts, axis=-1).reshape(*parts[0].shape[:-1], -1)
+
+
+def replicates(blocks: int) -> list[np.ndarray]:
+    """Split the blocks into groups whose random numbers are independent."""
     return np.split(np.arange(blocks), REPLICATES)
-
-
-class Simulation(NamedTuple):
-    """Scenarios under each of the draws, which come out the same on every run.
-
-    `order` lists the model's assets in the order of the portfolio's.
-    """
-
-    generator: ScenarioGenerator
-    draws: np.ndarray
-    horizon: int
-    sizes: Plan
-    seed: int
-    order: list[int]
-
-    def run(self, visit: Callable[[int, Outcome], None]) -> None:
-        """Call `visit` with each block's number and outcome, from several threads.
-
-        A block has its own paths first and then, if there are several draws, the common ones.
-        """
-        generator, draws, horizon, (blocks, fresh, common), seed, order = self
-        several = len(draws) > 1
-        width = min(fresh + common * several, generator.widest)
-        rows = generator.simulator(width).noise_rows
-        *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
-        shared = [QuasiNoise(rows, horizon, common_seed).block(common)] if several else []
-
-        def replicate(number: int) -> None:
-            own, state = _replicates(blocks)[number], None
-            source = QuasiNoise(rows, horizon, seeds[number]).blocks(len(own), fresh)
-            for block, noise in zip(own, source, strict=True):
-                values = draws[block * len(draws) // blocks]
-                if several or state is None:
-                    state = generator.simulator(width).states(values)
-                growth, limited = generator.outcome(values, state, noise, *shared)
-                visit(block, Outcome(growth[order], limited[order]))
-
-        in_threads(replicate, range(REPLICATES))
-
-    def losses(self, portfolio: Portfolio, levels: Sequence[float]) -> Predictive:
-        """Return the portfolio's loss; one draw gives no intervals."""
-        (blocks, fresh, _), several = self.sizes, len(self.draws) > 1
-        losses, limited = np.empty((blocks, fresh)), np.empty((blocks, fresh), dtype=bool)
-        rough, spreads = np.empty((2, len(levels), blocks)), np.empty(blocks)
-        held = portfolio.exposures != 0
-
-        def visit(block: int, outcome: Outcome) -> None:
-            every = portfolio.losses(outcome.growth)
-            losses[block], common = every[:fresh], every[fresh:]
-            limited[block] = outcome.limited[held, :fresh].any(axis=0)
-            if several:
-                rough[..., block] = smoothed_var_and_es(common, levels)
-                spreads[block] = np.abs(common - common.sum() / len(common)).sum() / len(common)
-
-        self.run(visit)
-        if not several:
-            return Predictive(levels, losses, limited, None)
-        # Calibration shifts the figures, but must not take them past a total loss.
-        worst = greatest_losses(portfolio).sum()
-        per_draw = np.minimum(_calibrated(rough, spreads, losses, levels), worst)
-        return Predictive(levels, losses, limited, per_draw)
-
-
-def greatest_losses(portfolio: Portfolio) -> np.ndarray:
-    """Return the most that each holding can lose in a scenario."""
-    return np.maximum(portfolio.exposures, (1 - GREATEST_GROWTH) * portfolio.exposures)
-
-
-def _calibrated(
-    rough: np.ndarray, spreads: np.ndarray, losses: np.ndarray, levels: Sequence[float]
-) -> np.ndarray:
-    """Shift all draws' VaRs alike, in units of their spreads, to get the right rate of breaches."""
-    result = np.empty_like(rough)
-    for i, level in enumerate(levels):
-        excess = (losses - rough[0, i, :, None]) / spreads[:, None]
-        var_shift, mean_excess = var_and_es(excess.ravel(), [level])[:, 0]
-        es_shift = mean_excess - np.mean((rough[1, i] - rough[0, i]) / spreads)
-        result[:, i] = rough[:, i] + np.outer([var_shift, es_shift], spreads)
-    return result

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,8 +24,9 @@ from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.simulator import Simulator, State
 from bayescop._risk.budget import check_budget, simulation_seconds
+from bayescop._risk.predictive import Plan
 from bayescop._special.sobol import MOST_DIMENSIONS, sobol
-from bayescop._support.errors import DataError
+from bayescop._support.errors import DataError, SpecError
 
 STEP_LIMIT_IN_DEVIATIONS = 50.0
 GREATEST_GROWTH = 10.0
@@ -41,16 +42,34 @@ def without_limits(long_only: bool) -> str:
     return "Without them it may be unbounded."
 
 
-def step_limits(likelihood: Likelihood, values: np.ndarray, floor: float = -np.inf) -> np.ndarray:
+def too_few_scenarios(any_at_all: bool) -> SpecError:
+    """Return the error for an event that cannot be simulated well enough."""
+    if any_at_all:
+        return SpecError(
+            "Too few scenarios support given: the model finds it so unlikely that a handful would "
+            "decide the answer. Use milder moves, fewer assets, ranges in place of values, a "
+            "shorter horizon, larger levels or more paths."
+        )
+    return SpecError(
+        "No scenario meets given: the model, or some of its draws, finds it all but impossible, or "
+        f"it takes over {STEP_LIMIT_IN_DEVIATIONS:g} standard deviations in a step. Check that it "
+        "is in the data's units, and use milder moves or heavier-tailed margins."
+    )
+
+
+def step_limits(
+    likelihood: Likelihood, values: np.ndarray, floor: float = -np.inf, date: Any = -1
+) -> np.ndarray:
     """Return each asset's least and greatest return in one step, as two columns.
 
     They lie 50 standard deviations from zero, the sample's or the forecast's if that is larger,
-    and at least twice as far out as any return seen.
+    and at least twice as far out as any return seen. The forecast is for a `date`, or several.
     """
     if not likelihood.process.of_returns:
         return np.tile([-np.inf, np.inf], (len(likelihood.assets), 1))
     forecast = likelihood.program(lambda law, data: law.volatility(), forecast=True)(values)[0]
-    spread = np.maximum(np.nanstd(likelihood.data, axis=1), forecast[:, -1])
+    forecast = forecast[:, np.atleast_1d(date) % forecast.shape[1]].max(axis=1)
+    spread = np.maximum(np.nanstd(likelihood.data, axis=1), forecast)
     reach = np.maximum(STEP_LIMIT_IN_DEVIATIONS * spread, 2 * np.abs(likelihood.filled).max(axis=1))
     return np.column_stack([np.maximum(-reach, floor), reach])
 
@@ -80,17 +99,29 @@ class QuasiNoise:
 
 
 class Outcome(NamedTuple):
-    """Decimal simple returns over the horizon, assets by paths, and which of them met a limit."""
+    """Decimal simple returns over the horizon, assets by paths, and which of them met a limit.
+
+    `log_weights` has a row if the paths were steered. Under an event, the first noise's paths are
+    worth `support` independent ones, and the event has a `probability`.
+    """
 
     growth: np.ndarray
     limited: np.ndarray
+    log_weights: np.ndarray = np.empty((0, 0))
+    support: float = math.inf
+    probability: float = 1.0
 
 
 class ScenarioGenerator:
     """Simulates from the end of a likelihood's data. Any number of threads may share it.
 
-    States that were filtered through longer data need that data's own `simulator`.
+    States that were filtered through longer data need that data's own `simulator`. With a `date`,
+    the first step is that column of the data.
     """
+
+    method = "exact"
+    halves = 1
+    """2 if a draw's own figures carry noise of their own, which halving its paths will show."""
 
     def __init__(
         self,
@@ -99,11 +130,13 @@ class ScenarioGenerator:
         values: np.ndarray,
         units: str | None,
         simulator: Simulator | None = None,
+        date: Any = -1,
     ) -> None:
+        self._date = date
         self._kind = table.kind
         self._scale = SCALES[units] if units else np.inf
         floor = -self._scale if table.kind == "simple" else -np.inf
-        self.limits = step_limits(likelihood, values, floor)
+        self.limits = step_limits(likelihood, values, floor, date)
         self._simulator, self._local = simulator or Simulator(likelihood, 1), threading.local()
         # Each path carries matrices of its own, so with many assets few paths run side by side.
         fitting = _MATRIX_ENTRIES_AT_ONCE // likelihood.process.values_per_path(len(self.limits))
@@ -114,12 +147,37 @@ class ScenarioGenerator:
         """How many normals one step of one path takes."""
         return self.simulator(1).noise_rows
 
+    def rows_of_noise(self, paths: int) -> int:
+        """Return `noise_rows`, from the program that blocks of this size need anyway."""
+        return self.simulator(min(paths, self.widest)).noise_rows
+
     def simulator(self, paths: int) -> Simulator:
         """Return the calling thread's simulator for blocks of this size."""
         simulators = self._local.__dict__
         if str(paths) not in simulators:
             simulators[str(paths)] = self._simulator.clone(paths)
         return simulators[str(paths)]
+
+    def states(self, values: np.ndarray) -> State:
+        """Return the state from which a draw's scenarios start."""
+        return self.simulator(1).states(values, self._date)
+
+    def plan(self, plain: Plan, level: float) -> Plan:
+        """Adapt the sizes of a plain simulation, whose furthest tail is at `level`."""
+        return plain
+
+    def layout(self, draws: int, horizon: int, paths: int) -> tuple[int, int]:
+        """Share whole paths out: return the number of blocks, and how many paths each has."""
+        blocks = max(min(draws, max(paths // 8, 64), paths), -(-paths // min(self.widest, 4096)))
+        return blocks, -(-paths // blocks)
+
+    def paths(
+        self, values: np.ndarray, horizon: int, count: int, random: np.random.Generator
+    ) -> Iterable[np.ndarray]:
+        """Return each step's returns, for some new paths under one draw."""
+        simulator = self.simulator(count)
+        noise = (random.standard_normal((simulator.noise_rows, count)) for _ in range(horizon))
+        return simulator.run(values, self.states(values), noise, horizon, self.limits)
 
     def steps(self, values: np.ndarray, state: State, noise: np.ndarray) -> Iterator[np.ndarray]:
         """Yield each step's returns, for noise that is steps by rows by paths."""
@@ -128,23 +186,25 @@ class ScenarioGenerator:
     def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
         """Compound the steps into simple returns, for the paths of each noise in turn."""
         if sum(noise.shape[2] for noise in noises) <= self.widest:
-            return self._side_by_side(values, state, *noises)
+            return Outcome(*self._side_by_side(values, state, *noises))
         parts, done = [], 0
         for noise in noises:
             for chunk in np.split(noise, range(self.widest, noise.shape[2], self.widest), axis=2):
                 own = slice(done, done := done + chunk.shape[2])
                 starts = [each[:, own] if each.shape[1] > 1 else each for each in state]
                 parts.append(self._side_by_side(values, starts, chunk))
-        return Outcome(*map(np.hstack, zip(*parts, strict=True)))
+        growth, limited, log_weights = map(np.hstack, zip(*parts, strict=True))
+        return Outcome(growth, limited, log_weights)
 
     def _side_by_side(
         self, values: np.ndarray, state: State, noise: np.ndarray, *more: np.ndarray
-    ) -> Outcome:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         simulator = self.simulator(sum(each.shape[2] for each in (noise, *more)))
         joined = map(np.hstack, zip(noise, *more, strict=True)) if more else noise
         steps = simulator.run(values, state, joined, len(noise), self.limits)
         carried: list[np.ndarray] = []
-        for number, step in enumerate(steps, start=1):
+        for number, shown in enumerate(steps, start=1):
+            step, log_weights = shown[: len(self.limits)], shown[len(self.limits) :]
             program = self._compounding(step.shape, number == 1, number == len(noise))
             for argument, array in zip(program.arguments, [step, *carried], strict=True):
                 argument[...] = array
@@ -155,7 +215,7 @@ class ScenarioGenerator:
                 "The model gave a scenario that is not a number: some return lies too far in its "
                 "tails. Check the data, or use heavier-tailed margins."
             )
-        return Outcome(growth.copy(), limited > 0)
+        return growth.copy(), limited > 0, log_weights.copy()
 
     def _compounding(self, shape: tuple[int, ...], first: bool, last: bool) -> Program:
         """Link one step of compounding. In NumPy, its many small calls would hold the GIL."""
@@ -188,21 +248,15 @@ def simulate(
 ) -> np.ndarray:
     """Return paths by steps by assets of data, with the draws sharing the paths equally."""
     random = np.random.default_rng(seed)
-    assets, widest = len(generator.limits), min(generator.widest, 4096)
-    blocks = max(min(len(draws), max(paths // 8, 64), paths), -(-paths // widest))
-    width = -(-paths // blocks)
+    assets, (blocks, width) = len(generator.limits), generator.layout(len(draws), horizon, paths)
     check_budget(
         f"Simulating {paths:,} paths of {horizon:,} steps",
         "ask for fewer at a time, or use risk, which does not keep them",
         seconds=simulation_seconds(assets, horizon, paths, blocks),
         values=width * blocks * horizon * assets,
     )
-    simulator = generator.simulator(width)
     result = np.empty((width, blocks, horizon, assets))
     for block, index in enumerate(np.resize(random.permutation(len(draws)), blocks)):
-        values = draws[index]
-        noise = (random.standard_normal((simulator.noise_rows, width)) for _ in range(horizon))
-        steps = simulator.run(values, simulator.states(values), noise, horizon, generator.limits)
-        for step, data in enumerate(steps):
+        for step, data in enumerate(generator.paths(draws[index], horizon, width, random)):
             result[:, block, step] = data.T
     return result.reshape(-1, *result.shape[2:])[:paths]

@@ -48,12 +48,12 @@ def mass_within(mass: np.ndarray, level: float) -> np.ndarray:
 
 
 def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Like `var_and_es` for one sample, but averaging the order statistics around the quantile.
+    """Like `var_and_es`, but averaging the order statistics around the quantile.
 
-    That is a little biased, but it responds smoothly when the losses move.
+    That is a little biased, but it responds smoothly when the losses move. Leading axes stay first.
     """
-    weights = _smoothing_weights(len(losses), tuple(levels))
-    return weights @ largest(losses, weights.shape[-1])
+    weights = _smoothing_weights(losses.shape[-1], tuple(levels))
+    return (weights @ largest(losses, weights.shape[-1])[..., None, :, None])[..., 0]
 
 
 @lru_cache(maxsize=8)

@@ -22,6 +22,7 @@ def mixed_paths(
     paths: int,
     seed: int | None,
     regressors: Any = None,
+    given: Any = None,
 ) -> xr.DataArray:
     """Simulate future returns, each path from a fit that is drawn with its weight."""
     paths, assets = whole_number("paths", paths), list(next(iter(fits.values())).table.assets)
@@ -37,6 +38,7 @@ def mixed_paths(
                 int(count),
                 int(random.integers(2**31)),
                 regressors,
+                given,
             )
             part = part.sel(asset=assets) if len(assets) > 1 else part
             parts.append(part.assign_coords(asset=assets, model=("path", [name] * count)))

@@ -1,0 +1,1 @@
+"""Scenarios in which some assets end within given bounds."""
