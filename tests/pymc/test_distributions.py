@@ -20,6 +20,7 @@ PARAMETERS = {
     "independence": {},
     "gaussian": {"rho": 0.5},
     "t": {"rho": 0.5, "copula_nu": 5.0},
+    "skewt": {"rho": 0.5, "copula_nu": 5.0, "copula_skew": -0.5},
     "clayton": {"theta": 2.0},
     "gumbel": {"theta": 2.0},
     "frank": {"theta": 5.0},

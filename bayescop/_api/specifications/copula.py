@@ -22,6 +22,7 @@ from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.dependence.families import FAMILIES, Family
 from bayescop._model.dependence.families.archimedean import STRONGEST_TAU
 from bayescop._model.dependence.families.elliptical import Elliptical
+from bayescop._model.dependence.families.skewt.family import SKEWS, SkewT
 from bayescop._model.dependence.rotation import ROTATIONS
 from bayescop._parameters.names import split_name
 from bayescop._support.arguments import is_number, whole_number
@@ -38,12 +39,12 @@ class Copula(Dependence):
     Parameters
     ----------
     family : str or Family
-        ``independence``, ``gaussian``, ``t``, ``clayton``, ``gumbel``, ``frank`` or, for a pair,
-        ``sjc``.
+        ``independence``, ``gaussian``, ``t``, ``skewt``, ``clayton``, ``gumbel``, ``frank`` or,
+        for a pair, ``sjc``.
     dynamics : str or Dynamics, optional
-        For Gaussian and t: ``dcc``, ``adcc``, ``gdcc``, ``agdcc`` or, for a pair, ``patton``.
-        For Clayton, Gumbel and Frank: ``distance`` or, for a pair, ``dcc`` and ``adcc``. For
-        ``sjc``: ``patton``. By default the copula is static.
+        For Gaussian, t and skew t: ``dcc``, ``adcc``, ``gdcc``, ``agdcc`` or, for a pair,
+        ``patton``. For Clayton, Gumbel and Frank: ``distance`` or, for a pair, ``dcc`` and
+        ``adcc``. For ``sjc``: ``patton``. By default the copula is static.
     rotation : {0, 90, 180, 270}
         180 gives the survival copula, of 1 − u. For a pair, 90 reflects the first asset and 270
         the second, which turns positive dependence into negative.
@@ -61,6 +62,10 @@ class Copula(Dependence):
         dependence, by the coefficients ``copula_coef``. They need `dynamics`.
     asymmetry : {"losses", "gains"}
         Whether ``dcc_g`` in ``adcc`` and ``agdcc`` weighs joint losses or joint gains.
+    skew : {"common", "market", "asset"}, optional
+        For ``skewt``, what ``copula_skew`` is: the δ of every asset (the default); that of their
+        sum, which each shares by its correlation with the sum, so that bonds may lean the other
+        way (the only choice with `factors`); or one δ for each asset, shrunk towards the like.
 
     Examples
     --------
@@ -77,6 +82,7 @@ class Copula(Dependence):
     factors: int | str | None = None
     regressors: Sequence[str] = ()
     asymmetry: str = "losses"
+    skew: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -207,7 +213,7 @@ class Copula(Dependence):
         return self.factors is not None and order > 1
 
     def _factor_process(self, order: int, factors: int) -> FactorProcess:
-        family = part("copula family", self.family, FAMILIES, Family)
+        family = self._family()
         if not isinstance(family, Elliptical):
             raise SpecError(f'factors needs the family "gaussian" or "t", not {self.family!r}.')
         if self.dynamics is not None and self._dynamics_of(family) != DYNAMICS["dcc"]:
@@ -223,7 +229,7 @@ class Copula(Dependence):
                 "A Copula with factors cannot be part of a Mixture, Vine or MGARCH, or be "
                 "bivariate: leave out factors, or make it a Model's whole dependence."
             )
-        family = part("copula family", self.family, FAMILIES, Family)
+        family = self._family()
         dynamics = None if self.dynamics is None else self._dynamics_of(family)
         if self.targeting and not (dynamics and dynamics.can_target):
             raise SpecError('targeting needs dynamics with a long-run correlation, such as "dcc".')
@@ -236,6 +242,15 @@ class Copula(Dependence):
         return CopulaProcess(
             family, dynamics, bool(self.targeting), self._settings(), self.rotation
         )
+
+    def _family(self) -> Family:
+        family = part("copula family", self.family, FAMILIES, Family)
+        if self.skew is None:
+            return family
+        choose("skew", self.skew, dict.fromkeys(SKEWS))
+        if not isinstance(family, SkewT):
+            raise SpecError(f'skew is for the family "skewt", not {self.family!r}.')
+        return replace(family, skew=self.skew)
 
     def _dynamics_of(self, family: Family) -> Dynamics:
         dynamics = part("dynamics", self.dynamics, DYNAMICS, Dynamics)

@@ -156,6 +156,11 @@ class Vine(Dependence):
         pair = entry if isinstance(entry, Copula) else Copula(entry)
         if pair.regressors:
             raise SpecError("A vine's pairs take no regressors: use a Copula or a Mixture.")
+        if not pair._family().joins_vines:
+            raise SpecError(
+                f"The {pair.family} copula cannot be a pair in a Vine, as its conditional "
+                'distributions have no closed form: use it on all the assets, or use "t" pairs.'
+            )
         if pair.dynamics is None and pair.family != _INDEPENDENCE:
             pair = replace(pair, dynamics=self.dynamics)
         if pair.dynamics in ("gdcc", "agdcc"):

@@ -66,6 +66,12 @@ class CopulaLaw(Law):
         """Return the tail-dependence coefficient of one asset's lows with the other's highs."""
         return 0.0
 
+    def corner(self, first: float, second: float) -> Array:
+        """Return the coefficient of the tail in which a pair's scores have these signs."""
+        if first != second:
+            return self.opposite_tail()
+        return self.upper_tail() if first > 0 else self.lower_tail()
+
     def marginal_log_density(self, data: Rows, observed: Rows | None) -> Array:
         """Return the log-density of the scores that are observed. The others must be 0."""
         if observed is None:

@@ -63,10 +63,10 @@ class RotatedLaw(CopulaLaw):
         return self._direction * self.law.correlation()
 
     def lower_tail(self) -> Array:
-        return self.law.upper_tail() if self._direction > 0 else self.law.opposite_tail()
+        return self.law.corner(-self.signs[0], -self.signs[1])
 
     def upper_tail(self) -> Array:
-        return self.law.lower_tail() if self._direction > 0 else self.law.opposite_tail()
+        return self.law.corner(self.signs[0], self.signs[1])
 
     def leading(self, count: int) -> CopulaLaw:
         return RotatedLaw(self.law.leading(count), self.signs[:count])

@@ -8,7 +8,7 @@ import bayescop as bc
 from bayescop._engine import ops
 from bayescop._engine.graph import Traced
 from bayescop._engine.program import Program
-from bayescop._model.dependence.families import FAMILIES
+from bayescop._model.dependence.families import FAMILIES, Family
 from bayescop._model.process import Noise
 from bayescop._parameters.resolvers import FromValues
 
@@ -21,6 +21,9 @@ def static(family, rotation=0, tau=0.4):
         lower = 2 ** (-(1 - tau) / (2 * tau))
         tails = {"tail_lower": max(lower, 1e-9), "tail_upper": max(lower**2, 1e-9)}
         return bc.Copula(family, rotation=rotation, priors=tails)
+    if family == "skewt":
+        priors = {"rho": np.sin(np.pi / 2 * tau), "copula_nu": 5.0, "copula_skew": -0.6}
+        return bc.Copula(family, rotation=rotation, priors=priors)
     priors = {"copula_nu": 5.0} if family == "t" else None
     return bc.Copula.from_tau(family, -tau if rotation % 180 else tau, rotation, priors)
 
@@ -78,7 +81,9 @@ def gradient_of(specification, scores):
     likelihood = estimate.likelihood
     values, data = Traced(len(likelihood.names)), Traced(*scores.shape)
     law = likelihood.declare_values(values)(data, likelihood.history(scores.shape[1]))
-    terms = [law.log_density(data), *(law.h(data[0], data[1]) if len(scores) == 2 else ())]
+    family = FAMILIES.get(getattr(specification, "family", None), Family)
+    in_vines = len(scores) == 2 and family.joins_vines
+    terms = [law.log_density(data), *(law.h(data[0], data[1]) if in_vines else ())]
     program = Program([values, data], [ops.total(ops.stack([*terms, data[0]]))], gradient=True)
     return program, np.concatenate([estimate.values, scores.ravel()])
 

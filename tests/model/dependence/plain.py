@@ -1,7 +1,7 @@
 """Every recursion as a plain loop over dates. Uniforms are dates by assets."""
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 from scipy.special import expit
 
 
@@ -76,3 +76,41 @@ def clayton_terms(u, theta):
     total = (u ** -theta[:, None]).sum(axis=1) - d + 1
     constant = sum(np.log1p(k * theta) for k in range(d))
     return constant - (1 + theta) * np.log(u).sum(axis=1) - (d + 1 / theta) * np.log(total)
+
+
+def skewt_scale(psi, delta):
+    rest = np.sqrt(1 - delta**2)
+    return np.outer(rest, rest) * psi + np.outer(delta, delta)
+
+
+def skewt_sample(psi, delta, nu, dates):
+    """Keep the t's draws whose hidden coordinate is positive, and reflect the others."""
+    scale = np.block([[np.ones((1, 1)), delta], [delta[:, None], skewt_scale(psi, delta)]])
+    both = stats.multivariate_t(None, scale, nu).rvs(dates, random_state=0)
+    return both[:, 1:] * np.sign(both[:, :1])
+
+
+def skewt_cdf(x, delta, nu):
+    def integrand(share):
+        return (1 + x**2 / (nu * np.cos(share * np.arcsin(delta)) ** 2)) ** (-nu / 2)
+
+    return stats.t.cdf(x, nu) - np.arcsin(delta) / np.pi * integrate.quad_vec(integrand, 0, 1)[0]
+
+
+def skewt_log_density(x, psi, delta, nu):
+    omega, d = skewt_scale(psi, delta), len(x)
+    pull = np.linalg.solve(omega, delta)
+    stretch = np.sqrt((nu + d) / (nu + x @ np.linalg.solve(omega, x)))
+    slant = stats.t.logcdf(pull @ x / np.sqrt(1 - pull @ delta) * stretch, nu + d)
+    return np.log(2) + stats.multivariate_t.logpdf(x, shape=omega, df=nu) + slant
+
+
+def skewt_terms(x, psis, delta, nu):
+    """The copula's log-density by date, at quantiles that have NaN in their gaps."""
+    slant = delta / np.sqrt(1 - delta**2) * x * np.sqrt((nu + 1) / (nu + x**2))
+    own = np.nansum(np.log(2) + stats.t.logpdf(x, nu) + stats.t.logcdf(slant, nu + 1), axis=1)
+    joint = [
+        skewt_log_density(row[seen], psi[np.ix_(seen, seen)], delta[seen], nu) if seen.any() else 0
+        for row, seen, psi in zip(x, ~np.isnan(x), psis, strict=True)
+    ]
+    return joint - own

@@ -95,6 +95,8 @@ class DCC(Dynamics):
         plain = not (self.asymmetric or self.by_asset)
         link = family.declare_link(space)
         given = None if targeting else space.correlation("rho" if plain else "intercept_corr")
+        if plain and given is not None:
+            given = link.level(given)
         weights = self._declare_weights(space, targeting)
         effect = declare_effect(space, self.regressors, 0.5)
         if targeting:

@@ -14,7 +14,6 @@ from bayescop._engine.graph import Rows
 from bayescop._model.dependence import forcing
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
 from bayescop._model.dependence.families.base import CorrelationDriven, Family
-from bayescop._model.dependence.families.elliptical import Elliptical
 from bayescop._model.dependence.families.sjc import SJC, symmetrised
 from bayescop._model.dependence.law import CopulaFilter, CopulaLaw
 from bayescop._model.timeline import Timeline
@@ -35,7 +34,9 @@ class Patton(Dynamics):
     takes_gaps = True
 
     def suits(self, family: Family) -> bool:
-        return isinstance(family, (Elliptical, SJC))
+        if isinstance(family, CorrelationDriven):
+            return not family.driven_only_in_pairs
+        return isinstance(family, SJC)
 
     def only_pairs(self, family: Family) -> bool:
         return True
@@ -43,7 +44,9 @@ class Patton(Dynamics):
     def with_regressors(self, names: tuple[str, ...]) -> Dynamics:
         return replace(self, regressors=names)
 
-    def declare(self, space: Space, family: Elliptical | SJC, targeting: bool) -> CopulaFilter:
+    def declare(
+        self, space: Space, family: CorrelationDriven | SJC, targeting: bool
+    ) -> CopulaFilter:
         if isinstance(family, SJC):
             return _of_tails(space, self.regressors)
         return _of_correlation(space, family, self.regressors)

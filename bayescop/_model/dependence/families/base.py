@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._engine.graph import Array, Rows
+from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._model.dependence.law import CopulaLaw
 from bayescop._parameters.space import Space
 from bayescop._support.errors import SpecError
@@ -19,6 +19,9 @@ class Family(ABC):
 
     only_pairs = False
     """Whether it joins two assets and no more."""
+
+    joins_vines = True
+    """Whether its h-functions have the gradients that a vine's pairs need."""
 
     @abstractmethod
     def declare(self, space: Space) -> CopulaLaw:
@@ -41,12 +44,14 @@ class CorrelationLink(NamedTuple):
 
     `shocks` maps normal scores to the unit-variance values that enter the recursion, and `law`
     maps a packed positive definite matrix, whatever its diagonal, to the copula. Those values
-    are t with `nu` degrees of freedom, or normal if it is None.
+    are t with `nu` degrees of freedom, or normal if it is None. `level` maps the family's packed
+    `rho` to their correlations.
     """
 
     shocks: Callable[[Rows], Rows]
     law: Callable[[Rows], CopulaLaw]
     nu: Array | None = None
+    level: Callable[[Rows], Rows] = as_rows
 
     @property
     def heaviness(self) -> Array:

@@ -6,6 +6,7 @@ Pairs are tested against pyvinecopulib.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,11 +40,7 @@ class TLaw(EllipticalLaw):
         return t_log_density(x, self.nu, *self._log_determinant_and_distance(x, observed), observed)
 
     def sample(self, noise: Noise) -> Rows:
-        # Given the first k of them, an uncorrelated coordinate is a scaled t with ν + k.
-        rows, squares = [], self.nu
-        for k, score in enumerate(noise.normal(matrices.order_of(self.q))):
-            rows.append(student.from_score(score, self.nu + k) * np.sqrt(squares / (self.nu + k)))
-            squares = squares + np.square(rows[-1])
+        rows = uncorrelated(noise.normal(matrices.order_of(self.q)), self.nu)
         x = matrices.lower_multiply(self._root(), ops.stack(rows))
         return as_rows(student.to_score(x, self.nu))
 
@@ -84,6 +81,18 @@ class TLaw(EllipticalLaw):
 
     def position(self) -> Position:
         return Position(_pair, (self.tau(), 4 / self.nu - 1), (32, 6))
+
+
+def uncorrelated(scores: Rows, nu: Array, known: Sequence[Array] = ()) -> list[Array]:
+    """Return the coordinates of an uncorrelated t: those `known`, and one more for each score.
+
+    Given the first k of them, the next is a scaled t with ν + k degrees of freedom.
+    """
+    rows, squares = list(known), ops.add_all([nu, *map(np.square, known)])
+    for k, score in enumerate(scores, len(known)):
+        rows.append(student.from_score(score, nu + k) * np.sqrt(squares / (nu + k)))
+        squares = squares + np.square(rows[-1])
+    return rows
 
 
 def t_log_density(
