@@ -76,13 +76,14 @@ def _taus(nu: float) -> np.ndarray:
     """Return τ by δ, δ and ψ.
 
     The difference of two draws is in proportion to a k R + z, where a = δ / √(1 − δ²), z is
-    normal, R has a χ₂ distribution, and k is the cosine of the sum of two angles. One is uniform,
-    and the other's squared sine is Beta(ν / 2, ν / 2). The mean over R is Dunnett and Sobel's.
+    normal, R has a χ₂ distribution, and k = sin ξ. Given an angle η whose squared sine is
+    Beta(ν / 2, ν / 2), ξ is uniform between η − π / 2 and η. The mean over R has a closed form,
+    which is even in ξ, and steep near 0.
     """
-    (uniform, uniform_weights), (scores, weights) = leggauss(16), hermegauss(10)
+    (roots, root_weights), (scores, weights) = leggauss(16), hermegauss(10)
     angle = np.arcsin(np.sqrt(betaincinv(nu / 2, nu / 2, ndtr(scores))))
-    k = np.cos(np.pi / 4 * (1 + uniform[:, None]) + angle).ravel()
-    weights = np.outer(uniform_weights, weights).ravel()
+    k = np.sin(np.outer(((1 + roots) / 2) ** 3, angle)).ravel()
+    weights = np.outer(root_weights * (1 + roots) ** 2, weights * angle).ravel()
     b, psi = (_DELTAS / np.sqrt(1 - _DELTAS**2))[:, None, None] * k, _PSIS[:, None]
     own = np.sqrt(1 + b[:, None] ** 2)
     half = b[:, None] / own * np.arctan((b - psi * b[:, None]) / (np.sqrt(1 - psi**2) * own))
@@ -92,9 +93,9 @@ def _taus(nu: float) -> np.ndarray:
 
 def _spearmans(nu: float) -> np.ndarray:
     """Return 12 E[U₁ U₂] − 3 by δ, δ and ψ, by Gauss–Hermite quadrature over V and z."""
-    scores, weights = hermegauss(12)
+    scores, weights = hermegauss(24)
     weights = np.einsum("i,j,k->ijk", *[weights / weights.sum()] * 3).ravel()
-    kept = weights > 1e-8
+    kept = weights > 1e-9
     hidden, *others = (each.ravel()[kept] for each in np.meshgrid(*[scores] * 3))
     v = -stdtrit(nu, ndtr(-hidden) / 2)
     first = stdtrit(nu + 1, ndtr(others[0])) * np.sqrt((nu + v**2) / (nu + 1))
