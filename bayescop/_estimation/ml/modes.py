@@ -7,6 +7,7 @@ import numpy as np
 from bayescop._estimation.ml.optimiser import Function, Optimum, maximise
 from bayescop._linalg.matrices import power
 from bayescop._model.objective import Objective
+from bayescop._model.pooling.process import COMMON
 from bayescop._parameters.parameter import Stage
 from bayescop._support.errors import DataError
 
@@ -37,6 +38,10 @@ def joint_mode(objective: Objective) -> Optimum:
     """
     if len(objective.stages) == 1 and objective.has_one_stage:
         return stage_mode(objective, next(iter(objective.stages)), objective.starts[0])
+    if any(parameter.stage == (COMMON,) for parameter in objective.free):
+        # A pool's centres move every margin, so no stage has a maximum of its own in them.
+        function, indices = objective.program().value_and_gradient, np.arange(len(objective.free))
+        return _highest(objective, function, indices, objective.starts, try_all=True)
     start, _ = stagewise_mode(objective)
     if not len(start):
         return Optimum(start, np.nan, True, np.eye(0))

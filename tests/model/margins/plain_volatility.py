@@ -49,11 +49,12 @@ def deviations(name, e, p, market=None):
     omega, alpha, gamma, beta = (p.get(k, 0.0) for k in ("omega", "alpha", "gamma", "beta"))
     w, tilt = p.get("spillover", 0.0), p.get("spillover_tilt", 0.0)
     sizes, sides = np.zeros((2, len(e))) if market is None else market
-    response, q = alpha + gamma * z.downside, v
+    response, seen = alpha + gamma * z.downside, e[~np.isnan(e)]
+    q = np.average(seen**2, weights=0.98 ** np.arange(len(seen)))
     s = {
         "gjr": lambda: np.sqrt(omega + (alpha + gamma / 2 + beta) * v),
         "zarch": lambda: omega + (alpha + gamma / 2 + beta) * np.sqrt(v),
-        "component": lambda: np.sqrt(v),
+        "component": lambda: np.sqrt(q),
         "egarch": lambda: np.exp((omega + beta * np.log(v)) / 2),
         "beta-t-egarch": lambda: np.exp(omega * (1 - beta) + beta * np.log(v) / 2),
     }[name]()

@@ -15,7 +15,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._model.margins.drivers import NO_DRIVERS, Drivers
 from bayescop._model.margins.innovations.base import Standardised
-from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter, discount_start_up
+from bayescop._model.margins.volatility.base import Volatility, VolatilityFilter
 from bayescop._model.margins.volatility.persistence import (
     Defaults,
     OfVariance,
@@ -29,6 +29,7 @@ from bayescop._parameters.space import Space
 _LONG_BETA = Prior("Beta", alpha=394, beta=6)
 _LEARNT = Prior("Beta", alpha=17, beta=3)
 _LEVEL_SPREAD = 0.5
+_FADING = 0.02
 _LIMITS = (0.0, 0.999)  # any slower, and the level would be a trend from its start-up value
 _SHORT = Defaults(
     alpha=Prior("HalfNormal", sigma=0.07),
@@ -63,7 +64,6 @@ class Component(Volatility):
         )
         decay, response = persistence.decay(total), persistence.response(total)
         omega = slow.intercept(space, weight=(1 - decay) / (1 - beta))
-        discount_start_up(space, 1 - slow.beta)
         added, expected = drivers.added(space, decay=decay), response
         if spillover := drivers.spillover(space):
             alpha, gamma, expected = ((1 - spillover.share) * x for x in (alpha, gamma, response))
@@ -81,7 +81,7 @@ class Component(Volatility):
             return short + expected * unseen, long + slow.alpha * unseen
 
         def volatility(residuals: Rows, time: Timeline) -> Array:
-            level = time.mean(np.square(residuals))
+            level = _early_variance(residuals, time)
             start = level if initial_variance is None else initial_variance, level
             news = [added.on(time)] if added else []
             if spillover:
@@ -92,6 +92,16 @@ class Component(Volatility):
             return np.sqrt(time.recur(through_gaps, start, *inputs, time.observed)[0])
 
         return volatility
+
+
+def _early_variance(residuals: Rows, time: Timeline) -> Array:
+    """Return a mean of e² in which the first dates count most.
+
+    The level remembers its start for months. If that were the whole sample's variance, a crisis
+    years later would be taken as evidence of a short memory.
+    """
+    weights = time.recur(lambda weight, seen: weight - _FADING * seen * weight, 1.0, time.mask)
+    return time.mean(weights * np.square(residuals)) / time.mean(weights)
 
 
 class _Slow(NamedTuple):
