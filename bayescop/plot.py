@@ -33,6 +33,7 @@ from bayescop._report.charts import paths as _paths
 from bayescop._report.charts import quantiles as _quantiles
 from bayescop._report.charts import samples as _samples
 from bayescop._report.charts import selections as _selections
+from bayescop._report.charts import surveys as _surveys
 from bayescop._report.charts import vines as _vines
 from bayescop._support.arguments import resolve_seed as _resolve_seed
 from bayescop._support.arguments import tail_levels as _tail_levels
@@ -62,7 +63,9 @@ __all__ = [
     "news_impact",
     "prior_posterior",
     "qq",
+    "risk_history",
     "scatter",
+    "systemic",
     "transforms",
     "var_by_spearman",
     "vine",
@@ -203,6 +206,38 @@ def loss_distribution(fit: Fit, **risk: Any) -> Figure:
     """
     _record_of(fit)  # refuses anything but a fit
     return _figure(_losses.loss_distribution(_simulated_risk(fit, **risk)))
+
+
+def risk_history(table: pd.DataFrame) -> Figure:
+    """Plot the VaR and ES that today's portfolio would have had, and shade the worst period.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `Fit.risk_history`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_surveys.risk_history(table), wide=True)
+
+
+def systemic(table: pd.DataFrame, assets: str | Sequence[str] | None = None) -> Figure:
+    """Plot CoVaR, ΔCoVaR and MES with their intervals, from the most exposed asset down.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The result of `Fit.systemic`.
+    assets : str or sequence of str, optional
+        By default all or, of more than 25, the 20 with the largest MES and the 5 with the least.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _figure(_surveys.systemic(table, assets))
 
 
 def prior_posterior(

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
 from bayescop._api import codec
-from bayescop._api.forecasting import Forecasting, simulated_risk
+from bayescop._api.fit_checks import FitChecks
+from bayescop._api.fit_paths import FitPaths
+from bayescop._api.forecasting import simulated_risk
+from bayescop._api.surveying import Surveying
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.estimate import Estimate
-from bayescop._posterior import forecasts, paths, residuals, storage
+from bayescop._posterior import forecasts, storage
 from bayescop._posterior.containers import inference_data
-from bayescop._posterior.correlation import correlation_matrix
 from bayescop._posterior.crashes import carried_through
 from bayescop._posterior.groups import groups_of
 from bayescop._posterior.importance import reweighted
@@ -29,12 +31,11 @@ from bayescop._support.errors import SpecError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayescop._evaluation.diagnostics.margins import Diagnostics
 
 Spec = TypeVar("Spec", bound=codec.Encodable)
 
 
-class Fit(Forecasting, Generic[Spec]):
+class Fit(Surveying, FitPaths, FitChecks, Generic[Spec]):
     """A model with its data and estimated parameters. It never changes.
 
     It comes from `fit`, `fix`, `update` or `load`, and has the same methods however it was
@@ -154,133 +155,6 @@ class Fit(Forecasting, Generic[Spec]):
         """
         return self._record.summary(probability("interval", interval))
 
-    def residuals(self, kind: str = "standardised") -> pd.DataFrame:
-        """Return the residuals at `params`, by date and asset.
-
-        Parameters
-        ----------
-        kind : {"standardised", "rosenblatt", "whitened", "eta"}
-            Each asset's own (y − m) / √h; normal scores that are independent if the model is
-            right; an MGARCH's uncorrelated errors H^−½ (y − m), by the symmetric root; or the η
-            that its errors' copula joins. All but the first are NaN on a date with any gap.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        return residuals.of_kind(self._estimate, self._table, kind)
-
-    def error_dependence(self, interval: float = 0.9) -> pd.DataFrame:
-        """Tabulate the dependence of any two of an MGARCH's errors η, which H leaves unexplained.
-
-        Parameters
-        ----------
-        interval : float
-            The probability between `lower` and `upper`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``mean``, ``lower`` and ``upper`` of ``tau``, ``spearman``, ``lower_tail`` and
-            ``upper_tail``.
-        """
-        return residuals.error_dependence(self._estimate, probability("interval", interval))
-
-    def uniforms(self) -> pd.DataFrame:
-        """Return each asset's probability transforms F_t(y_t) at `params`, by date and asset."""
-        return paths.uniforms(self._estimate, self._table)
-
-    def volatility(self, interval: float = 0.9) -> xr.Dataset:
-        """Return the conditional standard deviations, per step and in the data's units.
-
-        Parameters
-        ----------
-        interval : float
-            The probability between `lower` and `upper`.
-
-        Returns
-        -------
-        xarray.Dataset
-            ``mean``, ``lower`` and ``upper``, with dims (date, asset).
-        """
-        interval = probability("interval", interval)
-        return paths.volatility_paths(self._estimate, self._table, interval)
-
-    def dependence(
-        self,
-        measure: str = "correlation",
-        interval: float = 0.9,
-        *,
-        average: bool = False,
-        groups: Mapping[str, Any] | None = None,
-    ) -> xr.Dataset:
-        """Return the path of a measure of dependence.
-
-        Parameters
-        ----------
-        measure : str
-            ``correlation``, ``tau``, ``spearman``, ``lower_tail``, ``upper_tail`` or, for an
-            Archimedean copula, ``theta``. In a mixture, a prefix gives one component's own, as in
-            ``c2.theta``. ``weights`` are the components' probabilities given the earlier dates,
-            and ``filtered`` given that date too.
-        interval : float
-            The probability between `lower` and `upper`.
-        average : bool
-            Whether to average over the pairs, draw by draw.
-        groups : mapping, optional
-            Each asset's group. The pairs are then those of groups, such as ``bonds,bonds`` and
-            ``bonds,stocks``, each an average. Beyond 100 assets that is of a sample of its pairs.
-
-        Returns
-        -------
-        xarray.Dataset
-            ``mean``, ``lower`` and ``upper``, with dims (date, pair), (date, component) or (date).
-        """
-        interval = probability("interval", interval)
-        if groups is not None:
-            own = list((groups_of(self._record, groups) or {}).values())
-            return paths.group_paths(self._estimate, self._table, measure, own, interval)
-        return paths.dependence_paths(self._estimate, self._table, measure, average, interval)
-
-    def correlation(self, date: Any = None) -> pd.DataFrame:
-        """Return the posterior mean of the copula's correlation matrix on one date.
-
-        Parameters
-        ----------
-        date : str or pandas.Timestamp, optional
-            One of the fit's dates. By default it is the forecast for the date after the last.
-
-        Returns
-        -------
-        pandas.DataFrame
-            By asset and asset. It is the measure ``correlation`` of `dependence`.
-        """
-        return correlation_matrix(self._estimate, self._table, date)
-
-    def covariance(
-        self, horizon: int = 1, interval: float = 0.9, *, seed: int | None = None
-    ) -> xr.Dataset:
-        """Return the path of an MGARCH's conditional covariance matrix H, and its forecast.
-
-        Parameters
-        ----------
-        horizon : int
-            How many steps to forecast.
-        interval : float
-            The probability between the lower and upper ends.
-        seed : int, optional
-            For the simulation that a forecast beyond one step needs.
-
-        Returns
-        -------
-        xarray.Dataset
-            ``mean``, ``lower`` and ``upper``, with dims (date, asset, other_asset), and
-            ``forecast``, ``forecast_lower`` and ``forecast_upper``, with `step` for `date`.
-        """
-        from bayescop._posterior.covariance import covariance_paths
-
-        return covariance_paths(self._estimate, self._table, horizon, interval, seed)
-
     def simulate(
         self,
         horizon: int = 1,
@@ -315,56 +189,6 @@ class Fit(Forecasting, Generic[Spec]):
         return forecasts.simulate(
             self._estimate, self._table, horizon, paths, seed, regressors, given
         )
-
-    def diagnostics(
-        self, *, lags: int = 10, seed: int | None = None, assets: str | Sequence[str] | None = None
-    ) -> Diagnostics:
-        """Check each margin against its data.
-
-        Parameters
-        ----------
-        lags : int
-            The number of lags in the tests and correlograms.
-        seed : int, optional
-            For the posterior-predictive checks.
-        assets : str or sequence of str, optional
-            The assets to check. By default all are tested, but of over 50 only the 15 that test
-            worst get the predictive checks, which are slow.
-
-        Returns
-        -------
-        Diagnostics
-            Residual tests, distances, correlograms and posterior-predictive checks.
-        """
-        from bayescop._evaluation.diagnostics.margins import diagnose
-
-        return diagnose(self._estimate, self._table, lags, seed, assets)
-
-    def goodness_of_fit(
-        self, *, seed: int | None = None, definition: str = "model", scaled: bool = False
-    ) -> pd.DataFrame:
-        """Measure how far the data's dependence is from the model's.
-
-        Parameters
-        ----------
-        seed : int, optional
-            For the sample that stands for the model's copula.
-        definition : {"model", "empirical"}
-            Whose distribution function F divides the gaps of ``ad`` and ``aad``, as √(F (1 − F)).
-            ``"empirical"`` gives the distances of Grziska and of Kvašňáková, which no single
-            outlier can dominate.
-        scaled : bool
-            Whether to multiply by √T, as Grziska does.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The distances ``ks``, ``aks``, ``ad`` and ``aad``, for the Rosenblatt transform and
-            for the empirical copula.
-        """
-        from bayescop._evaluation.diagnostics.goodness_of_fit import goodness_of_fit
-
-        return goodness_of_fit(self._estimate, self._table, seed, definition, scaled)
 
     def update(
         self,
@@ -448,6 +272,11 @@ class Fit(Forecasting, Generic[Spec]):
         """
         from bayescop._report.fit_report import write_dependence_report, write_risk_report
 
+        if risk.get("revalue") is not None:
+            raise SpecError(
+                "A report is of holdings, so it cannot take revalue: use risk, or "
+                "plot.loss_distribution."
+            )
         named = groups_of(self._record, groups)
         if self._table.kind == UNIFORM and ml_risk is None and risk.keys() <= {"seed"}:
             self._warn()

@@ -250,10 +250,15 @@ class Forecasting(ABC):
         self, *arguments: Any, **named: Any
     ) -> tuple[forecasts.Request, list[Estimate], Predictive]:
         request = forecasts.risk_request(self._table, *arguments, **named)
-        estimates, weights = self._forecasters(request.units)
+        estimates, weights = self._ready_for(request)
+        return request, estimates, forecasts.predict(estimates, weights, self._table, request)
+
+    def _ready_for(self, request: forecasts.Request) -> tuple[list[Estimate], list[float]]:
+        """Return the estimates and their weights, having checked them and given their warnings."""
+        forecasters = self._forecasters(request.units)
         self._check_path(request.regressors)
         self._warn()
-        return request, estimates, forecasts.predict(estimates, weights, self._table, request)
+        return forecasters
 
     def _check_path(self, regressors: Any) -> None:
         held = [each.likelihood.regressors for each in self._mixture()[0]]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop._api.comparison import compare, named_fits, records_of
 from bayescop._api.fit import Fit, unpack_fit
-from bayescop._api.forecasting import Forecasting
+from bayescop._api.surveying import Surveying
 from bayescop._data.regressors.alignment import shared_out
 from bayescop._data.regressors.series import NO_REGRESSORS
 from bayescop._estimation.estimate import Estimate
@@ -22,7 +22,7 @@ from bayescop._support.errors import DataError, SpecError
 from bayescop._support.lazy import xr
 
 
-class Stack(Forecasting):
+class Stack(Surveying):
     """A mixture of several fits' predictive distributions. It comes from `stack` or `load`.
 
     Each future is drawn from one of the fits, chosen with the probabilities `weights`. So VaR

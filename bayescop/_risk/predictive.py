@@ -103,13 +103,17 @@ class Predictive:
         return pd.DataFrame(columns, pd.Index(self.levels, name="level"))
 
     def expected(self, name: str, interval: float) -> dict[str, float]:
-        """Return the mean loss, the ends of its interval and its Monte Carlo error, by name."""
-        (mean, error), ends = (
-            self.mean(self.losses.mean(axis=1)),
-            self.ends(self.blocks.loss, interval),
-        )
+        """Return the mean loss, as `named` does."""
+        mean, error = self.mean(self.losses.mean(axis=1))
+        return self.named(name, mean, self.blocks.loss, error, interval)
+
+    def named(
+        self, name: str, value: Any, per_draw: np.ndarray, error: Any, interval: float
+    ) -> dict[str, float]:
+        """Return a figure, the ends of its interval and its Monte Carlo error, by name."""
         names = (name + suffix for suffix in ("", "_lower", "_upper", "_mcse"))
-        return dict(zip(names, map(float, (mean, *ends, error)), strict=True))
+        figures = value, *self.ends(per_draw, interval), error
+        return dict(zip(names, map(float, figures), strict=True))
 
     def mean(self, by_block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Average some figures over the blocks, their last axis, with the Monte Carlo error."""

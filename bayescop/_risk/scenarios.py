@@ -232,6 +232,17 @@ class ScenarioGenerator:
         return programs[key]
 
 
+class FromDates(ScenarioGenerator):
+    """Runs the same noise from each of several dates. Outcomes are assets by dates by paths."""
+
+    def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
+        outcomes = []
+        for i in range(len(self._date)):
+            own = [each[:, i : i + 1] if each.shape[1] > 1 else each for each in state]
+            outcomes.append(super().outcome(values, own, *noises)[:2])
+        return Outcome(*(np.stack(each, axis=1) for each in zip(*outcomes, strict=True)))
+
+
 @ops.fused
 def _held(step: Array, lowest: Array, highest: Array) -> Array:
     return (step <= lowest) + (step >= highest)

@@ -82,14 +82,19 @@ class Simulation(NamedTuple):
 
     def losses(self, portfolio: Portfolio, levels: Sequence[float]) -> Predictive:
         """Return the portfolio's loss; one draw gives no intervals."""
-        held = portfolio.exposures != 0
+        return self.losses_by_date(portfolio, levels, 1)[0]
+
+    def losses_by_date(
+        self, portfolio: Portfolio, levels: Sequence[float], dates: int
+    ) -> list[Predictive]:
+        """Return the portfolio's loss from each of the generator's dates."""
+        held, greatest = portfolio.exposures != 0, np.full(dates, portfolio.greatest_losses.sum())
 
         def measure(outcome: Outcome, fresh: int) -> tuple[np.ndarray, np.ndarray]:
-            limited = outcome.limited[held, :fresh].any(axis=0)
-            return portfolio.losses(outcome.growth)[None], limited[None]
+            losses = portfolio.losses(outcome.growth.reshape(len(held), -1))
+            return losses.reshape(dates, -1), outcome.limited[held, ..., :fresh].any(axis=0)
 
-        greatest = portfolio.greatest_losses.sum(keepdims=True)
-        return self._losses(measure, greatest, levels, portfolio.thread_safe)[0]
+        return self._losses(measure, greatest, levels, portfolio.thread_safe)
 
     def asset_losses(self, scale: float, levels: Sequence[float]) -> list[Predictive]:
         """Return each asset's own loss, on a holding of `scale`."""
@@ -116,7 +121,9 @@ class Simulation(NamedTuple):
         def visit(block: int, outcome: Outcome) -> None:
             every, limited[:, block] = measure(outcome, fresh)
             losses[:, block], common = every[:, :fresh], every[:, fresh:]
-            growth[:, block] = outcome.growth[:, :fresh].sum(axis=1) / fresh
+            growth[:, block] = (
+                outcome.growth.reshape(len(growth), -1)[:, :fresh].sum(axis=1) / fresh
+            )
             support[block], probability[block] = min(outcome.support, fresh), outcome.probability
             if self.has_intervals:
                 parts = common.reshape(count, halves, -1)
