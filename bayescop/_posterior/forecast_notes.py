@@ -75,7 +75,7 @@ def basis(estimates: Sequence[Estimate], table: Table, request: Request) -> str:
 def hindsight(estimates: Sequence[Estimate], table: Table, known: int) -> str:
     """Say so if the parameters have seen more than the first `known` dates."""
     seen = max(e.reweighting.get("length", e.likelihood.estimation_length) for e in estimates)
-    return (known < seen) * (
+    return bool(known < seen) * (
         f" The parameters have seen later data, up to {show_date(table.dates[seen - 1])}, so this "
         "is not what could have been forecast at the time: for that, use backtest."
     )
