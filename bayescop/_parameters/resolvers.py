@@ -33,6 +33,7 @@ class Resolver(ABC):
         self.alternatives: list[str] = []
         self.targets = 0
         self.multimodal: set[Stage] = set()
+        self.funnels: set[Stage] = set()
         self.offered: dict[tuple[Settings, str], None] = {}
         self.understood: dict[Settings, dict[str, None]] = {}
 

@@ -173,6 +173,10 @@ class Space:
         """Note that this stage often has several sharp maxima."""
         self.resolver.multimodal.add(self.stage)
 
+    def take_short_steps(self) -> None:
+        """Note that this stage's posterior is far narrower in some places than in others."""
+        self.resolver.funnels.add(self.stage)
+
     def count_targets(self, count: int) -> None:
         """Note quantities taken from the sample in place of parameters, for AIC and BIC."""
         self.resolver.targets += count

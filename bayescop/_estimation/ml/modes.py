@@ -70,8 +70,10 @@ def _highest(
         objective.free[i].stage in objective.likelihood.outline.multimodal for i in indices
     )
     fewest, best = len(order) if try_all or multimodal else order.index(0) + 1, None
+    reached = []
     for tried, attempt in enumerate(order, start=1):
         found = maximise(function, starts[attempt], box, known=best)
+        reached.append(found)
         if best is None or found.value > best.value + (1e-6 if best.success else -1e-6):
             best = found
         if tried >= fewest and best.success and _is_sharp(best, objective, indices):
@@ -82,7 +84,7 @@ def _highest(
             f"The likelihood is not finite at any start for {names}. Look for a return that is "
             "absurdly large, or for fixed values that the data rules out."
         )
-    return best
+    return best._replace(rivals=tuple(m for m in reached if m.success and m is not best))
 
 
 def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:

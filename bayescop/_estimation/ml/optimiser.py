@@ -23,12 +23,16 @@ _CLOSE_IN_HEIGHT, _CLOSE_IN_PLACE = 0.05, 0.05
 
 
 class Optimum(NamedTuple):
-    """The best point found. `curvature` approximates minus the Hessian there."""
+    """The best point found. `curvature` approximates minus the Hessian there.
+
+    `rivals` are the maxima that searches from other starts reached, some of which may be this one.
+    """
 
     point: np.ndarray
     value: float
     success: bool
     curvature: np.ndarray
+    rivals: tuple[Optimum, ...] = ()
 
 
 def maximise(

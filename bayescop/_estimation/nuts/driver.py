@@ -1,4 +1,4 @@
-"""NUTS on a posterior, started at its mode, in variables that make it nearly standard normal."""
+"""NUTS on a posterior, started at its modes, in variables that make it nearly standard normal."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ import pandas as pd
 from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.ml.optimiser import Optimum
-from bayescop._estimation.nuts import convergence
+from bayescop._estimation.nuts import convergence, rival_modes
 from bayescop._estimation.nuts.chains import Chains, Settings, run_chains
+from bayescop._estimation.nuts.rival_modes import laplace_covariance
 from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
 from bayescop._estimation.pooling.approximation import guided
-from bayescop._linalg.matrices import power
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage
@@ -28,6 +28,11 @@ _PILOT, _PILOT_CHAINS = Settings(150, 40, 0.8, depth=6), 2
 _DRAWS_WORTH_A_PILOT, _DRAWS_FOR_A_REFIT = 500, 2000
 # A run that fails the convergence criteria is discarded, and the next row is tried.
 _RUNS = (Settings(1000, 80, 0.85), Settings(1500, 200, 0.95), Settings(2000, 300, 0.99))
+_FUNNEL_RUNS = (
+    Settings(1000, 80, 0.98),
+    Settings(1500, 200, 0.99),
+    Settings(2000, 300, 0.997),
+)
 
 
 class Sample(NamedTuple):
@@ -37,6 +42,14 @@ class Sample(NamedTuple):
     statistics: dict[str, np.ndarray]
     problems: tuple[str, ...]
     record: dict[str, float]
+
+
+class _Party(NamedTuple):
+    """Chains that start around one mode, in variables that suit it."""
+
+    mode: Optimum
+    transport: Transport
+    chains: int
 
 
 def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
@@ -61,22 +74,34 @@ def sample(
     sampler = _Sampler(objective, stage, at, options)
     names = objective.likelihood.identified([objective.free[i].name for i in sampler.own])
     columns = [objective.likelihood.names.index(name) for name in names]
-    transport = Transport.normal(mode.point, laplace_covariance(mode))
-    runs = _runs(options)
+
+    def values(own: np.ndarray) -> np.ndarray:
+        return objective.values(sampler.whole(own))[..., columns]
+
+    modes = rival_modes.serious_modes(mode, values)[: options.chains]
+    parties = [
+        _Party(each, Transport.normal(each.point, laplace_covariance(each)), count)
+        for each, count in zip(modes, rival_modes.chains_for(modes, options.chains), strict=True)
+    ]
+    funnels = objective.likelihood.outline.funnels
+    runs = _runs(options, any(objective.free[i].stage in funnels for i in sampler.own))
     if options.chains * runs[0].draws >= _DRAWS_WORTH_A_PILOT:
-        pilot = sampler.run(transport, _PILOT, _PILOT_CHAINS, 0, f"{label}: pilot run")
-        transport = sampler.refitted(transport, pilot)
+        pilots = [party._replace(chains=_PILOT_CHAINS) for party in parties]
+        parties = sampler.regrouped(parties, sampler.run(pilots, _PILOT, 0, f"{label}: pilot run"))
     for number, settings in enumerate(runs, start=1):
         title = label if number == 1 else f"{label} again, with shorter steps"
-        chains = sampler.run(transport, settings, options.chains, number, title)
-        points = np.tile(at, (*chains.points.shape[:2], 1))
-        points[..., sampler.own] = chains.points
-        diagnostics = convergence.diagnose(objective.values(points)[..., columns], names)
+        by_party = sampler.run(parties, settings, number, title)
+        chains = _joined(by_party)
+        diagnostics = convergence.diagnose(values(chains.points), names)
         problems = convergence.problems(diagnostics, chains.statistics["diverging"])
+        if problems and (apart := rival_modes.disagreement(modes, chains.points, values, names)):
+            problems = (*apart, *problems)
+            break
         if not problems or settings is runs[-1] or _is_hopeless(chains, diagnostics, number):
             break
-        transport = sampler.refitted(transport, chains)
-    return Sample(points, chains.statistics, problems, {"runs": number, **settings._asdict()})
+        parties = sampler.regrouped(parties, by_party)
+    record = {"runs": number, "modes": len(modes), **settings._asdict()}
+    return Sample(sampler.whole(chains.points), chains.statistics, problems, record)
 
 
 def approximate_posterior(
@@ -86,8 +111,8 @@ def approximate_posterior(
     objective = Objective(likelihood, bayesian=True)
     mode = joint_mode(objective)
     sampler = _Sampler(objective, None, mode.point, Options(seed=0))
-    transport = Transport.normal(mode.point, laplace_covariance(mode))
-    transport = sampler.refitted(transport, sampler.run(transport, _PILOT, _PILOT_CHAINS, 0, ""))
+    pilot = [_Party(mode, Transport.normal(mode.point, laplace_covariance(mode)), _PILOT_CHAINS)]
+    transport = sampler.regrouped(pilot, sampler.run(pilot, _PILOT, 0, ""))[0].transport
     z = np.random.default_rng(0).standard_normal((len(mode.point), count // 2))
     points = np.asarray(transport(np.hstack([z, -z]))[0])
     coordinates = dict(zip((each.name for each in objective.free), points, strict=True))
@@ -102,45 +127,64 @@ class _Sampler:
     ) -> None:
         self.own = np.arange(len(at)) if stage is None else objective.stages[stage]
         self._which = None if stage is None else [stage], self.own, at
-        self._objective, self._options = objective, options
+        self._objective, self._options, self._at = objective, options, at
+
+    def whole(self, own: np.ndarray) -> np.ndarray:
+        """Put the sampled coordinates, along the last axis, among those that are held."""
+        points = np.tile(self._at, (*own.shape[:-1], 1))
+        points[..., self.own] = own
+        return points
 
     def run(
-        self, transport: Transport, settings: Settings, count: int, number: int, title: str
-    ) -> Chains:
-        """Return `count` chains of the coordinates. The run's `number` sets its seeds apart."""
-        options, program = self._options, self._objective.transported(transport, *self._which)
-        seeds = np.random.SeedSequence([options.seed, number, int(self.own[0])]).spawn(count)
-        total, cores = count * (settings.tune + settings.draws), options.cores or available_cores()
-        with progress_bar(title, total, options.progress) as report:
-            chains = run_chains(program, settings, seeds, cores, report)
-        return chains._replace(
-            points=np.stack([np.transpose(transport(z.T)[0]) for z in chains.points])
-        )
+        self, parties: Sequence[_Party], settings: Settings, number: int, title: str
+    ) -> list[Chains]:
+        """Return each party's chains of the coordinates. The run's `number` sets its seeds."""
+        options, found = self._options, []
+        seeds = np.random.SeedSequence([options.seed, number, int(self.own[0])])
+        for place, (_, transport, count) in enumerate(parties, start=1):
+            program = self._objective.transported(transport, *self._which)
+            total = count * (settings.tune + settings.draws)
+            which = f", mode {place} of {len(parties)}" * (len(parties) > 1)
+            with progress_bar(title + which, total, options.progress) as report:
+                cores = options.cores or available_cores()
+                chains = run_chains(program, settings, seeds.spawn(count), cores, report)
+            points = np.stack([np.transpose(transport(z.T)[0]) for z in chains.points])
+            found.append(chains._replace(points=points))
+        return found
 
-    def refitted(self, transport: Transport, chains: Chains) -> Transport:
-        """Fit a transport to some of the draws."""
-        pooled = chains.points.reshape(-1, len(self.own))
-        chosen = pooled[:: max(len(pooled) // _DRAWS_FOR_A_REFIT, 1)]
-        program = self._objective.program(*self._which)
-        gradients = program.gradient_at_each(chosen)
+    def regrouped(self, parties: Sequence[_Party], runs: Sequence[Chains]) -> list[_Party]:
+        """Merge the parties whose draws have met, and fit each one's transport to its draws."""
+        kept: list[tuple[_Party, np.ndarray]] = []
+        for party, chains in zip(parties, runs, strict=True):
+            draws = chains.points.reshape(-1, len(self.own))
+            for place, (other, its) in enumerate(kept):
+                if not rival_modes.lie_apart([draws, its], party.mode, other.mode):
+                    both = other._replace(chains=other.chains + party.chains)
+                    kept[place] = both, np.vstack([its, draws])
+                    break
+            else:
+                kept.append((party, draws))
+        return [p._replace(transport=self._refitted(p.transport, draws)) for p, draws in kept]
+
+    def _refitted(self, transport: Transport, draws: np.ndarray) -> Transport:
+        chosen = draws[:: max(len(draws) // _DRAWS_FOR_A_REFIT, 1)]
+        gradients = self._objective.program(*self._which).gradient_at_each(chosen)
         return transport.refitted(chosen.T, gradients.T)
 
 
-def laplace_covariance(mode: Optimum) -> np.ndarray:
-    """Invert the curvature, allowing no direction a standard deviation above 3."""
-    return power(mode.curvature, -1, least=1 / 9)
+def _joined(runs: Sequence[Chains]) -> Chains:
+    statistics = {k: np.vstack([run.statistics[k] for run in runs]) for k in runs[0].statistics}
+    return Chains(np.vstack([run.points for run in runs]), statistics)
 
 
-def _runs(options: Options) -> Sequence[Settings]:
+def _runs(options: Options, in_a_funnel: bool) -> Sequence[Settings]:
     """List the runs to try. A user who sets the sampler's options gets exactly one."""
+    runs = _FUNNEL_RUNS if in_a_funnel else _RUNS
     if (options.draws, options.tune, options.target_accept) == (None, None, None):
-        return _RUNS
-    first = _RUNS[0]
-    return [
-        Settings(
-            options.draws or first.draws, options.tune or first.tune, options.target_accept or 0.9
-        )
-    ]
+        return runs
+    first = runs[0]
+    target = options.target_accept or max(first.target_accept, 0.9)
+    return [Settings(options.draws or first.draws, options.tune or first.tune, target)]
 
 
 def _is_hopeless(chains: Chains, diagnostics: pd.DataFrame, number: int) -> bool:

@@ -15,7 +15,7 @@ from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.ml.optimiser import Optimum, maximise
 from bayescop._estimation.nuts.chains import Settings, run_chains
-from bayescop._estimation.nuts.driver import laplace_covariance
+from bayescop._estimation.nuts.rival_modes import laplace_covariance
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective, Trace
 from bayescop._parameters.priors import is_proper

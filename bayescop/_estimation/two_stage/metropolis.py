@@ -15,7 +15,8 @@ from scipy.special import logsumexp, softmax
 from bayescop._engine.program import Program
 from bayescop._estimation.ml.optimiser import Optimum
 from bayescop._estimation.nuts import convergence, driver
-from bayescop._estimation.nuts.driver import Sample, laplace_covariance
+from bayescop._estimation.nuts.driver import Sample
+from bayescop._estimation.nuts.rival_modes import laplace_covariance
 from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
 from bayescop._model.objective import Objective

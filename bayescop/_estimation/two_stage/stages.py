@@ -12,7 +12,8 @@ import numpy as np
 
 from bayescop._estimation.ml.modes import stage_mode
 from bayescop._estimation.ml.standard_errors import scores_by_date
-from bayescop._estimation.nuts.driver import Sample, laplace_covariance
+from bayescop._estimation.nuts.driver import Sample
+from bayescop._estimation.nuts.rival_modes import laplace_covariance
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective

@@ -76,6 +76,9 @@ class MixtureProcess(DependenceProcess):
         space = space.with_priors(self.priors)
         space = gaps.without_gaps(on_complete_dates(space) if vine else space)
         self._warn_of_sign(space)
+        # A component's parameters are as loose as their prior where its weight is small, and tight
+        # where it is large. No one step size suits both, and only the shorter is safe.
+        space.take_short_steps()
         labels = component_labels(len(self.components))
         spaces = zip(self.components, self._spaces(space, labels), strict=True)
         filters = [component.declare_component(own) for component, own in spaces]
