@@ -33,6 +33,7 @@ _FUNNEL_RUNS = (
     Settings(1500, 200, 0.99),
     Settings(2000, 300, 0.997),
 )
+_SHORT = 0.98
 
 
 class Sample(NamedTuple):
@@ -88,18 +89,23 @@ def sample(
     if options.chains * runs[0].draws >= _DRAWS_WORTH_A_PILOT:
         pilots = [party._replace(chains=_PILOT_CHAINS) for party in parties]
         parties = sampler.regrouped(parties, sampler.run(pilots, _PILOT, 0, f"{label}: pilot run"))
-    for number, settings in enumerate(runs, start=1):
-        title = label if number == 1 else f"{label} again, with shorter steps"
-        by_party = sampler.run(parties, settings, number, title)
+    ample = None
+    for number, planned in enumerate(runs, start=1):
+        settings = planned._replace(target_accept=ample or planned.target_accept)
+        again = " again, for longer" if ample else " again, with shorter steps"
+        by_party = sampler.run(parties, settings, number, label + again * (number > 1))
         chains = _joined(by_party)
         diagnostics = convergence.diagnose(values(chains.points), names)
         problems = convergence.problems(diagnostics, chains.statistics["diverging"])
         if problems and (apart := rival_modes.disagreement(modes, chains.points, values, names)):
             problems = (*apart, *problems)
             break
-        if not problems or settings is runs[-1] or _is_hopeless(chains, diagnostics, number):
+        if not problems or planned is runs[-1] or _is_hopeless(chains, diagnostics, number):
             break
         parties = sampler.regrouped(parties, by_party)
+        # Steps that are short already, and never diverge, would gain nothing by being shorter.
+        safe = settings.target_accept >= _SHORT and not chains.statistics["diverging"].any()
+        ample = settings.target_accept if safe else None
     record = {"runs": number, "modes": len(modes), **settings._asdict()}
     return Sample(sampler.whole(chains.points), chains.statistics, problems, record)
 
