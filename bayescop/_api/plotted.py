@@ -34,10 +34,10 @@ def as_pair(copula: Any) -> Bivariate | EmpiricalCopula:
 def var_curves(copulas: Any, level: float, weight: float) -> dict[str, np.ndarray]:
     """Return each family's rows of Spearman's ρ and VaR, from independence to strong dependence."""
     curves = {}
-    given: Any
-    for name, given in named_copulas(copulas).items():
-        if not isinstance(given, Copula) or given.dynamics is not None:
+    for name, copula in named_copulas(copulas).items():
+        if not isinstance(copula, Copula) or copula.dynamics is not None:
             raise SpecError(f"{name!r} must be one static Copula.")
+        given: Any = copula
         taus = -_TAUS if given.rotation % 180 else _TAUS
         members = (Copula.from_tau(given.family, x, given.rotation, given.priors) for x in taus)
         pairs = [member.bivariate() for member in members]

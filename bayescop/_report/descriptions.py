@@ -63,7 +63,7 @@ def model_in_words(model: Any) -> str:
             dynamics = " with dynamics" if model.dynamics else ""
             return f"vine of {family} pair copulas{dynamics}"
         case "MGARCH":
-            own = f"{_margins(model.margins)}; " if model.margins else ""
+            own = f"means and variances from {_margins(model.margins)}; " if model.margins else ""
             side = " on gains" * (model.asymmetry == "gains")
             return f"{own}{model.kind} MGARCH{side}, errors: {model_in_words(model.errors)}"
     readable = isinstance(model, str) or dataclasses.is_dataclass(model)

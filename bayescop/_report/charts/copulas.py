@@ -36,7 +36,7 @@ def copulas(
     entries: Mapping[str, Pair | EmpiricalCopula], kind: str, size: int, seed: int
 ) -> list[Subplot]:
     """Return a subplot for each copula."""
-    kinds = {"contour": _contour, "density": _density, "cdf": _cdf}
+    kinds: dict[str, Any] = {"contour": _contour, "density": _density, "cdf": _cdf}
     draw = choose("kind", kind, {**kinds, "scatter": partial(_scatter, size, seed)})
     for each in entries.values():
         if isinstance(each, EmpiricalCopula) and each.uniforms.shape[1] != 2:
@@ -98,7 +98,7 @@ def _density(copula: Pair | EmpiricalCopula, axes: Axes) -> None:
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     image = axes.imshow(shades, origin="lower", extent=(0, 1, 0, 1), **style)
     bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, extend="both", label="Density")
-    bar.set_ticks(np.arange(-3, 4), labels=["1/8", "1/4", "1/2", "1", "2", "4", "8"])
+    bar.set_ticks(range(-3, 4), labels=["1/8", "1/4", "1/2", "1", "2", "4", "8"])
     axes.grid(False)
     _square(copula, axes)
 

@@ -27,8 +27,8 @@ def by_column(data: Any) -> dict[str, np.ndarray]:
     others runs along a sample.
     """
     if not isinstance(data, xr.DataArray):
-        values, names, _ = unpack(data)
-        return dict(zip(names, values[:, None], strict=True))
+        values, columns, _ = unpack(data)
+        return dict(zip(columns, values[:, None], strict=True))
     labelled = [dim for dim in data.dims if data[dim].size and isinstance(data[dim].values[0], str)]
     if len(labelled) > 1 or len(labelled) == data.ndim or not data.size:
         raise DataError(
