@@ -20,7 +20,7 @@ from bayescop._model.timeline import Timeline
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
 
-OF_FACTORS = ("copula_nu", "dcc_a", "dcc_b")
+OF_FACTORS = ("copula_nu", "copula_skew", "dcc_a", "dcc_b")
 
 
 @dataclass(frozen=True, eq=False)

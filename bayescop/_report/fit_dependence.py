@@ -19,6 +19,8 @@ from bayescop._report.charts import correlations, paths
 from bayescop._report.digests import FEW_ASSETS, MOST_ROWS
 from bayescop._support.errors import SpecError
 
+_WITH_CORRELATIONS = ("gaussian", "t", "skewt")
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -52,7 +54,7 @@ def dependence_blocks(structure: Structure, interval: float) -> Iterator[Block]:
     fit, count = structure.fit, len(structure.correlation)
     yield from _pairs(fit, structure.correlation)
     copula = getattr(fit.model, "dependence", fit.model)
-    if not hasattr(copula, "errors") and getattr(copula, "family", None) not in ("gaussian", "t"):
+    if not hasattr(copula, "errors") and getattr(copula, "family", None) not in _WITH_CORRELATIONS:
         yield Text("Correlations are those of the Gaussian copula with the same τ.", "note")
     subplots = paths.dependence(fit, interval=interval)
     matrix = correlations.correlation_map(structure.correlation, structure.groups, "the next date")

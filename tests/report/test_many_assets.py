@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop._evaluation.diagnostics.goodness_of_fit import elliptical_pair_scores
+from bayescop._evaluation.diagnostics.goodness_of_fit import model_scores
 from bayescop._posterior.groups import grouped
 from tests.report.samples import Page
 
@@ -76,9 +76,9 @@ def test_the_map_shows_a_dates_matrix_in_the_order_of_its_groups(fit):
 def test_a_pair_is_followed_and_sampled_without_the_others(fit):
     line = bc.plot.dependence(fit, pairs=[("S9", "S3")]).axes[0].lines[0].get_ydata()
     assert line[50] == pytest.approx(fit.correlation(fit.data.index[50]).loc["S3", "S9"])
-    scores = elliptical_pair_scores(fit._estimate, (9, 3), 0, np.arange(DATES) == 50, 20_000)
+    scores = model_scores(fit._estimate, 0, np.ones(DATES, dtype=bool), 20_000, (3, 9))
     tau = stats.kendalltau(*scores).statistic
-    assert tau == pytest.approx(2 / np.pi * np.arcsin(line[50]), abs=0.015)
+    assert tau == pytest.approx(2 / np.pi * np.arcsin(line).mean(), abs=0.015)
     assert stats.kstest(scores[0], "norm").pvalue > 1e-3
 
 

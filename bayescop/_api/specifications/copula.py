@@ -54,7 +54,7 @@ class Copula(Dependence):
     priors : mapping or function, optional
         A `Prior`, or a number that fixes it, for any parameter, such as ``{"copula_nu": 6.0}``.
     factors : int or "auto", optional
-        For Gaussian and t: the number of factors from which the correlations come, or with
+        For Gaussian, t and skew t: the number of factors that give the correlations, or with
         ``dcc`` their long-run level. It suits hundreds of assets, even more assets than dates.
         Loadings that the data do not call for are shrunk away, so too many factors do little harm.
     regressors : str or list of str, optional
@@ -214,8 +214,10 @@ class Copula(Dependence):
 
     def _factor_process(self, order: int, factors: int) -> FactorProcess:
         family = self._family()
-        if not isinstance(family, Elliptical):
-            raise SpecError(f'factors needs the family "gaussian" or "t", not {self.family!r}.')
+        if not isinstance(family, Elliptical | SkewT):
+            raise SpecError(f'factors needs "gaussian", "t" or "skewt", not {self.family!r}.')
+        if self.skew not in (None, "market"):
+            raise SpecError(f"With factors the skewness is the market's: drop skew={self.skew!r}.")
         if self.dynamics is not None and self._dynamics_of(family) != DYNAMICS["dcc"]:
             raise SpecError(f'factors works with dynamics="dcc" or none, not {self.dynamics!r}.')
         if self.targeting or self.rotation:

@@ -1,4 +1,4 @@
-"""The posterior of ν and DCC's weights, from dates that the loadings have not seen.
+"""The posterior of ν, δ and DCC's weights, from dates that the loadings have not seen.
 
 On its own sample, a matrix with thousands of parameters fits so well that recent dates seem to
 add nothing, and `dcc_a` falls to 0. So each quarter of the dates is scored with loadings from the
@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from bayescop._linalg.matrices import power
 from bayescop._model.dependence.factors.loadings import LOADING
 from bayescop._model.dependence.factors.process import MOST_WITH_MATRICES, FactorProcess
 from bayescop._model.dependence.families.independence import IndependenceLaw
+from bayescop._model.dependence.families.skewt.family import link_at, shared_out
 from bayescop._model.likelihood import Likelihood, log_density
 from bayescop._model.objective import Objective
 from bayescop._model.process import Filter, Process
@@ -29,7 +31,7 @@ from bayescop._support.lazy import optimize
 from bayescop._support.threads import in_threads
 
 _FOLDS, _FEWEST_TO_LEARN_FROM = 4, 20
-_NU_OF_THE_FOLDS = 12.0
+_NU_OF_THE_FOLDS, _SKEW = 12.0, "copula_skew"
 # With drift, each date that is scored costs a factorisation: assets³ for each.
 _WORK, _FEWEST_SCORED, _MOST_SCORED = 2.5e10, 60, 500
 
@@ -53,29 +55,68 @@ class _Prior(Process):
         return lambda scores, time: IndependenceLaw(2)
 
 
+class _Part(NamedTuple):
+    """Some dates, the loadings from all the others, and the assets that those have seen."""
+
+    dates: np.ndarray
+    loadings: np.ndarray
+    known: np.ndarray
+
+
 class _Fold(NamedTuple):
     program: Program
     values: np.ndarray
     scored: np.ndarray
 
 
-def quantiles(scores: np.ndarray, nu: float) -> np.ndarray:
-    """Return the t quantiles of normal scores that have NaN in their gaps."""
+def quantiles(scores: np.ndarray, nu: float, skew: float = 0.0) -> np.ndarray:
+    """Return the centred quantiles of normal scores that have NaN in their gaps."""
     if np.isinf(nu):
         return scores
-    return np.where(np.isnan(scores), np.nan, student.from_score(np.nan_to_num(scores), nu))
+    filled, seen = np.nan_to_num(scores), ~np.isnan(scores)
+    if not skew:
+        return np.where(seen, student.from_score(filled, nu), np.nan)
+    # Each asset's share of the skewness is roughly its correlation with the sum.
+    total = filled.sum(axis=0)
+    shares = filled @ total / np.sqrt(np.square(filled).sum(axis=1) * (seen @ total**2) + 1e-300)
+    link = link_at(nu, shared_out(skew, shares[:, None], nu))
+    return np.where(seen, link.shocks(filled), np.nan)
 
 
 def sample_scalars(
     likelihood: Likelihood, process: FactorProcess, count: int, seed: int
 ) -> Scalars:
     """Return `count` independent draws. `likelihood` is that of `process` on normal scores."""
+    *seeds, last = np.random.SeedSequence(seed).spawn(_FOLDS + 1)
+    parts = cache(lambda: _parts(likelihood, process.factors, seeds))
+    random = np.random.default_rng(last)
+    if not (process.drifting and _SKEW in likelihood.names):
+        return _sample(likelihood, process, parts, count, random)
+
+    # Skewness needs every date, and only without drift can every date be afforded.
+    priors = tuple(each for each in process.priors if not each[0].startswith("dcc_"))
+    static = replace(process, drifting=False, priors=priors)
+    first = _sample(replace(likelihood, process=static), static, parts, count, random)
+    settled = dict(process.priors) | {_SKEW: float(first.mode[_SKEW])}
+    rest = _sample(
+        likelihood, replace(process, priors=tuple(settled.items())), parts, count, random
+    )
+    draws = rest.draws | {_SKEW: first.draws[_SKEW]}
+    return Scalars(draws, rest.mode, tuple(dict.fromkeys(first.problems + rest.problems)))
+
+
+def _sample(
+    likelihood: Likelihood,
+    process: FactorProcess,
+    parts: Callable[[], list[_Part]],
+    count: int,
+    random: np.random.Generator,
+) -> Scalars:
     prior = Objective(Likelihood(_Prior(process), ("", " "), np.zeros((2, 1)), 1), bayesian=True)
-    names, (*seeds, last) = prior.likelihood.names, np.random.SeedSequence(seed).spawn(_FOLDS + 1)
-    mode, root = prior.starts[0], np.zeros((0, 0))
+    names, mode, root = prior.likelihood.names, prior.starts[0], np.zeros((0, 0))
     problems: tuple[str, ...] = ()
     if prior.free:
-        folds = _folds(likelihood, process, seeds)
+        folds = _folds(likelihood, process, parts())
         columns, log_prior = [likelihood.names.index(name) for name in names], prior.prior_program()
 
         def height(point: np.ndarray) -> float:
@@ -89,41 +130,40 @@ def sample_scalars(
 
         mode, problems = _search(height, prior, len(likelihood.assets))
         root = _covariance_root(height, mode)
-    points = mode + np.random.default_rng(last).standard_normal((count, len(mode))) @ root.T
+    points = mode + random.standard_normal((count, len(mode))) @ root.T
     draws = dict(zip(names, prior.values(points).T, strict=True))
     return Scalars(draws, dict(zip(names, prior.values(mode), strict=True)), problems)
 
 
-def _folds(
-    likelihood: Likelihood, process: FactorProcess, seeds: list[np.random.SeedSequence]
-) -> list[_Fold]:
-    scores, names = likelihood.data, likelihood.names
-    nu = _NU_OF_THE_FOLDS if "copula_nu" in names else np.inf
-    x, order = quantiles(scores, nu), len(scores)
-    informative = np.flatnonzero(likelihood.scored.sum(axis=0) > 1)
-    step = 1
+def _parts(
+    likelihood: Likelihood, factors: int, seeds: list[np.random.SeedSequence]
+) -> list[_Part]:
+    nu = _NU_OF_THE_FOLDS if "copula_nu" in likelihood.names else np.inf
+    x, informative = quantiles(likelihood.data, nu), np.flatnonzero(likelihood.scored.sum(0) > 1)
+    quarters = np.array_split(informative, _FOLDS)
+
+    def part(number: int) -> _Part:
+        others = x[:, np.setdiff1d(informative, quarters[number])]
+        known = np.isfinite(others).sum(axis=1) >= _FEWEST_TO_LEARN_FROM
+        if known.sum() <= factors:  # too little is left, so nothing is held out
+            others, known = x[:, informative], np.ones(len(x), dtype=bool)
+        loadings = np.zeros((len(x), factors))
+        loadings[known] = mean_loadings(others[known], nu, factors, seeds[number])
+        return _Part(quarters[number], loadings, known)
+
+    return list(in_threads(part, range(_FOLDS)))
+
+
+def _folds(likelihood: Likelihood, process: FactorProcess, parts: list[_Part]) -> list[_Fold]:
+    order, step, folds = len(likelihood.assets), 1, []
     if process.drifting and order > MOST_WITH_MATRICES:
-        step = -(-len(informative) // int(np.clip(_WORK / order**3, _FEWEST_SCORED, _MOST_SCORED)))
-    parts = np.array_split(informative, _FOLDS)
-    hidden = [name.startswith(LOADING) for name in names]
-
-    def loadings_without(number: int) -> tuple[np.ndarray, np.ndarray]:
-        others = x[:, np.setdiff1d(informative, parts[number])]
-        counts = np.isfinite(others).sum(axis=1)
-        known = counts >= _FEWEST_TO_LEARN_FROM
-        if known.sum() <= process.factors:  # too little is left, so nothing is held out
-            others, known = x[:, informative], np.ones(order, dtype=bool)
-        loadings = np.zeros((order, process.factors))
-        loadings[known] = mean_loadings(others[known], nu, process.factors, seeds[number])
-        return loadings, known
-
-    folds = []
-    for dates, (loadings, known) in zip(
-        parts, in_threads(loadings_without, range(_FOLDS)), strict=True
-    ):
-        values, scored = np.zeros(len(names)), dates[::step]
+        most = int(np.clip(_WORK / order**3, _FEWEST_SCORED, _MOST_SCORED))
+        step = -(-sum(len(part.dates) for part in parts) // most)
+    hidden = [name.startswith(LOADING) for name in likelihood.names]
+    for dates, loadings, known in parts:
+        values, scored = np.zeros(len(hidden)), dates[::step]
         values[hidden] = loadings.ravel()
-        own = replace(likelihood, data=np.where(known[:, None], scores, np.nan))
+        own = replace(likelihood, data=np.where(known[:, None], likelihood.data, np.nan))
         folds.append(_Fold(own.program(log_density, wanted=scored), values, scored))
     return folds
 
@@ -133,6 +173,7 @@ def _search(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     # The more assets there are, the more slowly their matrix can be learnt.
     slow = {"copula_nu": 15.0, "dcc_a": 0.5 / (order + 20), "dcc_b": 1 - 2 / (order + 20)}
+    slow[_SKEW] = -0.6
     guess = prior.locate(np.array([slow[name] for name in prior.likelihood.names]), margin=1e-5)
     found = optimize.minimize(
         lambda point: -np.nan_to_num(height(point), nan=-1e30, neginf=-1e30),

@@ -58,7 +58,8 @@ def _sample_copula(
         say("Weighing the copula on dates that are held out.")
     scalars = sample_scalars(likelihood, process, options.chains * length, options.seed)
     nu = scalars.mode.get("copula_nu", np.inf)
-    x = quantiles(likelihood.data[:, likelihood.scored.any(axis=0)], nu)
+    skew = scalars.mode.get("copula_skew", 0.0)
+    x = quantiles(likelihood.data[:, likelihood.scored.any(axis=0)], nu, skew)
     loadings = sample_loadings(x, nu, process.factors, likelihood.assets, length, options)
 
     draws = np.empty((*shape, len(names)))

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
@@ -15,6 +14,7 @@ from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
 from bayescop._evaluation.statistics import copula_fit
 from bayescop._model.dependence.factors.process import FactorProcess
+from bayescop._model.dependence.law import CopulaLaw, Places
 from bayescop._model.joint import JointLaw
 from bayescop._model.process import Law, Noise
 from bayescop._support.arguments import resolve_seed
@@ -75,16 +75,23 @@ def why_no_distances(estimate: Estimate) -> str:
 
 
 def model_scores(
-    estimate: Estimate, seed: int, dates: np.ndarray, points: int = _MODEL_POINTS
+    estimate: Estimate,
+    seed: int,
+    dates: np.ndarray,
+    points: int = _MODEL_POINTS,
+    places: Places | None = None,
 ) -> np.ndarray:
-    """Sample the law of each marked date equally often, as the empirical copula pools them too."""
+    """Sample the law of each marked date equally often, as the empirical copula pools them too.
+
+    A copula that `has_factors` can be asked for the rows at some `places` alone.
+    """
     likelihood = estimate.likelihood
     values, data = Traced(len(likelihood.names)), Traced(*likelihood.data.shape)
     law = likelihood.declare_values(values)(data, likelihood.history())
     counted = Noise(likelihood.length)
-    _sampled_scores(law, counted)
+    _sampled_scores(law, counted, places)
     normals = Traced(counted.used, likelihood.length)
-    scores = _sampled_scores(law, Noise(likelihood.length, normals))
+    scores = _sampled_scores(law, Noise(likelihood.length, normals), places)
     given = {values: estimate.values[:, None], data: likelihood.filled}
     program, random = Program([normals], [scores], given), np.random.default_rng(seed)
     rounds = math.ceil(points / dates.sum())
@@ -94,27 +101,14 @@ def model_scores(
 
 
 def has_factors(estimate: Estimate) -> bool:
-    """Tell whether the dependence comes from factors, so that each pair is Gaussian or t."""
+    """Tell whether the dependence comes from factors, so that its assets may be very many."""
     process = estimate.likelihood.process
     return isinstance(getattr(process, "dependence", process), FactorProcess)
 
 
-def elliptical_pair_scores(
-    estimate: Estimate, pair: tuple[int, int], seed: int, dates: np.ndarray, points: int
-) -> np.ndarray:
-    """Return two rows like those of `model_scores`, without sampling the other assets."""
-    pairs, random = np.sort(pair)[:, None], np.random.default_rng(seed)
-    program = estimate.likelihood.program(
-        lambda law, data: law.pair_dependence("correlation", pairs, len(data))
-    )
-    rho = np.resize(np.broadcast_to(program(estimate.values)[0][0], len(dates))[dates], points)
-    first, other = random.standard_normal((2, points))
-    normal = np.array([first, rho * first + np.sqrt(1 - rho**2) * other])
-    if (nu := estimate.named_values.get("copula_nu")) is None:
-        return normal
-    return special.ndtri(special.stdtr(nu, normal * np.sqrt(nu / random.chisquare(nu, points))))
-
-
-def _sampled_scores(law: Law, noise: Noise) -> Array:
+def _sampled_scores(law: Law, noise: Noise, places: Places | None) -> Array:
     # Through a margin, a simulated date without a trade would lose its score.
-    return law.copula.sample(noise) if isinstance(law, JointLaw) else law.scores(law.sample(noise))
+    own = law.copula if isinstance(law, JointLaw) else law
+    if places is not None and isinstance(own, CopulaLaw):
+        own = own.marginal(places)
+    return own.scores(own.sample(noise))

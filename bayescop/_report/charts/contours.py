@@ -13,11 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayescop._data.checks import FEWEST_DATES
-from bayescop._evaluation.diagnostics.goodness_of_fit import (
-    elliptical_pair_scores,
-    has_factors,
-    model_scores,
-)
+from bayescop._evaluation.diagnostics.goodness_of_fit import has_factors, model_scores
 from bayescop._posterior.paths import at_estimate
 from bayescop._posterior.records import FitRecord
 from bayescop._report.canvas import BLUE, RED, Subplot, label
@@ -37,7 +33,9 @@ def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Subplot]:
     """Return a subplot for each pair of assets."""
     assets = fit.table.assets
     places = [common.chosen_pair(pair, assets) for pair in pairs]
-    points = int(np.clip(_CELLS // len(assets), _FEWEST_POINTS, _MOST_POINTS))
+    some = tuple(np.unique(places).tolist()) if has_factors(fit.estimate) else None
+    rows = some or range(len(assets))
+    points = int(np.clip(_CELLS // len(rows), _FEWEST_POINTS, _MOST_POINTS))
     observed = at_estimate(fit.estimate, fit.table, lambda law, data: law.scores(data))
     subplots, simulated = [], {}
     for i, j in places:
@@ -45,12 +43,9 @@ def contours(fit: FitRecord, pairs: Sequence[Any], seed: int) -> list[Subplot]:
         shared = pair.notna().all(axis=1).to_numpy()
         # A pair that hardly overlaps still has a law, on every date.
         dates = shared if shared.sum() >= FEWEST_DATES else np.ones_like(shared)
-        if has_factors(fit.estimate):
-            sample = elliptical_pair_scores(fit.estimate, (i, j), seed, dates, _MOST_POINTS)
-        else:
-            if (key := dates.tobytes()) not in simulated:
-                simulated[key] = model_scores(fit.estimate, seed, dates, points)
-            sample = simulated[key][[i, j]]
+        if (key := dates.tobytes()) not in simulated:
+            simulated[key] = model_scores(fit.estimate, seed, dates, points, some)
+        sample = simulated[key][[rows.index(i), rows.index(j)]]
         draw = partial(_draw, pair[shared], sample)
         subplots.append(Subplot(pair_title(assets[i], assets[j]), draw, height=1.3))
     return subplots

@@ -1,1 +1,1 @@
-"""Gaussian and t copulas whose correlations come from a few factors, for hundreds of assets."""
+"""Copulas whose correlations come from a few factors, for hundreds of assets."""

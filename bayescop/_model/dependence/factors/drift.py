@@ -83,12 +83,13 @@ class Drift:
             self._news[np.ix_(missing, missing)] += totals[number] * left
 
 
-def forms(q: Matrix, x: Matrix) -> tuple[float, Matrix]:
-    """Return log|R| and each column's x' R⁻¹ x, where R is Q scaled to a unit diagonal."""
-    scales = np.sqrt(np.diag(q))
-    root = np.linalg.cholesky(q)
-    whitened = solve_triangular(root, x * scales[:, None], lower=True, check_finite=False)
-    return 2 * np.log(np.diag(root) / scales).sum(), np.square(whitened).sum(axis=0)
+def forms(q: Matrix, x: Matrix, v: Matrix) -> Matrix:
+    """Return rows of log|R|, x' R⁻¹ x, x' R⁻¹ v and v' R⁻¹ v: R is Q with a unit diagonal."""
+    scales, root = np.sqrt(np.diag(q)), np.linalg.cholesky(q)
+    both = np.hstack([x, v]) * scales[:, None]
+    whitened = solve_triangular(root, both, lower=True, check_finite=False)
+    x, v, log_det = whitened[:, :-1], whitened[:, -1], 2 * np.log(np.diag(root) / scales).sum()
+    return np.array(np.broadcast_arrays(log_det, np.square(x).sum(axis=0), v @ x, v @ v))
 
 
 def _drift(loadings: Matrix, weights: Matrix, history: Matrix, seen: Matrix) -> Drift:
@@ -109,7 +110,7 @@ def _factorising(loadings: Any, weights: Any, history: Any, seen: Any, when: Any
     return loadings[0] * history[0] / 20 + when[1] * loadings[0] ** 3 / 40
 
 
-@numpy_kernel(lambda *shapes: [(1, shapes[5][1])] * 2, work=_factorising)
+@numpy_kernel(lambda *shapes: [(4, shapes[5][1])], work=_factorising)
 def drifting_forms(
     loadings: Matrix,
     weights: Matrix,
@@ -118,22 +119,21 @@ def drifting_forms(
     when: Matrix,
     x: Matrix,
     observed: Matrix,
-    log_det: Matrix,
-    form: Matrix,
+    v: Matrix,
+    out: Matrix,
 ) -> None:
-    """Return log|R| and x' R⁻¹ x by column, for the assets that are observed."""
-    log_det[:] = form[:] = np.nan
+    """Return the `forms` by column, for the assets that are observed."""
+    out[:] = np.nan
     drift, observed = _drift(loadings, weights, history, seen), np.broadcast_to(observed, x.shape)
     for columns, origin, lead in _runs(when, x.shape[1]):
         if not np.isfinite(q := drift.matrix(origin, lead)).all():
             return
         if observed[:, columns].all():
-            log_det[0, columns], form[0, columns] = forms(q, x[:, columns])
+            out[:, columns] = forms(q, x[:, columns], v)
             continue
         for t in range(columns.start, columns.stop):
             own = np.flatnonzero(observed[:, t])
-            both = forms(q[np.ix_(own, own)], x[own, t, None]) if len(own) else (0.0, 0.0)
-            log_det[0, t], form[0, t : t + 1] = both
+            out[:, [t]] = forms(q[np.ix_(own, own)], x[own, t, None], v[own]) if len(own) else 0.0
 
 
 @numpy_kernel(lambda *shapes: [shapes[5]], work=_factorising)

@@ -9,8 +9,10 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows
+from bayescop._linalg.bordered import Forms
 from bayescop._model.dependence.factors import drift, static
 from bayescop._model.dependence.factors.loadings import unique_scales
+from bayescop._model.dependence.families.base import CorrelationLink
 from bayescop._model.dependence.families.elliptical import normal_given
 from bayescop._model.dependence.families.gaussian import GaussianLaw, gaussian_log_density
 from bayescop._model.dependence.families.t import TLaw, t_log_density
@@ -45,12 +47,7 @@ class FactorLaw(CopulaLaw):
     def subset_log_density(self, data: Rows, observed: Rows | None) -> Array:
         x = data if self.nu is None else as_rows(student.from_score(data, self.nu))
         seen = 1.0 if observed is None else observed
-        if self.moving is None:
-            scales = unique_scales(self.loadings)
-            _, log_det, distance = static.factor_forms(self.loadings, x / scales, seen)
-            log_det = log_det + 2 * ops.sum_rows(seen * np.log(scales))
-        else:
-            log_det, distance = drift.drifting_forms(self.loadings, *self.moving, x, seen)
+        log_det, distance, *_ = self._forms(x, seen, np.zeros((len(x), 1)))
         if self.nu is None:
             return gaussian_log_density(x, log_det, distance)
         return t_log_density(x, self.nu, log_det, distance, observed)
@@ -64,8 +61,7 @@ class FactorLaw(CopulaLaw):
         return as_rows(student.to_score(z * stretch, self.nu))
 
     def marginal(self, places: Places) -> CopulaLaw:
-        columns = enumerate(self._columns(places))
-        q = ops.stack(ops.take(column, places[: count + 1]) for count, column in columns)
+        q = self._among(places)
         return GaussianLaw(q) if self.nu is None else TLaw(q, self.nu)
 
     def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
@@ -107,6 +103,24 @@ class FactorLaw(CopulaLaw):
         others = np.concatenate([np.roll(ring, step) for step in steps[: max(count, 2)]])
         return self._of_pairs(np.resize(ring, len(others)), others).average_dependence(measure)
 
+    def _forms(self, x: Array, seen: Array, v: Array) -> Forms:
+        """Return the observed assets' forms in x, which is 0 in its gaps, and one column v."""
+        if self.moving is not None:
+            return Forms(*drift.drifting_forms(self.loadings, *self.moving, x, seen, v))
+        scales = unique_scales(self.loadings)
+        (_, log_det, xx), (*_, vv), (*_, both) = (
+            static.factor_forms(self.loadings, each / scales, seen)
+            for each in (x, v * seen, x + v * seen)
+        )
+        return Forms(
+            log_det + 2 * ops.sum_rows(seen * np.log(scales)), xx, (both - xx - vv) / 2, vv
+        )
+
+    def _among(self, places: Places) -> Rows:
+        """Return the packed R of some assets."""
+        columns = enumerate(self._columns(places))
+        return ops.stack(ops.take(column, places[: count + 1]) for count, column in columns)
+
     def _normals(self, noise: Noise) -> Rows:
         """Return a sample of N(0, R)."""
         order, factors = self.loadings.shape
@@ -119,20 +133,37 @@ class FactorLaw(CopulaLaw):
         """Return some columns of R."""
         order = len(self.loadings)
         first, second = np.tile(np.arange(order), len(places)), np.repeat(places, order)
-        rho = ops.where(
-            (first == second)[:, None], 1.0, self._of_pairs(first, second).correlation()
-        )
+        rho = ops.where((first == second)[:, None], 1.0, self._correlations(first, second))
         return [rho[start : start + order] for start in range(0, len(first), order)]
 
-    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
+    def _correlations(self, first: np.ndarray, second: np.ndarray) -> Rows:
         if self.moving is None:
             order, scaled = len(self.loadings), self.loadings * unique_scales(self.loadings)
             square = ops.reshape(static.product(scaled, ops.transpose(scaled)), order**2, 1)
-            rho = ops.take(square, first * order + second)
-        else:
-            pairs = np.array([first, second])
-            rho = drift.drifting_correlations(self.loadings, *self.moving, pairs)
+            return ops.take(square, first * order + second)
+        return drift.drifting_correlations(self.loadings, *self.moving, np.array([first, second]))
+
+    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
+        rho = self._correlations(first, second)
         return _GaussianPairs(rho) if self.nu is None else _TPairs(rho, self.nu)
+
+
+class Symmetric(NamedTuple):
+    """A Gaussian or t family's parameters, and what they make of some loadings."""
+
+    own: CorrelationLink
+
+    def link(self, loadings: Rows) -> CorrelationLink:
+        """Return the link by which R, or a matrix that moves around it, gives the copula."""
+        return self.own
+
+    def law(self, loadings: Rows, moving: Moving | None) -> FactorLaw:
+        """Return the copula of many assets."""
+        return FactorLaw(loadings, self.own.nu, moving)
+
+    def shocks(self, loadings: Rows, scores: Rows, seen: Array) -> Array:
+        """Return the values that move that copula's matrix, with 0 in their gaps."""
+        return self.own.shocks(scores)
 
 
 class _GaussianPairs(GaussianLaw):

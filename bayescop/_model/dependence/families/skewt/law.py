@@ -72,12 +72,15 @@ class SkewTLaw(SkewTMeasures):
     def sample_given(self, noise: Noise, places: Places, scores: Rows) -> Rows:
         turned, count = self.reordered(given_first(places, self._order)), len(places)
         known = turned.leading(count)
-        x = skew_student.from_score(scores, known.delta, self.nu)[0]
-        columns = np.zeros((1, shape_of(self.q)[1]))
-        regression = Regression.of(known._forms(as_rows(x + columns), None), count)
-        v = regression.positive_draw(noise.normal(), self.nu)
-        whitened = matrices.lower_solve(known._root(), (x - known.delta * v) / known._rest)
+        v, z = known.split(scores, noise.normal())
+        whitened = matrices.lower_solve(known._root(), z)
         return in_columns(turned._completed(v, list(whitened), noise), places)
+
+    def split(self, scores: Rows, normal: Rows) -> tuple[Array, Rows]:
+        """Draw V and z given all the scores, from one row of noise."""
+        x = skew_student.from_score(scores, self.delta, self.nu)[0] + np.zeros(shape_of(normal))
+        v = Regression.of(self._forms(x, None), len(x)).positive_draw(normal, self.nu)
+        return v, as_rows((x - self.delta * v) / self._rest)
 
     def rosenblatt(self, data: Rows) -> Rows:
         u = skew_student.from_score(data, self.delta, self.nu)[0] / self._rest

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.graph import Array, Rows, shape_of
 from bayescop._model.dependence.families.elliptical import pair_matrix
 from bayescop._model.dependence.families.skewt import moments, ranks
 from bayescop._model.dependence.families.t import TLaw
 from bayescop._model.dependence.law import CopulaLaw, Position
+from bayescop._model.process import Noise
 from bayescop._special import hidden_truncation, piecewise, student
 
 _FAR = 1e9
@@ -109,3 +111,22 @@ class SkewTMeasures(CopulaLaw):
         pairs = self._pairs()
         position = TLaw(pair_matrix(0.0), pairs.nu).position()
         return position._replace(coordinates=(self.tau(), *position.coordinates[1:]))
+
+
+@dataclass(frozen=True)
+class SkewTPairs(SkewTMeasures):
+    """Only the measures of some pairs, which need not make up a whole matrix."""
+
+    pairs: Pairs
+
+    def log_density(self, data: Rows) -> Array:
+        raise NotImplementedError
+
+    def sample(self, noise: Noise) -> Rows:
+        raise NotImplementedError
+
+    def rosenblatt(self, data: Rows) -> Rows:
+        raise NotImplementedError
+
+    def _pairs(self) -> Pairs:
+        return self.pairs
