@@ -31,7 +31,7 @@ _HOMES = {
     "_api.stacking": ("Stack", "stack"),
     "_api.specifications.vine": ("Vine",),
     "_data.holdings": ("read_holdings",),
-    "_data.reading": ("read_returns",),
+    "_data.reading": ("read_ranges", "read_returns"),
     "_support.errors": ("ConvergenceWarning", "DataError", "DataWarning", "SpecError"),
     "_evaluation.backtesting.combination": ("Combination",),
     "_evaluation.diagnostics.margins": ("Diagnostics",),
@@ -105,6 +105,7 @@ __all__ = [
     "parts",
     "plot",
     "read_holdings",
+    "read_ranges",
     "read_returns",
     "select_copula",
     "select_margins",
@@ -135,7 +136,7 @@ if _TYPE_CHECKING:
     from bayescop._api.specifications.vine import Vine
     from bayescop._api.stacking import Stack, stack
     from bayescop._data.holdings import read_holdings
-    from bayescop._data.reading import read_returns
+    from bayescop._data.reading import read_ranges, read_returns
     from bayescop._evaluation.backtesting.combination import Combination
     from bayescop._evaluation.diagnostics.margins import Diagnostics
     from bayescop._evaluation.moving_window import MovingWindow

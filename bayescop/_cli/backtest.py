@@ -15,6 +15,7 @@ from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, how_to_fit
 from bayescop._cli.models import BASELINES
 from bayescop._cli.output import Output, SavePath, write
+from bayescop._cli.regressors import Regression
 from bayescop._support.errors import SpecError
 
 if TYPE_CHECKING:
@@ -93,12 +94,15 @@ def backtest(
     schedule: Schedule,
     output: Output,
     source: Input,
+    regression: Regression,
     model: Models = None,
     combine: Rules = None,
     save: SavePath = None,
 ) -> None:
     """Test forecasts of VaR and ES against the returns that followed."""
-    output.check([*(source.files or []), *holdings.files, *(model or [])], save=save)
+    output.check(
+        [*(source.files or []), *regression.files, *holdings.files, *(model or [])], save=save
+    )
 
     from bayescop._api.backtest_result import backtest_record
     from bayescop._report.backtest_report import overview, verdicts
@@ -106,7 +110,9 @@ def backtest(
     baselines = {name: getattr(bc.baselines, each.kind)() for name, each in BASELINES.items()}
     combinations = {f"{rule} combination": bc.Combination(weights=rule) for rule in combine or []}
     entries, returns = estimation.entries(model or _USUAL_MODELS, baselines), source.read()
+    entries, regressors = regression.joined(entries, source, returns)
     arguments = {
+        "regressors": regressors,
         **holdings.arguments(list(returns)),
         **how_to_fit(returns),
         **estimation.sampling,

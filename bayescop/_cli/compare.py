@@ -10,6 +10,7 @@ from bayescop._cli.fit import fit_payload
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, say
+from bayescop._cli.regressors import Regression, share_of
 from bayescop._support.errors import SpecError, choose
 
 if TYPE_CHECKING:
@@ -42,12 +43,13 @@ def compare(
     estimation: Estimation,
     output: Output,
     source: Input,
+    regression: Regression,
     model: Models = None,
     saved: SavedFits = None,
     criterion: Criterion = None,
 ) -> None:
     """Fit several models to the same data, and rank them."""
-    output.check([*(source.files or []), *(model or []), *(saved or [])])
+    output.check([*(source.files or []), *regression.files, *(model or []), *(saved or [])])
     if criterion is not None:
         choose("criterion", criterion, _NEEDS_POSTERIOR)
 
@@ -58,9 +60,10 @@ def compare(
     from bayescop._report.descriptions import data_in_words
 
     if saved:
+        regression.refuse_options()
         fits = _load(saved, estimation, source, model)
     else:
-        fits = _fit(model or _USUAL_MODELS, estimation, source, criterion)
+        fits = _fit(model or _USUAL_MODELS, estimation, source, regression, criterion)
     bayesian = all(fit.method in BAYESIAN_METHODS for fit in fits.values())
     criterion = criterion or ("loo" if bayesian else "bic")
     result = bc.compare(fits, criterion, seed=estimation.seed)
@@ -89,7 +92,11 @@ def _load(
 
 
 def _fit(
-    names: list[str], estimation: Estimation, source: Input, criterion: str | None
+    names: list[str],
+    estimation: Estimation,
+    source: Input,
+    regression: Regression,
+    criterion: str | None,
 ) -> dict[str, bc.Fit]:
     from bayescop._estimation.estimate import BAYESIAN_METHODS
 
@@ -104,23 +111,31 @@ def _fit(
                 f"{entry.method}: use aic or bic."
             )
     returns, fits = source.read(), {}
-    entries = {name: _comparable(name, entry, returns) for name, entry in entries.items()}
+    entries, regressors = regression.joined(entries, source, returns)
+    own = {name: share_of(entry.model, returns, regressors) for name, entry in entries.items()}
+    entries = {
+        name: _comparable(name, entry, returns, own[name]) for name, entry in entries.items()
+    }
     for number, (name, entry) in enumerate(entries.items(), start=1):
         say(f"Fitting {name} ({number} of {len(entries)}).")
-        fits[name] = estimation.fit(entry, returns)
+        fits[name] = estimation.fit(entry, returns, own[name])
     return fits
 
 
-def _comparable(name: str, entry: Entry, returns: pd.DataFrame) -> Entry:
+def _comparable(
+    name: str, entry: Entry, returns: pd.DataFrame, regressors: pd.DataFrame | None
+) -> Entry:
     """Make a model's automatic choices, and refuse it now if it would be refused later."""
     from bayescop._api.specifications.accessors import (
         check_estimable,
         process_of,
+        regressors_of,
         resolved,
         usual_method,
     )
 
     table = checked_table(returns)
+    table = table.with_regressors(regressors, regressors_of(entry.model, table.assets))
     check_estimable(entry.model, table)
     method = entry.method or usual_method(entry.model, len(table.assets))
     model = resolved(entry.model, table)

@@ -106,10 +106,10 @@ class Estimation:
             for label, name in zip(short_labels(names, ".toml"), names, strict=True)
         }
 
-    def fit(self, entry: Entry, returns: pd.DataFrame) -> bc.Fit:
+    def fit(self, entry: Entry, returns: pd.DataFrame, regressors: Any = None) -> bc.Fit:
         """Fit a model to decimal log returns."""
         options = {**how_to_fit(returns), "seed": self.seed, **self.sampling}
-        return entry.model.fit(returns, entry.method, **options)
+        return entry.model.fit(returns, entry.method, regressors=regressors, **options)
 
     def refuse_options(self, model: object) -> None:
         """Raise `SpecError` for an option that a saved fit would ignore."""

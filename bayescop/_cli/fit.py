@@ -9,6 +9,7 @@ from bayescop._cli.estimation import Estimation, ModelName
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, SavePath, write
+from bayescop._cli.regressors import Regression
 from bayescop._cli.sizing import suited_to_size
 
 
@@ -17,6 +18,7 @@ def fit(
     output: Output,
     holdings: Holdings,
     source: Input,
+    regression: Regression,
     model: ModelName = None,
     save: SavePath = None,
 ) -> None:
@@ -24,7 +26,7 @@ def fit(
 
     The portfolio options are for the report.
     """
-    output.check([*(source.files or []), *holdings.files, model], save=save)
+    output.check([*(source.files or []), *regression.files, *holdings.files, model], save=save)
 
     from bayescop._api.fit import record_of
     from bayescop._report.blocks import Facts
@@ -38,7 +40,7 @@ def fit(
     entry, returns = estimation.entry(model), source.read()
     arguments = holdings.checked(checked_table(returns))
     entry = entry if model else suited_to_size(entry, returns, estimation)
-    result = estimation.fit(entry, returns)
+    result = regression.fit(entry, estimation, source, returns)
     write(save, result.save)
     record, summary, seed = record_of(result), result.summary(), estimation.seed
     facts = {**fit_facts(record).facts, "Seed": str(seed)}

@@ -99,9 +99,17 @@ class Input:
 
     def read(self, **overrides: Any) -> pd.DataFrame:
         """Return decimal log returns, and say on standard error how they were read."""
-        returns = self._from_files(overrides) if self.files else self._bundled()
+        returns = self._from_files(bc.read_returns, overrides) if self.files else self._bundled()
         say(returns.attrs["note"])
         return returns
+
+    def read_ranges(self, **overrides: Any) -> pd.DataFrame:
+        """Return the daily variances that go with the returns of `read`."""
+        if not self.files:
+            raise SpecError("--ranges needs files with an open, high, low and close.")
+        ranges = self._from_files(bc.read_ranges, overrides)
+        say(ranges.attrs["note"])
+        return ranges
 
     def refuse_options(self, *allowed: str) -> None:
         """Raise `SpecError` for an option that would be ignored, as there is no file to read."""
@@ -109,21 +117,23 @@ class Input:
             if name not in ("files", *allowed) and value != getattr(Input, name):
                 raise SpecError(f"--{name.replace('_', '-')} applies to files, and none was given.")
 
-    def _from_files(self, overrides: dict[str, Any]) -> pd.DataFrame:
+    def _from_files(self, reader: Any, overrides: dict[str, Any]) -> pd.DataFrame:
         names = self._column_names()
         try:
-            return self._read_columns(names, overrides)
+            return self._read_columns(reader, names, overrides)
         except (DataError, SpecError):
             if names != self.columns:  # the comma may lie within one name
                 with suppress(DataError, SpecError):
-                    return self._read_columns(self.columns, overrides)
+                    return self._read_columns(reader, self.columns, overrides)
             raise
 
-    def _read_columns(self, columns: list[str] | None, overrides: dict[str, Any]) -> pd.DataFrame:
-        return bc.read_returns(
+    def _read_columns(
+        self, reader: Any, columns: list[str] | None, overrides: dict[str, Any]
+    ) -> pd.DataFrame:
+        return reader(
             self.files or [],
-            self.kind,
-            columns,
+            kind=self.kind,
+            columns=columns,
             units=self.units,
             duration=self._duration(),
             dayfirst=self.dayfirst,

@@ -12,6 +12,7 @@ from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, checked_table, how_to_fit
 from bayescop._cli.output import Output, SavePath, say, write
+from bayescop._cli.regressors import Regression
 from bayescop._cli.sizing import suited_to_size
 from bayescop._support.errors import DataError, SpecError
 
@@ -32,12 +33,13 @@ def risk(
     estimation: Estimation,
     output: Output,
     source: Input,
+    regression: Regression,
     model: ModelName = None,
     saved: SavedFit = None,
     save: SavePath = None,
 ) -> None:
     """Estimate a portfolio's value at risk (VaR) and expected shortfall (ES)."""
-    output.check([*(source.files or []), *holdings.files, model], save=save)
+    output.check([*(source.files or []), *regression.files, *holdings.files, model], save=save)
     output.check([saved])  # --save may replace the saved fit, but nothing else may
 
     from bayescop._api.fit import record_of
@@ -48,10 +50,10 @@ def risk(
         entry, returns = estimation.entry(model), source.read()
         arguments = holdings.checked(checked_table(returns))
         entry = entry if model else suited_to_size(entry, returns, estimation)
-        fit = estimation.fit(entry, returns)
+        fit = regression.fit(entry, estimation, source, returns)
     else:
         estimation.refuse_options(model)
-        fit = _brought_up_to_date(load_fit(saved), source)
+        fit = _brought_up_to_date(load_fit(saved), source, regression)
         arguments = holdings.checked(record_of(fit).table)
     write(save, fit.save)
     arguments["seed"] = estimation.seed
@@ -76,14 +78,15 @@ def _report(path: Path, fit: bc.Fit, result: SimulatedRisk, ml_risk: pd.DataFram
     write_risk_report(record, result, path, ml_risk, groups_of(record, None))
 
 
-def _brought_up_to_date(fit: bc.Fit, source: Input) -> bc.Fit:
+def _brought_up_to_date(fit: bc.Fit, source: Input, regression: Regression) -> bc.Fit:
     from bayescop._cli.updating import updated
 
     if not isinstance(fit.model, (bc.Model, bc.MGARCH, bc.Margin)):
         raise SpecError("The saved fit is of a dependence model on its own, which has no risk.")
     if source.files:
-        return updated(fit, source)
+        return updated(fit, source, regression)
     source.refuse_options()
+    regression.refuse_options()
     return fit
 
 
@@ -100,7 +103,9 @@ def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
     # Warnings about this side-line would be read as warnings about the posterior.
     with ignoring(Warning):
         try:
-            point = fit.model.fit(fit.data, method, **how_to_fit(fit.data))
+            point = fit.model.fit(
+                fit.data, method, regressors=fit.regressors, **how_to_fit(fit.data)
+            )
             if point.converged:
                 return point.risk(**arguments)
             reason = "the optimiser did not converge."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ import bayescop as bc
 from bayescop._api.fit import record_of
 from bayescop._cli.inputs import Input
 from bayescop._cli.output import say
+from bayescop._cli.regressors import Regression
 from bayescop._data.checks import listed, show_date
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
@@ -16,10 +19,11 @@ from bayescop._report.formats import counted, step_name
 from bayescop._support.errors import DataError, DataWarning, warn
 
 
-def updated(fit: bc.Fit, source: Input) -> bc.Fit:
+def updated(fit: bc.Fit, source: Input, regression: Regression) -> bc.Fit:
     """Filter a fit through a file's returns, whatever its own units and kind."""
     table = record_of(fit).table
-    returns = _read_as_fitted(source, table)
+    how = _as_fitted(source, table)
+    returns = _read(source, table, how)
     new = (np.expm1(returns) if table.kind == "simple" else returns) * SCALES[
         table.resolved_units()
     ]
@@ -29,8 +33,12 @@ def updated(fit: bc.Fit, source: Input) -> bc.Fit:
     if not isinstance(new.index, pd.DatetimeIndex):
         new = _numbered_from_the_start(new, table)
     new = new.fillna(table.frame())  # a file that starts late lacks returns that the fit has
+    if not table.regressors:
+        regression.refuse_options()
+    regressors = regression.read(table.regressors.series, source, new, **how)
     say("Filtering…")
-    result = fit.update(new, missing="skip" if new.isna().any(axis=None) else None)
+    missing = "skip" if new.isna().any(axis=None) else None
+    result = fit.update(new, missing=missing, regressors=regressors)
     added = len(record_of(result).table) - len(table)
     if not added:
         warn(
@@ -44,13 +52,18 @@ def updated(fit: bc.Fit, source: Input) -> bc.Fit:
     return result
 
 
-def _read_as_fitted(source: Input, table: Table) -> pd.DataFrame:
+def _as_fitted(source: Input, table: Table) -> dict[str, Any]:
     """Keep gaps if the fit has any or the user asks, and then keep the fit's dates too."""
     if source.missing != "keep" and (source.missing, table.missing) != ("auto", "skip"):
-        return source.read(missing="drop" if source.missing == "auto" else source.missing)
+        return {"missing": "drop" if source.missing == "auto" else source.missing}
     dated = isinstance(table.dates, pd.DatetimeIndex)
-    returns = source.read(missing="keep", calendar=table.dates if dated else None)
-    if set(returns) < set(table.assets):  # as when a delisted asset's column is empty
+    return {"missing": "keep", "calendar": table.dates if dated else None}
+
+
+def _read(source: Input, table: Table, how: dict[str, Any]) -> pd.DataFrame:
+    returns = source.read(**how)
+    # A delisted asset's column may be empty.
+    if how["missing"] == "keep" and set(returns) < set(table.assets):
         absent = [asset for asset in table.assets if asset not in returns]
         say(f"The file has no values of {listed(map(repr, absent))}: taking them to be missing.")
         returns = returns.reindex(columns=list(table.assets))

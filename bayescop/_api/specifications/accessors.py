@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bayescop._api.specifications.base import Dependence, Spec, Specification
+from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._estimation.options import Options
 from bayescop._posterior.records import FitRecord
@@ -23,6 +24,11 @@ def check_estimable(specification: Specification, table: Table) -> None:
 def usual_method(specification: Specification, order: int) -> str:
     """Return the method by which `fit` estimates this many assets, unless it is told another."""
     return specification._usual_method(order)
+
+
+def regressors_of(specification: Specification, assets: tuple[str, ...]) -> list[Regressor]:
+    """List the regressors that a specification reads for these assets."""
+    return specification._regressors(assets)
 
 
 def needs_data(specification: Specification) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -16,16 +16,25 @@ from bayescop._support.errors import SpecError
 
 def with_zeros(model: Any) -> Model | Margin:
     """Give every margin a probability of no trade."""
+    return _with_margins(model, "A probability of no trade", zeros=True)
+
+
+def with_variance_regressors(model: Any, names: Sequence[str]) -> Model | Margin:
+    """Put some regressors in every margin's variance."""
+    return _with_margins(model, "A regressor", variance_regressors=names)
+
+
+def _with_margins(model: Any, what: str, **changes: Any) -> Model | Margin:
     if isinstance(model, Margin):
-        return replace(model, zeros=True)
+        return replace(model, **changes)
     if not isinstance(model, Model) or isinstance(model.margins, str):
         raise SpecError(
-            "A probability of no trade needs a Model with its margins given, such as t-dcc: "
+            f"{what} needs a Model with its margins given, such as t-dcc: "
             'not an MGARCH, and not margins="auto".'
         )
     if isinstance(model.margins, Margin):
-        return replace(model, margins=replace(model.margins, zeros=True))
-    return replace(model, margins={a: replace(m, zeros=True) for a, m in model.margins.items()})
+        return replace(model, margins=replace(model.margins, **changes))
+    return replace(model, margins={a: replace(m, **changes) for a, m in model.margins.items()})
 
 
 def with_pooling(model: Any) -> Model:

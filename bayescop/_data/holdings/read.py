@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import fields
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,10 +87,14 @@ def read_holdings(
         raise SpecError("units is for weights: positions are money.")
     if isinstance(assets, str):
         raise SpecError(f"assets must be several names, such as [{assets!r}].")
-    given: dict[str, Any] = dict.fromkeys(field.name for field in fields(Options))
-    given.update(kind="auto", units=units, decimal=decimal, encoding=encoding, sheet=sheet)
-    given.update(asset_column=asset_column, value_column=value_column)
-    options = Options(**given)
+    options = Options(
+        units=units,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        asset_column=asset_column,
+        value_column=value_column,
+    )
     source, *others = find_sources(path)
     if others:
         raise SpecError(f"Holdings are read from one file, not from {1 + len(others)}.")

@@ -15,6 +15,7 @@ from bayescop._data.reading.grid import Grid
 from bayescop._data.reading.layouts import Layout, Listing
 from bayescop._data.reading.limits import check_shape
 from bayescop._data.reading.options import Options, option, quoted
+from bayescop._data.reading.quotes import read_quotes
 from bayescop._data.reading.sources import Source
 from bayescop._data.reading.tables import find_tables, with_dates_downwards
 from bayescop._data.reading.vocabulary import RETURN_FIELDS, names_securities
@@ -35,6 +36,7 @@ class Asset:
     percent_signs: bool
     ambiguity: str | None
     units: str | None  # of simple returns, where the vendor documents them
+    quotes: tuple[pd.DataFrame, ...] = ()  # each segment's open, high, low and close, on request
 
     @property
     def dated(self) -> bool:
@@ -46,7 +48,9 @@ def when(label: object) -> str:
     return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"row {label}"
 
 
-def read_assets(sources: list[Source], options: Options, notes: list[str]) -> list[Asset]:
+def read_assets(
+    sources: list[Source], options: Options, notes: list[str], quotes: bool = False
+) -> list[Asset]:
     """Read the assets that `columns` selects, in its order, and add to the notes."""
     found: list[tuple[Layout, Listing]] = []
     layouts = []
@@ -72,7 +76,7 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
     _report_guessed_encodings(found, notes)
     by_name = defaultdict(list)
     for layout, listing in found:
-        by_name[listing.name].append(_read(layout, listing, notes))
+        by_name[listing.name].append(_read(layout, listing, notes, quotes))
     _warn_of_unapplied_factors(layouts)
     stems = [layout.stem for layout, _ in found]
     headings = [layout.identifiers.column for layout, _ in found]
@@ -84,7 +88,10 @@ def read_assets(sources: list[Source], options: Options, notes: list[str]) -> li
         by_name.update(
             {x: [replace(each, name=x)] for x, each in zip(stems, segments, strict=True)}
         )
-    assets = [_merge(segments, layouts[0]) for segments in by_name.values()]
+    assets = [
+        replace(_merge(segments, layouts[0]), quotes=sum((x.quotes for x in segments), ()))
+        for segments in by_name.values()
+    ]
     _warn_of_repeated_dates(assets)
     empty = [asset.name for asset in assets if asset.values.empty]
     if empty and (options.columns or len(empty) == len(assets)):
@@ -257,7 +264,7 @@ def _warn_of_repeated_dates(assets: list[Asset]) -> None:
         )
 
 
-def _read(layout: Layout, listing: Listing, notes: list[str]) -> Asset:
+def _read(layout: Layout, listing: Listing, notes: list[str], quotes: bool) -> Asset:
     table, column = layout.table, listing.column
     numbers = read_numbers(layout, listing, notes)
     known = ~np.isnan(numbers.values)
@@ -275,4 +282,5 @@ def _read(layout: Layout, listing: Listing, notes: list[str]) -> Asset:
         percent_signs=numbers.percent_signs,
         ambiguity=numbers.ambiguity,
         units=column.convention.units if column.convention else None,
+        quotes=(read_quotes(layout, listing, index),) if quotes else (),
     )

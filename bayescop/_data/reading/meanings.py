@@ -70,13 +70,13 @@ def _source(asset: Asset) -> str:
 
 def _from_prices(asset: Asset, notes: list[str]) -> History:
     check_prices(asset)
-    prices = _last_of_each_day(asset, notes)
+    prices = last_of_each_day(asset, notes)
     levels = pd.Series(np.log(prices.to_numpy()), prices.index)
     return History(asset.name, "prices", levels, f"prices ({_source(asset)})")
 
 
 def _from_yields(asset: Asset, units: str, years: float, notes: list[str]) -> History:
-    levels = -years * _last_of_each_day(asset, notes) / PER_UNIT[units]
+    levels = -years * last_of_each_day(asset, notes) / PER_UNIT[units]
     description = f"yields in {units} with duration {years:g} ({_source(asset)})"
     return History(asset.name, "yields", levels, description)
 
@@ -112,7 +112,8 @@ def _by_day(asset: Asset) -> pd.Series:
     return asset.values if (days == times).all() else asset.values.set_axis(days)
 
 
-def _last_of_each_day(asset: Asset, notes: list[str]) -> pd.Series:
+def last_of_each_day(asset: Asset, notes: list[str]) -> pd.Series:
+    """Return an asset's numbers by date."""
     values = _by_day(asset)
     if values.index.is_unique:
         return values

@@ -23,18 +23,18 @@ PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 class Options:
     """What the user has settled; `None` leaves the matter to the file."""
 
-    kind: str
-    columns: list[str] | None
-    units: str | None
-    duration: float | Mapping[str, float] | None
-    dayfirst: bool | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
-    timezone: str | None
-    date_column: str | None
-    asset_column: str | None
-    value_column: str | None
+    kind: str = "auto"
+    columns: list[str] | None = None
+    units: str | None = None
+    duration: float | Mapping[str, float] | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    timezone: str | None = None
+    date_column: str | None = None
+    asset_column: str | None = None
+    value_column: str | None = None
 
     def __post_init__(self) -> None:
         choose("kind", self.kind, dict.fromkeys(KINDS))

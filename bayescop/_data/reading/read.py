@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayescop._data.checks import check_dates, listed
 from bayescop._data.reading.anomalies import warn_of_anomalies
-from bayescop._data.reading.assets import read_assets, when
+from bayescop._data.reading.assets import Asset, read_assets, when
 from bayescop._data.reading.joining import join
 from bayescop._data.reading.meanings import History, interpret
 from bayescop._data.reading.options import MISSING, Options, column_names
@@ -119,9 +120,10 @@ def read_returns(
     >>> read_returns(file)["Acme"].round(5).tolist()
     [0.00995]
     """
-    options = Options(
+    reading = read_files(
+        paths,
+        columns,
         kind=kind,
-        columns=column_names(columns),
         units=units,
         duration=duration,
         dayfirst=dayfirst,
@@ -129,30 +131,67 @@ def read_returns(
         encoding=encoding,
         sheet=sheet,
         timezone=timezone,
+        drop_holidays=drop_holidays,
+        missing=missing,
+        calendar=calendar,
+        mark_stale=mark_stale,
         date_column=date_column,
         asset_column=asset_column,
         value_column=value_column,
     )
+    returns = labelled(reading.returns)
+    summary = _summary(reading.histories, reading.returns)
+    returns.attrs.update(note=" ".join([summary, *_shortened(reading.notes)]))
+    record_units(returns)
+    return returns
+
+
+class Reading(NamedTuple):
+    """Returns, and what they were made from."""
+
+    assets: list[Asset]
+    histories: list[History]
+    returns: pd.DataFrame
+    missing: str
+    calendar: pd.DatetimeIndex | None
+    notes: list[str]
+
+
+def read_files(
+    paths: Location | Iterable[Location],
+    columns: str | Iterable[str] | None,
+    quotes: bool = False,
+    /,
+    *,
+    drop_holidays: bool = False,
+    missing: str = "drop",
+    calendar: pd.DatetimeIndex | None = None,
+    mark_stale: bool = False,
+    **given: Any,
+) -> Reading:
+    """Do the work of `read_returns`. With `quotes`, keep those and leave the prices unjudged."""
+    options = Options(columns=column_names(columns), **given)
     choose("missing", missing, dict.fromkeys(MISSING))
     notes: list[str] = []
-    assets = read_assets(find_sources(paths), options, notes)
+    assets = read_assets(find_sources(paths), options, notes, quotes)
     if calendar is not None:
         _check_calendar(calendar, missing, assets[0].dated)
     histories = interpret(assets, options, notes)
     if mark_stale:
         histories = without_stale_values(histories, notes)
     returns, gaps = join(histories, missing, calendar, notes)
-    warn_of_anomalies(histories, returns, gaps)
+    if not quotes:
+        warn_of_anomalies(histories, returns, gaps)
     if drop_holidays:
         returns = _without_idle_dates(returns, notes)
-    summary = _summary(histories, returns)
-    if assets[0].dated:
-        returns.index = pd.DatetimeIndex(returns.index, name="date").as_unit(_usual_time_unit())
-    else:
-        returns = returns.reset_index(drop=True)
-    returns.attrs.update(note=" ".join([summary, *_shortened(notes)]))
-    record_units(returns)
-    return returns
+    return Reading(assets, histories, returns, missing, calendar, notes)
+
+
+def labelled(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with the index that users get: its dates, or else numbers from 0."""
+    if not isinstance(table.index, pd.DatetimeIndex):
+        return table.reset_index(drop=True)
+    return table.set_axis(table.index.rename("date").as_unit(_usual_time_unit()))
 
 
 def _check_calendar(calendar: object, missing: str, dated: bool) -> None:

@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayescop._data.checks import listed, show_date
-from bayescop._data.regressors.given import Columns, check_all_used, columns_of, resolved
+from bayescop._data.regressors.given import (
+    Columns,
+    check_all_used,
+    columns_of,
+    is_nothing,
+    resolved,
+)
 from bayescop._data.regressors.series import NO_REGRESSORS, Regressor, Regressors
 from bayescop._support.errors import DataError, DataWarning, SpecError, unknown, warn
 
@@ -21,7 +27,7 @@ _FAR_ABOVE, _FAR_BELOW = 20.0, 0.1
 
 def aligned(given: Any, wanted: Sequence[Regressor], dates: pd.Index, gaps: Gaps) -> Regressors:
     """Return the regressors that a model wants. Rows before and after the dates are ignored."""
-    if given is None:
+    if is_nothing(given):
         _check_none_wanted(wanted, "")
         return NO_REGRESSORS
     columns = columns_of(given, wanted)
@@ -40,7 +46,7 @@ def continued(
     held: Regressors, known: pd.Index, given: Any, dates: pd.Index, gaps: Gaps
 ) -> Regressors:
     """Return the regressors with later `dates` added. Rows on the `known` dates must agree."""
-    if given is None:
+    if is_nothing(given):
         _check_none_wanted(held.series if len(dates) else (), " of the new dates")
         return held
     columns = columns_of(given, held.series)
@@ -103,7 +109,7 @@ def path_note(held: Sequence[Regressor], given: Any) -> str:
 
 def shared_out(given: Any, holders: Mapping[str, Regressors]) -> dict[str, Any]:
     """Split what is given to several fits into what each of them uses, or None."""
-    if given is None:
+    if is_nothing(given):
         return dict.fromkeys(holders)
     wanted = [each for held in holders.values() for each in held.series]
     columns = columns_of(given, wanted)
@@ -166,7 +172,7 @@ def _check_complete(name: str, own: pd.Index, dates: pd.Index, missing: np.ndarr
     else:
         remedy = (
             "If its last known value is what you mean, pass "
-            'regressors.ffill().reindex(returns.index, method="ffill").'
+            'regressors.ffill().reindex(returns.index, method="ffill") (--carry-forward).'
         )
     raise DataError(
         f"{name} is missing on {len(lacking):,} of the returns' dates "

@@ -18,6 +18,11 @@ Columns = dict[str, pd.Series | np.ndarray]
 """Each column by its heading: by ascending date or, if it came without an index, in order."""
 
 
+def is_nothing(given: Any) -> bool:
+    """Tell None, or a table without columns such as a plain fit's `regressors`."""
+    return given is None or (isinstance(given, pd.DataFrame) and not given.shape[1])
+
+
 def columns_of(given: Any, wanted: Sequence[Regressor]) -> Columns:
     """Take a table, a Series, or a mapping by name to Series or to tables by asset."""
     names = list(dict.fromkeys(each.name for each in wanted))
