@@ -25,8 +25,8 @@ def with_gaps(data, share=0.2, late=0.25, seed=0):
     return data.mask(missing)
 
 
-def likelihood_of(specification, data):
-    table = specification._table(data, None, "log", "skip")
+def likelihood_of(specification, data, regressors=None):
+    table = specification._table(data, None, "log", "skip", regressors)
     return bind(specification._process(table.assets), table)
 
 
@@ -58,9 +58,9 @@ def assert_formula_gradient(function, *arrays, **options):
     assert_program_gradient(Program(arguments, [total], gradient=True), point, **options)
 
 
-def assert_posterior_gradient(specification, data, **options):
+def assert_posterior_gradient(specification, data, regressors=None, **options):
     """Check the gradient that NUTS follows, at a point near the start."""
-    objective = Objective(likelihood_of(specification, data), bayesian=True)
+    objective = Objective(likelihood_of(specification, data, regressors), bayesian=True)
     point = objective.starts[0] + np.random.default_rng(0).normal(0, 0.1, len(objective.free))
     assert_program_gradient(objective.program(), point, **options)
 

@@ -93,7 +93,7 @@ class Observations(Source):
         self.static = not time.states
         counted = Noise(2)
         law.sample(counted)
-        self._noise_rows = counted.used
+        self._noise_rows = counted.used + len(likelihood.regressors)  # as a `Simulator` takes
 
     def logp(self, value: Tensor, *parameters: Tensor) -> Tensor:
         terms, valid = self._by_date(self._terms, value, parameters)
