@@ -38,6 +38,7 @@ _SETTLED = {
     "kind": "skfolio's returns are simple, and the model is of their logarithms",
     "method": "it is an argument of PosteriorPrior itself",
     "missing": "it is an argument of PosteriorPrior itself",
+    "regressors": "they change with X, so they are an argument of fit",
     "seed": "use random_state",
 }
 
@@ -108,7 +109,9 @@ class PosteriorPrior(BasePrior):
         self.fit_options = fit_options
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, *, active_mask: Any = None, regressors: Any = None
+    ) -> Self:
         """Fit the model, and simulate the scenarios.
 
         Parameters
@@ -121,6 +124,8 @@ class PosteriorPrior(BasePrior):
         active_mask : array-like of bool, optional
             By date and asset, whether the asset is listed. One that is not, on the last date,
             cannot be held.
+        regressors : pandas.DataFrame, optional
+            As for `Model.fit`, with the rows of X.
 
         Returns
         -------
@@ -136,15 +141,19 @@ class PosteriorPrior(BasePrior):
             raise DataError(f"No asset is active and has {FEWEST_DATES} returns or more.")
         if names := listed(map(repr, returns.columns[active & short])):
             warn(f"Under {FEWEST_DATES} returns are too few to hold {names}.", DataWarning)
-        fit = model.fit(returns.loc[:, active & ~short], seed=seed, **options)
+        fit = model.fit(
+            returns.loc[:, active & ~short], seed=seed, regressors=regressors, **options
+        )
         return self._forecast(fit, returns.columns, active, seed)
 
-    def partial_fit(self, X: Any, y: Any = None, *, active_mask: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any = None, *, active_mask: Any = None, regressors: Any = None
+    ) -> Self:
         """Filter on through later dates by `Fit.update`, and simulate again. The first call fits.
 
         Parameters
         ----------
-        X, y, active_mask
+        X, y, active_mask, regressors
             As for `fit`. An asset that the first call left out stays out.
 
         Returns
@@ -152,12 +161,12 @@ class PosteriorPrior(BasePrior):
         PosteriorPrior
         """
         if not hasattr(self, "fit_"):
-            return self.fit(X, active_mask=active_mask)
+            return self.fit(X, active_mask=active_mask, regressors=regressors)
         returns, active = self._log_returns(X, active_mask, reset=False)
         table = record_of(self.fit_).table
         if not isinstance(X, pd.DataFrame):
             returns.index += len(table)
-        fit = self.fit_.update(returns[list(table.assets)])
+        fit = self.fit_.update(returns[list(table.assets)], regressors=regressors)
         return self._forecast(fit, returns.columns, active, self._seed())
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -116,6 +116,18 @@ def test_assets_that_cannot_be_held_get_no_weight():
     np.testing.assert_allclose(optimiser.weights_, [0, 0, *alone.weights_], atol=1e-8)
 
 
+def test_regressors_are_routed_to_each_window():
+    model = bc.Model(bc.Margin("zero", "constant", "normal", mean_regressors=["z"]))
+    z = pd.DataFrame({"z": np.random.default_rng(0).normal(size=len(X))}, X.index)
+    prior, cv = normal(model=model, method="ifm", n_samples=500), WalkForward(50, 300)
+    with sklearn.config_context(enable_metadata_routing=True):
+        optimiser = MeanRisk(prior_estimator=prior.set_fit_request(regressors=True))
+        _, second = cross_val_predict(optimiser, X, cv=cv, params={"regressors": z})
+        optimiser.fit(X[50:350], regressors=z[50:350])
+    np.testing.assert_allclose(second.weights, optimiser.weights_, atol=1e-8)
+    np.testing.assert_array_equal(optimiser.prior_estimator_.fit_.regressors, z[50:350])
+
+
 @pytest.mark.parametrize(
     ("options", "data", "message"),
     [

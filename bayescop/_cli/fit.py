@@ -11,6 +11,7 @@ from bayescop._cli.inputs import Input, checked_table
 from bayescop._cli.output import Output, SavePath, write
 from bayescop._cli.regressors import Regression
 from bayescop._cli.sizing import suited_to_size
+from bayescop._cli.verdict import Strict, conclude
 
 
 def fit(
@@ -21,6 +22,7 @@ def fit(
     regression: Regression,
     model: ModelName = None,
     save: SavePath = None,
+    strict: Strict = False,
 ) -> None:
     """Fit a model and show its parameters.
 
@@ -50,6 +52,7 @@ def fit(
         summary,
         lambda path: result.report(path, **arguments, seed=seed),
     )
+    conclude(strict, result.warnings)
 
 
 def fit_payload(result: bc.Fit) -> dict[str, Any]:

@@ -85,12 +85,12 @@ class Holdings:
         }
         return {name: value for name, value in given.items() if value is not None}
 
-    def checked(self, table: Any) -> dict[str, Any]:
-        """Return `arguments` for a `Table`, having made the checks that `Fit.risk` will make."""
+    def checked(self, table: Any, **more: Any) -> dict[str, Any]:
+        """Return `arguments` and `more` for a `Table`, after the checks that `Fit.risk` makes."""
         from bayescop._posterior.forecasts import risk_request
         from bayescop._risk.predictive import plan
 
-        arguments = self.arguments(table.assets)
+        arguments = self.arguments(table.assets) | more
         request = risk_request(table, **arguments)
         plan(len(table.assets), request.horizon, request.levels, request.paths)
         return arguments

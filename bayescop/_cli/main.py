@@ -17,7 +17,7 @@ from typing import Annotated, Any
 import typer
 
 from bayescop import __version__
-from bayescop._cli import applications, backtest, compare, fit, models, risk
+from bayescop._cli import applications, backtest, compare, daily, fit, models, risk, systemic
 from bayescop._cli.groups import add_command
 from bayescop._cli.output import say
 from bayescop._support.errors import (
@@ -73,8 +73,9 @@ def _app() -> Any:
         add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_bayescop)
-    general = risk.risk, fit.fit, compare.compare, backtest.backtest, models.models
-    for command in (*general, applications.fund, applications.alm):
+    of_risk = risk.risk, daily.daily, systemic.systemic
+    of_models = fit.fit, compare.compare, backtest.backtest, models.models
+    for command in (*of_risk, *of_models, applications.fund, applications.alm):
         add_command(app, command)
     return typer.main.get_command(app)
 

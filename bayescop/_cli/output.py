@@ -5,14 +5,15 @@ from __future__ import annotations
 import glob
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bayescop._cli.groups import option
-from bayescop._support.errors import SpecError
+from bayescop._support.errors import DataWarning, SpecError
 
 if TYPE_CHECKING:
     from bayescop._report.blocks import Block
@@ -30,6 +31,23 @@ def say(message: str) -> None:
     """Print one line on standard error."""
     line = " ".join(message.splitlines())
     print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
+
+
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """Yield a list that gathers the warnings about data which are shown meanwhile."""
+    heard, show = [], warnings.showwarning
+
+    def gather(message: Warning | str, *location: Any, **rest: Any) -> None:
+        if isinstance(message, DataWarning):
+            heard.append(str(message))
+        show(message, *location, **rest)
+
+    warnings.showwarning = gather
+    try:
+        yield heard
+    finally:
+        warnings.showwarning = show
 
 
 @dataclass(frozen=True)

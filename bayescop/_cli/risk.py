@@ -2,92 +2,83 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import bayescop as bc
-from bayescop._cli.estimation import HEADING, Estimation, ModelName, load_fit
+from bayescop._cli import scenarios
+from bayescop._cli.current import Origin
+from bayescop._cli.estimation import Estimation
 from bayescop._cli.fit import fit_payload
-from bayescop._cli.groups import option
 from bayescop._cli.holdings import Holdings
-from bayescop._cli.inputs import Input, checked_table, how_to_fit
+from bayescop._cli.inputs import Input, how_to_fit
 from bayescop._cli.output import Output, SavePath, say, write
 from bayescop._cli.regressors import Regression
-from bayescop._cli.sizing import suited_to_size
+from bayescop._cli.verdict import Strict, conclude
 from bayescop._support.errors import DataError, SpecError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayescop._posterior.records import RiskRecord, SimulatedRisk
+    from bayescop._data.table import Table
+    from bayescop._posterior.records import RiskRecord
 
-SavedFit = Annotated[
-    str | None,
-    option(HEADING, "FILE.nc", "Update a saved fit with FILES, without fitting again.", "--fit"),
-]
 _ML_METHODS = {"nuts": "ml", "two-stage": "ifm"}
 
 
 def risk(
     holdings: Holdings,
+    origin: Origin,
     estimation: Estimation,
     output: Output,
     source: Input,
     regression: Regression,
-    model: ModelName = None,
-    saved: SavedFit = None,
+    given: scenarios.Given = None,
+    stress: scenarios.StressFile = None,
+    as_of: scenarios.AsOf = None,
     save: SavePath = None,
+    strict: Strict = False,
 ) -> None:
     """Estimate a portfolio's value at risk (VaR) and expected shortfall (ES)."""
-    output.check([*(source.files or []), *regression.files, *holdings.files, model], save=save)
-    output.check([saved])  # --save may replace the saved fit, but nothing else may
+    inputs = [*(source.files or []), *regression.files, *holdings.files, origin.model, stress]
+    output.check(inputs, save=save)
+    output.check([origin.saved])  # --save may replace the saved fit, but nothing else may
+    if given and stress:
+        raise SpecError("Give --given or --stress, not both: add the event to the file.")
 
     from bayescop._api.fit import record_of
     from bayescop._api.forecasting import simulated_risk
     from bayescop._report.display import risk_blocks
+    from bayescop._report.stress_tables import scenario_blocks
 
-    if saved is None:
-        entry, returns = estimation.entry(model), source.read()
-        arguments = holdings.checked(checked_table(returns))
-        entry = entry if model else suited_to_size(entry, returns, estimation)
-        fit = regression.fit(entry, estimation, source, returns)
-    else:
-        estimation.refuse_options(model)
-        fit = _brought_up_to_date(load_fit(saved), source, regression)
-        arguments = holdings.checked(record_of(fit).table)
+    def checked(table: Table) -> tuple[dict[str, Any], list[scenarios.Scenario]]:
+        supposed = scenarios.supposed(given, table) | scenarios.past_date(as_of, table)
+        arguments = holdings.checked(table, **supposed, seed=estimation.seed)
+        return arguments, scenarios.read_scenarios(stress, table, holdings.horizon)
+
+    fit, (arguments, named), doubts = origin.fit(source, regression, estimation, checked)
     write(save, fit.save)
-    arguments["seed"] = estimation.seed
     say("Simulating…")
-    result = simulated_risk(fit, **arguments)
-    ml_risk = _ml_risk(fit, arguments) if saved is None else None
+    record, result = record_of(fit), simulated_risk(fit, **arguments)
+    result.table.attrs["warnings"] += doubts
+    stressed = scenarios.stress_tests(fit, result, named)
+    ml_risk = _ml_risk(fit, arguments) if origin.saved is None else None
+    more = list(scenario_blocks(stressed))
+
+    def report(path: Path) -> None:
+        from bayescop._posterior.groups import groups_of
+        from bayescop._report.fit_report import write_risk_report
+
+        write_risk_report(record, result, path, ml_risk, groups_of(record, None), more)
+
     output.deliver(
-        risk_blocks(record_of(fit), result, ml_risk),
-        _payload(fit, result, ml_risk),
-        result.table,
-        lambda path: _report(path, fit, result, ml_risk),
+        [*risk_blocks(record, result, ml_risk), *more],
+        risk_payload(fit, result, stressed, ml_risk),
+        scenarios.by_scenario(result, stressed) if stress else result.table,
+        report,
     )
-
-
-def _report(path: Path, fit: bc.Fit, result: SimulatedRisk, ml_risk: pd.DataFrame | None) -> None:
-    """Write `Fit.report` from the scenarios that were simulated already."""
-    from bayescop._api.fit import record_of
-    from bayescop._posterior.groups import groups_of
-    from bayescop._report.fit_report import write_risk_report
-
-    record = record_of(fit)
-    write_risk_report(record, result, path, ml_risk, groups_of(record, None))
-
-
-def _brought_up_to_date(fit: bc.Fit, source: Input, regression: Regression) -> bc.Fit:
-    from bayescop._cli.updating import updated
-
-    if not isinstance(fit.model, (bc.Model, bc.MGARCH, bc.Margin)):
-        raise SpecError("The saved fit is of a dependence model on its own, which has no risk.")
-    if source.files:
-        return updated(fit, source, regression)
-    source.refuse_options()
-    regression.refuse_options()
-    return fit
+    conclude(strict, result.table.attrs["warnings"])
 
 
 def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
@@ -115,7 +106,13 @@ def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
     return None
 
 
-def _payload(fit: bc.Fit, result: RiskRecord, ml_risk: pd.DataFrame | None) -> dict[str, Any]:
+def risk_payload(
+    fit: bc.Fit,
+    result: RiskRecord,
+    stressed: Mapping[str, RiskRecord | None],
+    ml_risk: pd.DataFrame | None = None,
+) -> dict[str, Any]:
+    """Return what JSON says of a portfolio's risk."""
     return {
         **fit_payload(fit),
         "warnings": result.table.attrs["warnings"],
@@ -125,6 +122,9 @@ def _payload(fit: bc.Fit, result: RiskRecord, ml_risk: pd.DataFrame | None) -> d
         "horizon": result.request.horizon,
         "interval": result.interval,
         "seed": result.request.seed,
+        "as_of": result.data.dates[(result.request.known or 0) - 1],
+        **scenarios.event_payload(result),
         "risk": result.table,
+        "stress": scenarios.scenario_payload(stressed),
         "ml_risk": None if ml_risk is None else ml_risk[["VaR", "ES", "VaR_mcse"]],
     }

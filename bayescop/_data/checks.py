@@ -200,6 +200,10 @@ def match_columns(found: Sequence[str], wanted: Sequence[str], labelled: bool) -
     return [found.index(asset) for asset in wanted]
 
 
+class OverlapError(DataError):
+    """New returns disagree with those that a fit holds."""
+
+
 def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     """Require new data to agree with the dates that a fit holds already."""
     earlier = repeated.index < held.index[0]
@@ -210,7 +214,7 @@ def check_overlap(held: pd.DataFrame, repeated: pd.DataFrame) -> None:
     close = (repeated - before).abs() <= 1e-3 * held.std()
     agrees = (close | (repeated.isna() & before.isna())).to_numpy()
     for date, at in np.argwhere(~agrees)[:1]:
-        raise DataError(
+        raise OverlapError(
             f"{column_name(held.columns[at])} at {show_date(repeated.index[date])} differs from "
             f"the data that the fit holds, which ends at {show_date(held.index[-1])}. "
             "Give later dates only, or refit."

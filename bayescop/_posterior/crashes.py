@@ -41,6 +41,15 @@ def carried_through(estimate: Estimate, table: Table) -> Estimate:
     return estimate
 
 
+def as_estimated(estimate: Estimate) -> Estimate:
+    """Return the estimate as it was before any dates were added."""
+    estimate = estimate.as_sampled()
+    likelihood, record = estimate.likelihood.on_estimation_sample(), dict(estimate.record)
+    if record.pop("score_limit", None) and isinstance(process := likelihood.process, JointProcess):
+        likelihood = replace(likelihood, process=replace(process, score_limit=None))
+    return replace(estimate, likelihood=likelihood, record=record)
+
+
 def with_recorded_limit(estimate: Estimate) -> Estimate:
     """Apply the limit on scores that the estimate's record holds, if it has one."""
     process, limit = estimate.likelihood.process, estimate.record.get("score_limit")

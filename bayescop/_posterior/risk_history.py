@@ -33,10 +33,12 @@ def risk_history(
     request: Request,
     dates: Any,
     interval: float,
+    bands: bool = True,
 ) -> pd.DataFrame:
     """Tabulate VaR and ES by date and level, and describe the worst period."""
     assets, horizon, furthest = len(table.assets), request.horizon, np.argmin(request.levels)
     sizes = _sizes(assets, request)
+    sizes = sizes if bands else sizes._replace(common_paths=0)
     each_date = sizes.blocks * (sizes.paths_per_block + sizes.common_paths)
     affordable = max(_USUAL_WORK // (each_date * assets * horizon), _FEWEST_DATES)
     known = _chosen(estimates[0], table, request, affordable if dates is None else dates)

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from bayescop._data.checks import show_date
+from bayescop._posterior.forecast_notes import hindsight
 from bayescop._posterior.records import FitRecord, RiskRecord
-from bayescop._report import descriptions, digests, risk_tables
+from bayescop._report import descriptions, digests, risk_tables, stress_tables
 from bayescop._report.blocks import Block, Facts, Heading, Text, grid
 from bayescop._report.formats import counted
 
@@ -34,7 +35,14 @@ def risk_blocks(
         Heading(risk_tables.risk_title(risk)),
         *risk_tables.risk_table(risk, ml_risk),
         risk_tables.risk_in_words(risk),
+        *supposition_blocks(fit, risk),
     ]
+
+
+def supposition_blocks(fit: FitRecord, risk: RiskRecord) -> list[Block]:
+    """Describe the event that a result supposes, and say if it has the benefit of hindsight."""
+    note = hindsight([fit.estimate], fit.table, risk.request.known or len(fit.table)).strip()
+    return [*[Text(note, "highlight")] * bool(note), *stress_tables.event_blocks(risk)]
 
 
 def fit_facts(fit: FitRecord) -> Facts:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayescop._data.checks import show_date
 from bayescop._data.table import UNIFORM
+from bayescop._posterior.groups import groups_of
 from bayescop._posterior.paths import listed
 from bayescop._posterior.records import FitRecord, SimulatedRisk
 from bayescop._posterior.storage import PathLike, versions
@@ -54,14 +55,40 @@ def write_risk_report(
     path: PathLike,
     ml_risk: pd.DataFrame | None = None,
     groups: Groups = None,
+    more: Iterable[Block] = (),
 ) -> None:
-    """Write a fit and a portfolio's risk as one HTML file, beside any ML figures."""
-    holdings, seed = risk.holdings, risk.request.seed
-    sizes = holdings[list(fit.table.assets)].abs() * np.nanstd(fit.table.values, axis=1)
-    leading = set(sizes.nlargest(_MOST_ASSETS).index)
-    assets = [asset for asset in fit.table.assets if asset in leading]
-    portfolio = risk_tables.portfolio_in_words(holdings, risk.units == "money")
+    """Write a fit and a portfolio's risk as one HTML file, beside any ML figures and `more`."""
+    structure, seed = Structure(_thinned(fit), groups), risk.request.seed
+    arguments = {**risk.arguments, "seed": seed}
     blocks = [
+        *_headline(fit, risk, ml_risk),
+        Pictures(losses.loss_distribution(risk), wide=not risk.bayesian),
+        *more,
+        *_section("Does the model fit this portfolio?", partial(portfolio_blocks, fit, risk)),
+        *_sources(fit, risk, structure),
+        *model_sections(fit, structure, _leading(fit, risk), seed, arguments, risk.interval),
+    ]
+    write_page(path, "Risk report", risk_tables.risk_title(risk), blocks)
+
+
+def write_daily_report(
+    fit: FitRecord, risk: SimulatedRisk, path: PathLike, more: Iterable[Block]
+) -> None:
+    """Write what changes from day to day, which leaves out the parameters and their checks."""
+    structure = Structure(_thinned(fit), groups_of(fit, None))
+    blocks = [
+        *_headline(fit, risk, None),
+        *more,
+        *_sources(fit, risk, structure),
+        *_section("Volatility", partial(_volatility_table, fit)),
+        Folded("To reproduce this", list(_reproduction(fit, dict(risk.arguments)))),
+    ]
+    write_page(path, "Daily risk report", risk_tables.risk_title(risk), blocks)
+
+
+def _headline(fit: FitRecord, risk: SimulatedRisk, ml_risk: pd.DataFrame | None) -> list[Block]:
+    portfolio = risk_tables.portfolio_in_words(risk.holdings, risk.units == "money")
+    return [
         *display.warning_blocks(risk.table.attrs["warnings"]),
         *risk_tables.holding_notes(risk),
         risk_tables.risk_in_words(risk),
@@ -69,15 +96,21 @@ def write_risk_report(
         Facts({"Portfolio": portfolio, **display.fit_facts(fit).facts}),
         Heading("Value at risk and expected shortfall"),
         *risk_tables.risk_table(risk, ml_risk),
-        Pictures(losses.loss_distribution(risk), wide=not risk.bayesian),
+        *display.supposition_blocks(fit, risk),
     ]
-    blocks += _section("Does the model fit this portfolio?", partial(portfolio_blocks, fit, risk))
-    structure, arguments = Structure(_thinned(fit), groups), {**risk.arguments, "seed": seed}
-    if np.count_nonzero(holdings) > 1:
-        parts = partial(contribution_blocks, fit, risk, structure)
-        blocks += _section("Where the risk comes from", parts)
-    blocks += model_sections(fit, structure, assets, seed, arguments, risk.interval)
-    write_page(path, "Risk report", risk_tables.risk_title(risk), blocks)
+
+
+def _sources(fit: FitRecord, risk: SimulatedRisk, structure: Structure) -> list[Block]:
+    if np.count_nonzero(risk.holdings) < 2:
+        return []
+    return _section("Where the risk comes from", partial(contribution_blocks, fit, risk, structure))
+
+
+def _leading(fit: FitRecord, risk: SimulatedRisk) -> list[str]:
+    """Return the few assets that move the portfolio most."""
+    sizes = risk.holdings[list(fit.table.assets)].abs() * np.nanstd(fit.table.values, axis=1)
+    leading = set(sizes.nlargest(_MOST_ASSETS).index)
+    return [asset for asset in fit.table.assets if asset in leading]
 
 
 def model_sections(
@@ -125,10 +158,8 @@ def _thinned(fit: FitRecord) -> FitRecord:
     return replace(fit, estimate=fewer)
 
 
-def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[Block]:
-    table, estimate = fit.table, fit.estimate
-    program = estimate.likelihood.program(lambda law, data: law.volatility(), forecast=True)
-    path = np.broadcast_to(program(estimate.values)[0], (len(table.assets), len(table) + 1))
+def _volatility_table(fit: FitRecord) -> Iterator[Block]:
+    table, (path, _) = fit.table, fit.estimate.marginals
     names = pd.Index(map(formats.asset_name, table.assets), name="Asset")
     path = np.where(np.pad(listed(table), ((0, 0), (0, 1)), "edge"), path, np.nan)
     typical, highest = np.nanmedian(path, axis=1), np.nanmax(path, axis=1)
@@ -146,7 +177,11 @@ def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[
         pd.Series(columns["Next date"], names),
         "most volatile",
     )
-    some = f" of {len(assets)} of the assets" * (len(assets) < len(table.assets))
+
+
+def _volatility(fit: FitRecord, assets: list[str], interval: float) -> Iterator[Block]:
+    yield from _volatility_table(fit)
+    some = f" of {len(assets)} of the assets" * (len(assets) < len(fit.table.assets))
     yield Pictures(
         paths.volatility(fit, assets, interval),
         f"Volatility{some} through time.{paths.bands_in_words(fit, interval)}",

@@ -9,7 +9,7 @@ import pytest
 FOLDER = Path(__file__).parents[2] / "notebooks"
 
 
-@pytest.mark.parametrize("number", range(1, 10))
+@pytest.mark.parametrize("number", range(1, 11))
 def test_a_notebook_is_stored_whole_and_uses_only_public_names(number):
     (path,) = FOLDER.glob(f"{number}-*.ipynb")
     notebook = json.loads(path.read_text("utf-8"))

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop._api.specifications.base import Specification
-from bayescop._risk.predictive import Simulation
+from bayescop._risk.simulation import Simulation
 from tests.cli.conftest import write_prices
 from tests.processes import run_python
 from tests.report.samples import ODD_NAMES, Page, markets, odd_returns

@@ -1,9 +1,11 @@
+from math import inf
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bayescop as bc
-from bayescop._cli.parsing import amounts
+from bayescop._cli.parsing import amounts, ranges
 
 NAMES = st.text("aZ1=,]$<日.-%", min_size=1, max_size=6)
 
@@ -31,3 +33,8 @@ def test_the_forms_of_amounts(texts, expected):
 def test_a_doubtful_amount_is_refused(text):
     with pytest.raises(bc.SpecError, match="--weights"):
         amounts("--weights", [text], ["A"])
+
+
+def test_the_forms_of_ranges():
+    found = ranges("--given", ["A=-5%,a:b=-0.1 : 2%", "C=:-3%,D=1e-2:"], ["a:b"])
+    assert found == {"A": (-0.05, -0.05), "a:b": (-0.1, 0.02), "C": (-inf, -0.03), "D": (0.01, inf)}

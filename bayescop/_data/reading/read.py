@@ -142,6 +142,8 @@ def read_returns(
     returns = labelled(reading.returns)
     summary = _summary(reading.histories, reading.returns)
     returns.attrs.update(note=" ".join([summary, *_shortened(reading.notes)]))
+    if returns.index.dtype.kind == "M" and all(x.kind != "returns" for x in reading.histories):
+        returns.attrs["priced_from"] = str(max(x.values.index[0] for x in reading.histories))
     record_units(returns)
     return returns
 

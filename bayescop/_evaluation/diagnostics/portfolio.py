@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._estimation.estimate import Estimate
 from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import QuasiNoise, ScenarioGenerator
+from bayescop._support.lazy import stats
 
 _PATHS, _FEWEST_DATES, _MOST_DATES, _MOST_RETURNS = 512, 250, 2000, 10**7
 _BAND = (0.025, 0.975)

@@ -36,6 +36,12 @@ def breaches(test: BacktestRecord, models: Any = None, level: Any = None) -> lis
     return subplots
 
 
+def against_forecasts(dates: pd.DataFrame, level: float, units: str) -> Subplot:
+    """Return the like for one series of ``realised``, ``VaR``, ``ES`` and ``breach`` by date."""
+    draw = partial(_draw, dates["realised"], {level: dates.dropna(subset="realised")}, units)
+    return Subplot(f"Outcomes against VaR and ES at {formats.share(level)}", draw)
+
+
 def combination_weights(test: BacktestRecord) -> list[Subplot]:
     """Return a subplot for each combination, with its members' weights stacked."""
     if test.combination_weights.empty:

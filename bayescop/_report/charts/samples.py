@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayescop._data.checks import unpack
 from bayescop._support.errors import DataError, SpecError
+from bayescop._support.lazy import xr
 
 
 def named(given: Any) -> dict[str, Any]:
