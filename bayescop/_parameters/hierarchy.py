@@ -47,12 +47,6 @@ class Population(NamedTuple):
         shrinkage = 1 / (1 + site.precision * variance)
         return (self.centre + site.pull * variance) * shrinkage, np.sqrt(variance * shrinkage)
 
-    def log_evidence(self, site: Site) -> Array:
-        """Return the log of the site's mean over the population."""
-        mean, deviation = self.given(site)
-        slope = site.pull - site.precision * self.centre
-        return 0.5 * (site.pull * self.centre + slope * mean) + np.log(deviation / self.spread)
-
 
 @dataclass(frozen=True)
 class Pooled:

@@ -6,6 +6,7 @@ from scipy import stats
 import bayescop as bc
 from bayescop._engine.graph import ancestry
 from bayescop._engine.program import evaluate
+from bayescop._estimation.pooling.normal_evidence import NormalEvidence
 from bayescop._estimation.pooling.reweighting import Reweighting
 from bayescop._model.objective import Objective
 from bayescop._model.pooling.process import Pool
@@ -90,6 +91,39 @@ def test_reweighted_draws_give_the_evidence_and_posterior_of_normal_data():
     given = Population(np.full((2000, 1), 0.3), np.full((2000, 1), 0.5))
     chosen = scores["2"][weights.chosen({"x": given}, random)[2].draws]
     assert (chosen.mean(), chosen.std()) == pytest.approx((0.6, 0.125**0.5), abs=0.04)
+
+
+def test_normal_posteriors_give_the_evidence_of_normal_data():
+    seen, error = np.array([[-0.5, 0.2], [0.9, 1.4]]), np.array([[0.3, 0.2], [0.2, 0.5]])
+    interim = {"x": Population(0.1, 0.8), "y": Population(0.5, 1.5)}
+    centres, spreads = np.array([each[:2] for each in interim.values()]).T
+    covariance = np.linalg.inv(np.linalg.inv(error) + np.diag(spreads**-2))
+    means = (seen @ np.linalg.inv(error) + centres / spreads**2) @ covariance
+    pool = Pool(None, [0, 1], None, {stem: {0: stem, 1: stem} for stem in interim})
+    evidence = NormalEvidence(pool, interim, lambda asset, names: (means[asset], covariance))
+
+    def error_at(*given):
+        ours = evaluate(
+            lambda a, b, c, d: evidence.log_evidence(
+                [{"x": Population(a, c), "y": Population(b, d)}]
+            ),
+            *given,
+        )
+        exact = stats.multivariate_normal(given[:2], error + np.diag(np.square(given[2:])))
+        return ours.item() - exact.logpdf(seen).sum()
+
+    assert error_at(0.3, -0.4, 0.05, 2.0) == pytest.approx(error_at(0.0, 1.0, 1.0, 0.4))
+
+
+@pytest.mark.slow
+def test_two_stages_give_the_same_posterior_of_many_stems():
+    model = bc.Model(bc.Margin(volatility="component"), ALONE, pooled=True, spillover=True)
+    joint, staged = (model.fit(stocks(4, 250), method, **QUIET) for method in ("nuts", "two-stage"))
+    assert joint.converged
+    assert staged.converged
+    for name, draws in joint.draws.items():
+        shares = [(staged.draws[name] < cut).mean() for cut in draws.quantile([0.1, 0.5, 0.9])]
+        np.testing.assert_allclose(shares, [0.1, 0.5, 0.9], atol=0.1, err_msg=name)
 
 
 def test_the_graph_grows_in_proportion_to_the_assets():

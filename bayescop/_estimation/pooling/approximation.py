@@ -1,15 +1,14 @@
 """A quick normal approximation to the posterior of pooled margins, at a cost linear in the assets.
 
-Each margin's Laplace approximation under an interim prior, divided by that prior, leaves a site
-for each score. The sites give the populations, and those the next interim prior. The result only
-guides the samplers.
+Each margin's Laplace approximation under an interim prior, divided by that prior, stands for its
+likelihood. These give the populations, and those the next interim prior. The result only guides
+the samplers.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from bayescop._engine.graph import Array
 from bayescop._estimation import submodels
 from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.pooling.common import common_likelihood, populations_at
+from bayescop._estimation.pooling.normal_evidence import NormalEvidence
 from bayescop._linalg.matrices import power
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
@@ -38,6 +38,19 @@ class Approximation(NamedTuple):
 
     process: PooledProcess
     interim: Populations
+
+
+class _Peak(NamedTuple):
+    """A margin's values at its mode, and the Laplace approximation of its named coordinates."""
+
+    values: dict[str, float]
+    names: list[str]
+    point: np.ndarray
+    covariance: np.ndarray
+
+    def moments(self, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        own = [self.names.index(name) for name in names]
+        return self.point[own], self.covariance[np.ix_(own, own)]
 
 
 def guided(likelihood: Likelihood) -> Likelihood:
@@ -60,8 +73,8 @@ def approximate(likelihood: Likelihood, process: PooledProcess, each: Each = map
         for pool, own in zip(process.pools, at_start, strict=True)
     ]
     for most in [*[_ASSETS_IN_EARLY_ROUNDS] * (_ROUNDS - 1), len(likelihood.assets)]:
-        process = _with_sites(likelihood, process, interim, each, most)
-        process, interim = _with_populations(process)
+        process, peaks = _with_sites(likelihood, process, interim, each, most)
+        process, interim = _with_populations(process, interim, peaks)
     return Approximation(process, interim)
 
 
@@ -80,33 +93,32 @@ def predictive(draws: Populations) -> Populations:
 
 def _with_sites(
     likelihood: Likelihood, process: PooledProcess, interim: Populations, each: Each, most: int
-) -> PooledProcess:
-    """Find the sites of about the `most` assets of each pool, evenly spaced."""
+) -> tuple[PooledProcess, dict[int, _Peak]]:
+    """Find the peaks and sites of about the `most` assets of each pool, evenly spaced."""
     margins = interim_margins(likelihood, process, interim)
     chosen = [
         (i, pool, populations)
         for pool, populations in zip(process.pools, interim, strict=True)
         for i in pool.assets[:: -(-len(pool.assets) // most)]
     ]
-    peaks = each(_peak, [margins[i] for i, *_ in chosen])
+    numbers = [i for i, *_ in chosen]
+    peaks = dict(zip(numbers, each(_peak, [margins[i] for i in numbers]), strict=True))
     starts, sites = dict(process.starts), {}
-    for (i, pool, populations), (values, moments) in zip(chosen, peaks, strict=True):
-        starts.update(values)
+    for i, pool, populations in chosen:
+        starts.update(peaks[i].values)
         for stem, names in pool.members.items():
             if i in names:
-                mean, variance = moments[names[i]]
-                sites[names[i]] = _site(mean, variance, populations[stem])
-    return replace(process, sites=sites, starts=starts)
+                mean, variance = peaks[i].moments([names[i]])
+                sites[names[i]] = _site(mean.item(), variance.item(), populations[stem])
+    return replace(process, sites=sites, starts=starts), peaks
 
 
-def _peak(margin: Likelihood) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    """Return by name the values at the mode, and each coordinate's mode and variance."""
+def _peak(margin: Likelihood) -> _Peak:
     objective = Objective(margin, bayesian=True)
     mode = joint_mode(objective)
-    variances = np.diag(power(mode.curvature, -1, least=1e-2))
-    moments = zip(objective.free, mode.point, variances, strict=True)
     values = dict(zip(margin.names, objective.values(mode.point), strict=True))
-    return values, {parameter.name: (mean, variance) for parameter, mean, variance in moments}
+    names = [parameter.name for parameter in objective.free]
+    return _Peak(values, names, mode.point, power(mode.curvature, -1, least=1e-2))
 
 
 def _site(mean: float, variance: float, prior: Population) -> Site:
@@ -117,8 +129,23 @@ def _site(mean: float, variance: float, prior: Population) -> Site:
     return Site(float(precision), float(slope + precision * mean))
 
 
-def _with_populations(process: PooledProcess) -> Approximation:
-    common = common_likelihood(process, partial(_evidence, process))
+def _with_populations(
+    process: PooledProcess, interim: Populations, peaks: Mapping[int, _Peak]
+) -> Approximation:
+    by_pool = [
+        NormalEvidence(
+            pool._replace(assets=[i for i in pool.assets if i in peaks]),
+            priors,
+            lambda i, names: peaks[i].moments(names),
+        )
+        for pool, priors in zip(process.pools, interim, strict=True)
+    ]
+
+    def evidence(populations: Populations) -> Array:
+        pairs = zip(by_pool, populations, strict=True)
+        return ops.add_all(each.log_evidence([own]) for each, own in pairs)
+
+    common = common_likelihood(process, evidence)
     objective = Objective(common, bayesian=True)
     mode = joint_mode(objective)
     noise = np.random.default_rng(0).standard_normal((_NORMAL_POINTS, len(mode.point)))
@@ -126,18 +153,6 @@ def _with_populations(process: PooledProcess) -> Approximation:
     interim = predictive(populations_at(process, objective.values(points)))
     starts = dict(zip(common.names, objective.values(mode.point), strict=True))
     return Approximation(replace(process, starts={**process.starts, **starts}), interim)
-
-
-def _evidence(process: PooledProcess, populations: Populations) -> Array:
-    def side_by_side(names: Mapping[int, str]) -> Site:
-        sites = [process.sites.get(name, Site()) for name in names.values()]
-        return Site(*np.array(sites).T[:, None])
-
-    return ops.add_all(
-        ops.total(by_stem[stem].log_evidence(side_by_side(names)))
-        for pool, by_stem in zip(process.pools, populations, strict=True)
-        for stem, names in pool.members.items()
-    )
 
 
 def _predictive(draws: Population) -> Population:

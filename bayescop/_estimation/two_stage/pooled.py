@@ -17,6 +17,7 @@ import numpy as np
 
 from bayescop._estimation.pooling.approximation import approximate, interim_margins, predictive
 from bayescop._estimation.pooling.common import common_draws, common_likelihood, populations_at
+from bayescop._estimation.pooling.normal_evidence import NormalEvidence
 from bayescop._estimation.pooling.reweighting import Choice, Reweighting
 from bayescop._estimation.two_stage.sampler import Sampler
 from bayescop._estimation.two_stage.stages import Stages
@@ -26,6 +27,8 @@ from bayescop._parameters.hierarchy import Population
 
 _MOST_PASSES = 3
 _WIDENING = 1.2
+# With more, a mean of weights rests on so few draws that it has false peaks.
+_FEW_STEMS = 5
 _AMPLE_EFFICIENCY, _GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.5, 0.25, 0.15
 
 
@@ -46,7 +49,7 @@ def sample_pooled(likelihood: Likelihood, process: PooledProcess, sampler: Sampl
     # Many margins settle the populations so well that the approximation needs no pilot run.
     pilots = [] if sampler.many else [replace(options, chains=1, draws=400, tune=80)]
     for pilot in [*pilots, *[None] * _MOST_PASSES]:
-        interim = [{stem: each.widened(_WIDENING) for stem, each in p.items()} for p in interim]
+        interim = [_widened(priors) for priors in interim]
         margins = sampler.each(interim_margins(likelihood, process, interim), pilot)
         size = (pilot or options).chains, sampler.length(margins)
         stage, populations, efficiency = _reweighted(margins, process, interim, size, random)
@@ -65,6 +68,12 @@ def sample_pooled(likelihood: Likelihood, process: PooledProcess, sampler: Sampl
     return stage._replace(problems=problems)
 
 
+def _widened(priors: Mapping[str, Population]) -> dict[str, Population]:
+    """Widen many stems less, because each one's widening wastes a share of the draws."""
+    factor = _WIDENING ** min(_FEW_STEMS / len(priors), 1.0)
+    return {stem: each.widened(factor) for stem, each in priors.items()}
+
+
 def _reweighted(
     margins: list[Stages],
     process: PooledProcess,
@@ -81,7 +90,10 @@ def _reweighted(
     populations: list[Mapping[str, Population]] = []
     for pool, priors in zip(process.pools, interim, strict=True):
         alone, weights = replace(process, pools=(pool,)), Reweighting(pool, priors, scores)
-        likelihood = common_likelihood(alone, weights.log_evidence)
+        evidence: Reweighting | NormalEvidence = weights
+        if len(priors) > _FEW_STEMS:
+            evidence = NormalEvidence(pool, priors, partial(_moments, scores))
+        likelihood = common_likelihood(alone, evidence.log_evidence)
         draws, efficiency[likelihood.names[0]] = common_draws(likelihood, math.prod(size), random)
         common.append((likelihood, draws.reshape(*size, -1)))
         populations += populations_at(alone, draws)
@@ -102,7 +114,9 @@ def _second_chance(
     If it is most of them, the fault is the interim priors', and the populations are in doubt too.
     """
     shares = [efficiency.get(repr(asset), 1.0) for asset in likelihood.assets]
-    poor = [i for i, share in enumerate(shares) if share < _AMPLE_EFFICIENCY]
+    # Each stem costs a share of the draws, however good the interim priors are.
+    ample = _AMPLE_EFFICIENCY ** max(max(map(len, populations)) / _FEW_STEMS, 1.0)
+    poor = [i for i, share in enumerate(shares) if share < max(ample, _GOOD_EFFICIENCY)]
     if not poor or np.median(shares) < _GOOD_EFFICIENCY:
         return {}
     interim = predictive(populations)
@@ -121,6 +135,13 @@ def _keep(margins: Sequence[Stages], choices: Mapping[int, Choice]) -> dict[str,
     for i, choice in choices.items():
         margins[i].keep(choice.draws)
     return {repr(margins[i].likelihood.assets[0]): each.efficiency for i, each in choices.items()}
+
+
+def _moments(
+    scores: Mapping[str, np.ndarray], asset: int, names: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    draws = np.array([scores[name] for name in names])
+    return draws.mean(axis=1), np.cov(draws)
 
 
 def _scores(margins: Sequence[Stages]) -> dict[str, np.ndarray]:
