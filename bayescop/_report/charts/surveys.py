@@ -50,6 +50,7 @@ def systemic(table: Any, assets: Any = None) -> list[Subplot]:
         calm = ", less when calm" * (measure == "delta_CoVaR")
         axes.set_xlabel(f"Loss over {steps},\nwith {given}{calm}")
         common.in_units(axes.xaxis, facts["units"])
+        axes.locator_params("x", nbins=5)
 
     height = 0.55 + 0.06 * len(names)
     return [Subplot(title, partial(draw, name), height) for name, title in _SYSTEMIC.items()]
