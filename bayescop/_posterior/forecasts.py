@@ -17,7 +17,7 @@ from bayescop._posterior.forecast_notes import described, slip_warning
 from bayescop._posterior.request import Request, risk_request
 from bayescop._risk import scenarios
 from bayescop._risk.contributions import contributions
-from bayescop._risk.predictive import Plan, Predictive, mixture, plan
+from bayescop._risk.predictive import REPLICATES, Plan, Predictive, mixture, plan, power_of_two
 from bayescop._risk.scenarios import ScenarioGenerator
 from bayescop._risk.simulation import Simulation
 from bayescop._risk.stress.conditioned import Origin
@@ -89,6 +89,10 @@ def simulations(
     ]
     plans = [each.plan(plain, min(request.levels)) for each in generators]
     blocks, fresh = min(each.blocks for each in plans), max(each.paths_per_block for each in plans)
+    if any(events):  # blocks beyond one for each draw would only add to the cost of steering
+        enough = max(2 * REPLICATES, blocks * fresh // 4096, *(len(e.pooled) for e in estimates))
+        merged = max(blocks // power_of_two(enough), 1)
+        blocks, fresh = blocks // merged, fresh * merged
     return [
         simulation_of(estimate, generator, table, request, Plan(blocks, fresh, own.common_paths))
         for estimate, generator, own in zip(estimates, generators, plans, strict=True)

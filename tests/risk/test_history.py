@@ -27,7 +27,7 @@ def closed_form(**params):
 
 def test_the_path_its_bands_and_its_worst_period():
     alphas = np.linspace(0.05, 0.12, 32)
-    table = with_draws(garch(), alpha=alphas).risk_history(levels=[0.05, 0.01], seed=1)
+    table = with_draws(garch(), **{"alpha[A]": alphas}).risk_history(levels=[0.05, 0.01], seed=1)
     path, own = table.xs(0.01, level="level"), np.array([closed_form(alpha=a) for a in alphas])
     np.testing.assert_allclose(
         path[["VaR_lower", "VaR_upper"]].T, np.quantile(own, [0.05, 0.95], axis=0), rtol=0.01

@@ -115,7 +115,7 @@ def test_a_crash_under_clayton_has_its_conditional_quantiles(search, request):
 
 def vine():
     pairs = [[static("clayton"), static("gumbel", 180)], [static("clayton", 90, 0.2)]]
-    return joined(bc.Vine(order=["B", "A", "C"], families=pairs))
+    return joined(bc.Vine(pairs, order=["B", "A", "C"]))
 
 
 def blend():

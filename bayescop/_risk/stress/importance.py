@@ -31,7 +31,7 @@ class Steered(Conditioned):
 
     def __init__(self, origin: Origin, event: Event) -> None:
         bounds, scale = event.bounds(origin.likelihood.assets), SCALES[event.units]
-        sample = origin.likelihood.data[list(bounds.places)]
+        sample = origin.likelihood.data[list(bounds.places), : origin.likelihood.estimation_length]
         means, deviations = (moment(sample, axis=1)[:, None] for moment in (np.nanmean, np.nanstd))
         steering = Steering(
             bounds.places, bounds.points, means, deviations, origin.table.kind, scale
