@@ -11,6 +11,7 @@ for name in (
     "gaps",
     "in_pymc",
     "backtest",
+    "stress",
     "alm",
 ):
     print(f"\n== {name}", flush=True)

@@ -82,7 +82,7 @@ class Forecasting(ABC):
             The probability between the lower and upper ends.
         paths : int, optional
             The number of scenarios, for each fit of a stack; by default up to a million. It is
-            raised to at least 16 / level, and to a power of 2.
+            raised to at least 16 / level, or more with `given`, and to a power of 2.
         regressors : pandas.DataFrame or mapping, optional
             The regressors' path: a row for the close of each step but the last, or a number at
             which to hold one. Those left out are simulated with the returns, each by an equation

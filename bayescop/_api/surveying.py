@@ -88,7 +88,7 @@ class Surveying(Forecasting):
             The number of scenarios on each date; by default 32,768. All dates share their random
             numbers, so the path is smooth.
         dates : int or sequence of dates, optional
-            The dates, or how many at most. By default as many as some seconds allow, from the
+            The dates, or how many at most. By default as many as half a minute allows, from the
             first on which every asset held has had a return. If that is not all of them, half are
             evenly spaced, and the others are the most volatile in between.
 

@@ -87,7 +87,7 @@ def simulations(
         )
         for each, event in zip(estimates, events, strict=True)
     ]
-    plans = [each.plan(plain, min(request.levels)) for each in generators]
+    plans = [each.plan(plain, min(request.levels), request.paths) for each in generators]
     blocks, fresh = min(each.blocks for each in plans), max(each.paths_per_block for each in plans)
     if any(events):  # blocks beyond one for each draw would only add to the cost of steering
         enough = max(2 * REPLICATES, blocks * fresh // 4096, *(len(e.pooled) for e in estimates))

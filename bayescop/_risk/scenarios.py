@@ -162,8 +162,8 @@ class ScenarioGenerator:
         """Return the state from which a draw's scenarios start."""
         return self.simulator(1).states(values, self._date)
 
-    def plan(self, plain: Plan, level: float) -> Plan:
-        """Adapt the sizes of a plain simulation, whose furthest tail is at `level`."""
+    def plan(self, plain: Plan, level: float, paths: int | None) -> Plan:
+        """Adapt a plain simulation's sizes, which are for a furthest `level` and any `paths`."""
         return plain
 
     def layout(self, draws: int, horizon: int, paths: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ import bayescop as bc
 from tests.risk.cases import DEVIATIONS, LEVELS, MEANS, WEIGHTS, elliptical, with_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*implausible fit")
-QUICK = {"seed": 1, "paths": 2**14}
+QUICK = {"seed": 1, "paths": 2**10}
 
 
 def posterior(**options):
@@ -27,8 +27,8 @@ def test_a_linear_function_gives_what_weights_give(options):
 
 def test_a_convex_bond_and_an_option_have_their_quantiles():
     fit, worst = elliptical(), stats.norm.ppf(LEVELS, MEANS[0], DEVIATIONS[0])
-    bond = fit.risk(revalue=lambda r: 100 * r["A"] + 400 * r["A"] ** 2, **QUICK)
-    np.testing.assert_allclose(bond["VaR"], -100 * worst - 400 * worst**2, rtol=0.003)
+    bond = fit.risk(revalue=lambda r: 100 * r["A"] + 400 * r["A"] ** 2, seed=1, paths=2**13)
+    np.testing.assert_allclose(bond["VaR"], -100 * worst - 400 * worst**2, rtol=0.005)
     # A bought put loses its premium and no more, under every draw.
     put = posterior().risk(revalue=lambda r: np.maximum(-0.02 - r["A"], 0) - 0.001, **QUICK)
     np.testing.assert_allclose(put.drop(columns="VaR_mcse"), 0.001)

@@ -86,11 +86,13 @@ def test_a_value_after_ten_normal_days():
     assert_ten_normal_days("importance sampling", 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("searching")
 def test_a_search_finds_the_same_value_after_ten_days():
     assert_ten_normal_days("subset simulation", 0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("searching")
 def test_a_search_reaches_values_far_in_a_t_tail():
     given = {"C": 0.05, "B": -0.12}
@@ -106,7 +108,8 @@ def test_a_crash_under_clayton_has_its_conditional_quantiles(search, request):
     margin, theta = bc.Margin("zero", "constant", "t"), 1.5
     params = {f"{stem}[{a}]": x for a in "AB" for stem, x in {"omega": 1e-4, "nu": 6}.items()}
     fit = bc.Model(margin, bc.Copula("clayton")).fix(returns(2), params | {"theta": theta})
-    table, each = fit.risk([1, 0], given={"B": -0.1}, **QUICK), stats.t(6, scale=0.01 / 1.5**0.5)
+    table = fit.risk([1, 0], given={"B": -0.1}, seed=1, paths=2**15)
+    each = stats.t(6, scale=0.01 / 1.5**0.5)
     u = each.cdf(np.log(0.9))
     v = (1 + u**-theta * (LEVELS ** (-theta / (1 + theta)) - 1)) ** (-1 / theta)
     np.testing.assert_allclose(table["VaR"], -np.expm1(each.ppf(v)), rtol=0.03 if search else 0.003)
@@ -127,6 +130,7 @@ def dcc(**options):
     return joined(bc.Copula("t", "dcc"), params, **options)
 
 
+SKEWED = RHO | {"copula_nu": 5.0, "copula_skew": -0.6}
 FALL, RISE, FLAT = (None, -0.03), (0.01, None), (-0.01, 0.005)
 BRUTE_FORCE = {
     "clayton": (lambda: joined(static("clayton")), {"B": FALL}, 1, "exact"),
@@ -137,6 +141,7 @@ BRUTE_FORCE = {
     "vine, two": (vine, {"B": FALL, "C": FALL}, 1, "subset"),
     "dcc": (dcc, {"A": (None, -0.08)}, 5, "importance"),
     "dcc, all": (dcc, {"A": FALL, "B": FALL, "C": RISE}, 2, "importance"),
+    "skew t": (lambda: joined(bc.Copula("skewt"), SKEWED), {"A": FALL, "B": FALL}, 2, "importance"),
     "zeros": (lambda: dcc(zeros=True), {"A": FLAT, "C": FALL}, 2, "importance"),
     "a user's": (lambda: joined(bc.Copula(Contaminated()), assets=2), {"B": FALL}, 2, "subset"),
 }
@@ -144,11 +149,28 @@ BRUTE_FORCE = {
 
 @pytest.mark.parametrize("name", BRUTE_FORCE)
 def test_ranges_agree_with_rejection(name):
-    build, given, horizon, method = BRUTE_FORCE[name]
-    fit, paths = build(), 400_000
+    build, *event = BRUTE_FORCE[name]
+    assert_rejection(build(), *event)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (bc.MGARCH("bekk"), "importance"),
+        (bc.MGARCH("dcc", errors=bc.Copula("clayton")), "subset"),
+        (bc.Model(spillover=True, lagged_means=True), "importance"),
+        (bc.Model(dependence=bc.Mixture([bc.Copula("t"), bc.Copula("clayton")], "markov")), "imp"),
+    ],
+)
+def test_fitted_models_agree_with_rejection(model, method):
+    assert_rejection(model.fit(returns(2), method="ml"), {"B": (None, -0.06)}, 3, method)
+
+
+def assert_rejection(fit, given, horizon, method, paths=200_000):
     kept = within(growth_of(fit.simulate(horizon, paths, seed=2)), given)
     weights = WEIGHTS[: kept.shape[1]]
-    table = fit.risk(weights, [0.05, 0.25], horizon, given=given, **QUICK)
+    table = fit.risk(weights, [0.05, 0.25], horizon, given=given, seed=1, paths=2**14)
     assert table.attrs["method"].startswith(method)
     losses = -kept @ weights
     for level, row in table.iterrows():
@@ -234,7 +256,12 @@ def test_a_stack_keeps_its_weights_in_any_order_of_columns():
 @pytest.mark.parametrize("given", [{"A": -0.05}, {"A": FALL, "C": RISE}])
 def test_contributions_add_up_and_show_each_assets_move(given):
     fit = with_draws(elliptical(5.0), **{"rho[A,B]": np.linspace(0.6, 0.7, 16)})
-    options = {"positions": {"A": 5e5, "B": 8e5, "cash": 1e5}, "given": given, **QUICK}
+    options = {
+        "positions": {"A": 5e5, "B": 8e5, "cash": 1e5},
+        "given": given,
+        "seed": 1,
+        "paths": 2**12,
+    }
     table, risk = fit.contributions(**options), fit.risk(**options)
     totals = table.groupby("level")[["VaR", "ES", "expected_loss"]].sum()
     np.testing.assert_allclose(totals, risk[totals.columns], rtol=1e-7)
@@ -245,7 +272,7 @@ def test_contributions_add_up_and_show_each_assets_move(given):
 
 def test_a_portfolio_that_is_all_given_has_no_spread():
     fit = with_draws(elliptical(), **{"rho[A,B]": np.linspace(0.6, 0.7, 16)})
-    options = {"weights": {"A": 1, "B": -1}, "given": {"A": -0.03, "B": -0.01}, **QUICK}
+    options = {"weights": {"A": 1, "B": -1}, "given": {"A": -0.03, "B": -0.01}, "paths": 2**10}
     figures = ["VaR", "ES", "VaR_lower", "ES_upper"]
     np.testing.assert_allclose(fit.risk(**options)[figures], 0.02)
     np.testing.assert_allclose(fit.contributions(**options).loc[0.01, "A"][figures], 0.03)

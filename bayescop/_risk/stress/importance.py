@@ -8,6 +8,7 @@ import numpy as np
 
 from bayescop._data.units import SCALES
 from bayescop._model.simulator import Simulator, State
+from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.predictive import REPLICATES, Plan, power_of_two
 from bayescop._risk.scenarios import Outcome, too_few_scenarios
 from bayescop._risk.stress.conditioned import Conditioned, Origin, random_from, resampled
@@ -44,15 +45,23 @@ class Steered(Conditioned):
         if not exact:
             self._tune()
 
-    def plan(self, plain: Plan, level: float) -> Plan:
+    def plan(self, plain: Plan, level: float, paths: int | None) -> Plan:
         """Pay for the steering with fewer draws, each of which has enough scenarios of its own."""
         blocks, fresh, common = plain
-        total = max(blocks * fresh // self.halves, 2 * REPLICATES / level / self.efficiency)
+        usual = blocks * fresh // (1 if paths else 2)
+        total = power_of_two(max(usual, self.halves * REPLICATES / level / self.efficiency))
         blocks = max(blocks // (2 * self.halves), min(blocks, 64))
         if self.method == "exact":
-            return Plan(blocks, plain.blocks * fresh // blocks, common)
+            return Plan(blocks, total // blocks, max(common // 2, 2**10))
         fresh = power_of_two(max(total / blocks, _SUPPORT_IN_A_BLOCK / self.efficiency))
-        return Plan(max(min(blocks, power_of_two(total / fresh)), 2 * REPLICATES), fresh, common)
+        sizes = Plan(max(total // fresh, 2 * REPLICATES), fresh, common)
+        check_budget(
+            "Simulating enough scenarios that meet given",
+            "use milder moves, larger levels or a shorter horizon",
+            seconds=simulation_seconds(len(self.limits), self._horizon, sizes.blocks * fresh),
+            values=5 * sizes.blocks * fresh + 2 * fresh * self._rows * self._horizon,
+        )
+        return sizes
 
     def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
         """Return scenarios for a block's own noise, and then for any that is common."""

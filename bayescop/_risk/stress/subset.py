@@ -114,7 +114,7 @@ class Searched(Conditioned):
     def __init__(self, origin: Origin, event: Event) -> None:
         super().__init__(origin, event)
         self._rounds = 3
-        self._check_budget(2 * REPLICATES * _POPULATION)
+        self._check_budget(2**14)
         # A trial at the typical values shows how long a search is, and whether it ends.
         random = np.random.default_rng(0)
         noise = random.standard_normal((origin.horizon, self.noise_rows, _POPULATION // 2))
@@ -123,14 +123,13 @@ class Searched(Conditioned):
             raise too_few_scenarios(True)
         self._rounds = trial.rounds
 
-    def plan(self, plain: Plan, level: float) -> Plan:
-        """Each scenario takes dozens of tries, so there are an eighth as many."""
-        wanted = min(
-            plain.blocks * plain.paths_per_block / 8, 2**21 / self._horizon / len(self.limits)
-        )
-        total = power_of_two(max(wanted, 16 * REPLICATES / level, 2 * REPLICATES * _POPULATION))
+    def plan(self, plain: Plan, level: float, paths: int | None) -> Plan:
+        """Each scenario takes dozens of tries, so by default there are far fewer."""
+        usual = np.clip(2**21 / (self._horizon * len(self.limits)), 2**16, 2**17)
+        total = power_of_two(max(paths or usual, 4 * REPLICATES / level, 2**14))
         self._check_budget(total)
-        return Plan(total // (2 * _POPULATION), 2 * _POPULATION, 2)
+        fresh = min(2 * _POPULATION, total // REPLICATES)
+        return Plan(total // fresh, fresh, 2)
 
     def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
         """Return scenarios for a block's own noise, and the same again for any that is common."""
