@@ -127,6 +127,7 @@ OTHERS = {
     # Uncompiled, PyTensor adds at most 32 terms, and each variable has two.
     "pooled": bc.Model(bc.Margin("zero", "garch", "t"), bc.Copula("gaussian"), pooled=True),
     "like components": bc.Model(NORMAL, bc.Mixture([bc.Copula("gaussian")] * 2)),
+    "three regimes": bc.Model(NORMAL, bc.Mixture(["gaussian", "frank", "clayton"], "markov")),
     "mixed": bc.Model({"SP500": bc.Margin("arma11", "egarch", "ged"), "NASDAQ": bc.Margin()}),
     "orders": bc.Model(bc.Margin(volatility=parts.GJR(2, 2), innovation="normal")),
     "shares": bc.Model(bc.Margin(volatility="zarch"), priors={"persistence": 0.97}),

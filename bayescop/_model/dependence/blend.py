@@ -48,8 +48,7 @@ class Blend(CopulaLaw):
         shares = self.shares
         if len(places) > 1:  # how they moved together is evidence about the component at work
             marginals = [component.marginal(places) for component in self.components]
-            shares = shares * scaled_densities(marginals, scores)[1]
-            shares = shares / ops.sum_rows(shares)
+            shares = updated_shares(shares, scaled_densities(marginals, scores)[1])
         return self._of_one(shares, lambda each: each.sample_given(noise, places, scores), noise)
 
     def reordered(self, columns: tuple[int, ...]) -> CopulaLaw:
