@@ -113,7 +113,8 @@ class MixtureProcess(DependenceProcess):
             own = space.within(prefix=f"{label}.")
             if kinds.count(kind) > 1 and space.resolver.estimating:
                 rank, shared = kinds[:place].count(kind), keys[kinds.index(kind)]
-                own = Ranked(**vars(own), rank=rank, keys=shared, by_mean=self.weights == "markov")
+                regimes = kinds.count(kind) if self.weights == "markov" else 0
+                own = Ranked(**vars(own), rank=rank, keys=shared, regimes=regimes)
             yield own
 
     @staticmethod

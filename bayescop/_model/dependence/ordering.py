@@ -11,6 +11,7 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, is_traced
 from bayescop._model.dependence import logs
+from bayescop._model.dependence.spells import regime_correlations
 from bayescop._parameters.bijections import Bijection
 from bayescop._parameters.priors import FLAT, Prior, Relative
 from bayescop._parameters.space import Space
@@ -25,12 +26,13 @@ class Ranked(Space):
     """The space of the component that has place `rank` among its like.
 
     `keys` is shared by them all. Each adds its own key, which it keeps above the one before.
-    With `by_mean`, a matrix of correlations is ranked by its mean and not by its first pair.
+    If they are so many `regimes`, a matrix of correlations is ranked by its mean, and not by its
+    first pair.
     """
 
     rank: int = 0
     keys: list[Array] = field(default_factory=list)
-    by_mean: bool = False
+    regimes: int = 0
 
     def scalar(self, stem: str, *, label: str | None = None, **given: Any) -> Array:  # type: ignore[override]
         if stem not in _KEYS or not self._wants_key(stem, label):
@@ -56,8 +58,8 @@ class Ranked(Space):
     ) -> Rows:
         if not self._wants_key(*names[0]):
             return super().joint(names, bijection, starts, prior)
-        if self.by_mean and len(names) > 1:
-            return self._ranked_by_mean(names, bijection, starts, prior)
+        if self.regimes and len(names) > 1:
+            return self._ranked_by_mean(names, bijection, prior)
         if self.rank:
             bijection = _FirstAbove(bijection, self.keys[-1])
         elif starts[0] > 0:
@@ -70,17 +72,14 @@ class Ranked(Space):
         self,
         names: Sequence[tuple[str, str | None]],
         bijection: Bijection,
-        starts: Sequence[Any],
         prior: Prior | Sequence[Prior],
     ) -> Rows:
         """Weigh the two orders by g(Δ) and g(−Δ), which add up to 1, in place of a wall.
 
         Whatever does not depend on the labels keeps its posterior, and NUTS meets no edge.
         """
-        # Each start lies between the sample's matrix and the identity, or a matrix of ones.
-        towards_one = 1 - 0.8**self.rank
-        starts = [s + towards_one * (1 - s) if self.rank else 0.8 * s for s in starts]
-        values = super().joint(names, bijection, starts, prior)
+        guesses = regime_correlations(self.sample, self.regimes)[:, self.rank]
+        values = super().joint(names, bijection, list(map(tuple, guesses.T.tolist())), prior)
         self.keys.append(ops.sum_rows(values) / len(names))
         if self.rank and is_traced(values):
             self.identify(-logs.softplus((self.keys[-2] - self.keys[-1]) / _SOFTNESS))

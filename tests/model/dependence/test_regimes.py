@@ -112,6 +112,14 @@ def test_regimes_are_found_and_ranked_though_the_first_pair_is_alike_in_both():
     assert ((fit.dependence("filtered")["mean"][:, 1] > 0.5) == regimes).mean() > 0.8
 
 
+def test_ml_finds_regimes_that_differ_in_shape_and_hardly_in_level():
+    calm = [[1, 0.95, 0.0], [0.95, 1, 0.0], [0.0, 0.0, 1]]
+    crisis = [[1, 0.0, 0.6], [0.0, 1, 0.6], [0.6, 0.6, 1]]
+    u, regimes = drawn_with_the_chain([calm, crisis], [0.98, 0.98], 800, seed=0)
+    fit = TWO.fit(u, "ml")
+    assert ((fit.dependence("filtered")["mean"][:, 1] > 0.5) == regimes).mean() > 0.9
+
+
 def test_the_catalogues_entry_survives_toml(tmp_path):
     model = bc.Model.named("t-regimes")
     assert model.dependence == bc.Mixture(["t", "t"], "markov")

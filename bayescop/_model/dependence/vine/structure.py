@@ -70,7 +70,7 @@ def strongest_path(weights: np.ndarray) -> list[int]:
 def grown_path(weights: np.ndarray) -> list[int]:
     """Start from the pair of greatest weight, and keep adding the best neighbour at either end."""
     everyone = range(len(weights))
-    path = list(max(itertools.combinations(everyone, 2), key=weights.__getitem__))
+    path = [*max(itertools.combinations(everyone, 2), key=lambda pair: weights[pair])]
     while left := [asset for asset in everyone if asset not in path]:
         end, asset = max(itertools.product((path[0], path[-1]), left), key=weights.__getitem__)
         path.insert(0 if end == path[0] else len(path), asset)
