@@ -1,0 +1,81 @@
+"""The league's models. Each keeps its fits on disk, where both horizons find them."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bayescop as bc
+from bayescop._api.forecasters import ModelForecaster
+from bayescop._api.specifications.accessors import usual_method
+from bayescop._data.table import Table
+from bayescop._estimation.estimate import bind
+from bayescop._estimation.options import Options
+from bayescop._evaluation.backtesting.protocol import Design, Fitted
+
+OURS = "recommended"
+RIVALS = ("own GJR, Bayes", "own GJR, arch", "filtered historical", "t-dcc", "recommended by ML")
+# A forecast uses a few dozen draws, so short chains serve. They cannot meet the criteria of
+# convergence, which benchmarks.catalogue studies with the default settings.
+_SHORT = Options(seed=0, chains=2, draws=250, tune=60, target_accept=0.85, cores=1, progress=False)
+_MOST_FOR_NUTS = 12
+
+
+@dataclass(frozen=True)
+class Remembering(ModelForecaster):
+    """A model whose every fit is used, and is made only once."""
+
+    folder: Path = Path()
+
+    def _fit_window(
+        self, sample: Table, design: Design, seed: int, first: Fitted | None = None
+    ) -> Fitted:
+        path = self.folder / f"{sample.dates[-1]:%Y-%m-%d}.pickle"
+        if not path.exists():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            draft = path.with_suffix(".draft")
+            draft.write_bytes(pickle.dumps(self._fit_anew(sample, design, seed)))
+            draft.replace(path)
+        return replace(pickle.loads(path.read_bytes()), problems=())
+
+    def _fit_anew(self, sample: Table, design: Design, seed: int) -> Fitted:
+        return super()._fit_window(sample, design, seed)
+
+
+@dataclass(frozen=True)
+class ByArch(Remembering):
+    """The portfolio's GJR skew t at the estimate of the arch package."""
+
+    def _fit_anew(self, sample: Table, design: Design, seed: int) -> Fitted:
+        from arch import arch_model
+
+        own = self._modelled(sample, design)[0]
+        returns = own.values[0, ~np.isnan(own.values[0])]
+        scale = returns.std()
+        fit = arch_model(returns / scale, o=1, dist="skewt").fit(disp="off", show_warning=False)
+        in_our_units = fit.params.to_numpy() * [scale, scale**2, 1, 1, 1, 1, 1]
+        stems = ["mu", "omega", "alpha", "gamma", "beta", "nu", "skew"]
+        values = dict(zip(stems, in_our_units, strict=True))
+        names = bind(self.specification._process(own.assets), own).names
+        return Fitted({"draws": np.array([[values[name] for name in names]])})
+
+
+def entrant(name: str, order: int, folder: Path) -> Any:
+    """Return the forecaster of that name for so many assets."""
+    if name == "filtered historical":
+        return bc.baselines.FilteredHistoricalSimulation(volatility="gjr")
+    recommended, few = bc.Model.named(OURS), order <= _MOST_FOR_NUTS
+    targeted = bc.Model(dependence=bc.Copula("t", "dcc", targeting=True))
+    model, method = {
+        OURS: (recommended, usual_method(recommended, order)),
+        "own GJR, Bayes": (bc.Margin(), "nuts"),
+        "own GJR, arch": (bc.Margin(), "ml"),
+        "t-dcc": (bc.Model(), "nuts") if few else (targeted, "ifm"),
+        "recommended by ML": (recommended, "ml" if few else "ifm"),
+    }[name]
+    kind = ByArch if name == "own GJR, arch" else Remembering
+    return kind(model, method, _SHORT, folder=folder)
