@@ -29,6 +29,7 @@ _HOMES = {
     "_api.specifications.model": ("Model",),
     "_api.moving_window": ("moving_window",),
     "_api.stacking": ("Stack", "stack"),
+    "_api.specifications.recommended": ("Recommended",),
     "_api.specifications.vine": ("Vine",),
     "_data.holdings": ("read_holdings",),
     "_data.reading": ("read_ranges", "read_returns"),
@@ -78,6 +79,7 @@ __all__ = [
     "Model",
     "MovingWindow",
     "Prior",
+    "Recommended",
     "SpecError",
     "Stack",
     "Vine",
@@ -133,6 +135,7 @@ if _TYPE_CHECKING:
     from bayescop._api.specifications.mgarch import MGARCH
     from bayescop._api.specifications.mixture import Mixture
     from bayescop._api.specifications.model import Model
+    from bayescop._api.specifications.recommended import Recommended
     from bayescop._api.specifications.vine import Vine
     from bayescop._api.stacking import Stack, stack
     from bayescop._data.holdings import read_holdings

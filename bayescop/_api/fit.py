@@ -123,6 +123,11 @@ class Fit(Surveying, FitPaths, FitChecks, Generic[Spec]):
         return self._estimate.notes
 
     @property
+    def choices(self) -> tuple[str, ...]:
+        """What ``recommended`` chose for this data, and why. `model` is the result."""
+        return self._estimate.choices
+
+    @property
     def pareto_k(self) -> float:
         """How uneven the weights of ``update(reweight=True)`` are; NaN if there are none."""
         return self._estimate.reweighting.get("pareto_k", math.nan)

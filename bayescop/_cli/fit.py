@@ -65,6 +65,7 @@ def fit_payload(result: bc.Fit) -> dict[str, Any]:
         "converged": result.converged,
         "problems": record_of(result).estimate.problems,
         "warnings": result.warnings,
+        "choices": result.choices,
         "notes": result.notes,
         "model": fitted_model_in_words(result.model, table),
         "method": result.method,

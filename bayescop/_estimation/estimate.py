@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 FROM_PYMC = "pymc"
 """The method of a user's own trace. In a `record`, it says that the priors were PyMC's."""
 
+CHOICES = "choices"
 BAYESIAN_METHODS = ("nuts", "two-stage", FROM_PYMC)
 RESAMPLED = "resampled"
 _STAGED = "The posterior is staged: what is learnt of the dependence does not revise the margins."
@@ -72,6 +73,11 @@ class Estimate:
     def notes(self) -> tuple[str, ...]:
         """The ways in which the posterior is staged or approximate."""
         return (_STAGED, *self.record.get("notes", ())) if self.method == "two-stage" else ()
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """What a model that suits itself to the data chose, and why."""
+        return tuple(self.record.get(CHOICES, ()))
 
     @property
     def reweighting(self) -> Mapping[str, Any]:

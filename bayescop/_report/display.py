@@ -58,6 +58,8 @@ def fit_facts(fit: FitRecord) -> Facts:
         later = counted(len(table) - fitted, "later date")
         last = show_date(table.dates[fitted - 1])
         facts["Updated"] = f"estimated up to {last}, then filtered through {later}"
+    if estimate.choices:
+        facts["Choices"] = " ".join(estimate.choices)
     if estimate.notes and len(table.assets) > 1:
         facts["Posterior"] = " ".join(estimate.notes)
     if estimate.reweighting:

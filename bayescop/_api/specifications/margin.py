@@ -26,7 +26,8 @@ class Margin(Specification):
     Parameters
     ----------
     mean : str or Mean
-        ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``, or an `ARMA` of any order.
+        ``zero``, ``constant``, ``ar1`` to ``ar5`` or ``arma11``; ``shrunk``, an AR(1) with narrow
+        priors; or an `ARMA` of any order.
     volatility : str or Volatility
         ``constant``, ``garch``, ``gjr``, ``avgarch``, ``zarch`` or ``egarch``, of order (1, 1);
         ``component``, whose long-run level moves; ``beta-t-egarch``, which resists outliers; or

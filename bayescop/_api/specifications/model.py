@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,7 +15,6 @@ from bayescop._api.specifications.copula import Copula
 from bayescop._api.specifications.frozen import FrozenMapping
 from bayescop._api.specifications.margin import Margin
 from bayescop._api.specifications.margin_grid import best_margins
-from bayescop._data.anomalies import seldom_traded
 from bayescop._data.table import UNIFORM, Table
 from bayescop._estimation.options import Options
 from bayescop._model.joint import JointProcess
@@ -25,7 +24,6 @@ from bayescop._model.process import Process, rank_scores
 from bayescop._support.errors import SpecError, unknown
 
 _AUTO = "auto"
-_MOST_FOR_NUTS, _MOST_WITHOUT_FACTORS, _SHARE_OF_ZEROS = 8, 20, 0.1
 
 
 @dataclass(frozen=True)
@@ -149,44 +147,6 @@ class Model(WholeModel):
             residuals.append(margin._fit(own, "cml", Options(seed=0)).residuals().iloc[:, 0])
         uniforms = ndtr(rank_scores(np.array(residuals)))
         return Table(uniforms, table.assets, table.dates, UNIFORM, missing="skip")
-
-
-@dataclass(frozen=True)
-class Recommended(Model):
-    """The catalogue's ``recommended``, which becomes the `Model` that suits the data."""
-
-    pooled: bool | Mapping[str, Any] = True
-    _usual_missing: ClassVar[str] = "skip"
-
-    def _sized(self, order: int) -> Model:
-        dependence = self.dependence
-        if order > _MOST_FOR_NUTS and dependence == Model().dependence:
-            factors = None if order <= _MOST_WITHOUT_FACTORS else _AUTO
-            dependence = Copula("t", "dcc", targeting=factors is None, factors=factors)
-        pooled = order > 2 and self.pooled
-        return Model(
-            self.margins, dependence, self.priors, pooled, self.spillover, self.lagged_means
-        )
-
-    def _process(self, assets: tuple[str, ...]) -> Process:
-        return self._sized(len(assets))._process(assets)
-
-    def _with_zeros(self, table: Table) -> frozenset[str]:
-        return seldom_traded(table, _SHARE_OF_ZEROS) | super()._with_zeros(table)
-
-    def _resolved(self, table: Table) -> Any:
-        model = self._sized(len(table.assets))
-        if idle := self._with_zeros(table):
-            own = zip(table.assets, self._margins(table.assets), strict=True)
-            margins = {k: replace(each, zeros=True) if k in idle else each for k, each in own}
-            model = replace(model, margins=margins)
-        return model._resolved(table)
-
-    def _has_factors(self, order: int) -> bool:
-        return self._sized(order)._has_factors(order)
-
-    def _usual_method(self, order: int) -> str:
-        return "nuts" if order <= _MOST_FOR_NUTS else "two-stage"
 
 
 def _is_auto(margins: Any) -> bool:

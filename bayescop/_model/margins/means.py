@@ -67,10 +67,11 @@ class ARMA(Mean):
 
     def declare(self, space: Space) -> MeanFilter:
         spread = float(space.sample.std())
-        prior = Prior("Normal", mu=0.0, sigma=spread)
-        mu = space.scalar("mu", start=space.sample.mean(), scale=spread, prior=prior)
-        ar = _lag_coefficients(space, "ar", StableLags(self.p), bool(self.q))
-        ma = _lag_coefficients(space, "ma", StableLags(self.q, -1.0, "be invertible"), bool(self.p))
+        of_mu, of_lags = self._priors(spread)
+        mu = space.scalar("mu", start=space.sample.mean(), scale=spread, prior=of_mu)
+        invertible = StableLags(self.q, -1.0, "be invertible")
+        ar = _lag_coefficients(space, "ar", StableLags(self.p), of_lags, bool(self.q))
+        ma = _lag_coefficients(space, "ma", invertible, of_lags, bool(self.p))
         if ar and ma:
             space.warn_if(
                 lambda: _roots_cancel(ar, ma, space.sample.shape[1]),
@@ -102,12 +103,29 @@ class ARMA(Mean):
 
         return conditional_mean
 
+    def _priors(self, spread: float) -> tuple[Prior, Prior]:
+        """Return the priors of mu and of a lag, for returns with this standard deviation."""
+        return Prior("Normal", mu=0.0, sigma=spread), Prior("Normal", mu=0.0, sigma=0.3)
 
-def _lag_coefficients(space: Space, stem: str, region: StableLags, mixed: bool) -> list[Array]:
+
+@dataclass(frozen=True)
+class ShrunkARMA(ARMA):
+    """An ARMA whose priors expect a modest premium and next to no autocorrelation.
+
+    A year's own mean is mostly noise. The tails are heavy, so that a cash fund's is still found.
+    """
+
+    def _priors(self, spread: float) -> tuple[Prior, Prior]:
+        premium = Prior("StudentT", nu=4, mu=0.025 * spread, sigma=0.02 * spread)
+        return premium, Prior("StudentT", nu=4, mu=0.0, sigma=0.02)
+
+
+def _lag_coefficients(
+    space: Space, stem: str, region: StableLags, prior: Prior, mixed: bool
+) -> list[Array]:
     if not region.order:
         return []
     names = [(f"{stem}{lag + 1}", None) for lag in range(region.order)]
-    prior = Prior("Normal", mu=0.0, sigma=0.3)
     # A mixed model has local maxima all along the ridge on which its roots cancel.
     first = tuple(region.sign * root for root in (0.0, 0.7, -0.7, 0.95)) if mixed else 0.0
     return list(space.joint(names, region, [first, *[0.0] * (region.order - 1)], prior))
@@ -130,4 +148,5 @@ MEANS: dict[str, Mean] = {
     "constant": ARMA(0, 0),
     **{f"ar{p}": ARMA(p, 0) for p in range(1, 6)},
     "arma11": ARMA(1, 1),
+    "shrunk": ShrunkARMA(1, 0),
 }

@@ -1,0 +1,157 @@
+"""The catalogue's ``recommended``: one model, with the few choices that depend on the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayescop._api.fit import Fit
+from bayescop._api.specifications.base import Dependence
+from bayescop._api.specifications.copula import Copula
+from bayescop._api.specifications.margin import Margin
+from bayescop._api.specifications.model import Model
+from bayescop._data.anomalies import seldom_traded
+from bayescop._data.checks import listed
+from bayescop._data.leads import followers
+from bayescop._data.table import Table
+from bayescop._estimation.estimate import BAYESIAN_METHODS, CHOICES
+from bayescop._estimation.options import Options
+from bayescop._model.margins.lagged import MOST_FOR_PAIRS
+from bayescop._model.process import Process
+from bayescop._parameters.priors import Prior
+
+# What markets have in common forecasts better than what one window says, so these priors are
+# narrow. Where assets really differ, a Student t gives way to the data.
+MARGIN = Margin(
+    "shrunk",
+    "component",
+    priors={
+        "alpha": Prior("StudentT", nu=4, mu=0.03, sigma=0.02),
+        "gamma": Prior("StudentT", nu=4, mu=0.09, sigma=0.04),
+        "beta": Prior("Normal", mu=0.84, sigma=0.03),
+        "nu": Prior("LogNormal", mu=round(math.log(7), 2), sigma=0.3),
+        "skew": Prior("Normal", mu=-0.05, sigma=0.06),
+    },
+)
+COPULA = Copula(
+    "skewt",
+    "dcc",
+    skew="market",
+    priors={
+        "copula_skew": Prior("Normal", mu=-0.5, sigma=0.25),
+        "dcc_a": Prior("Gamma", mu=0.015, sigma=0.005),
+        "dcc_b": Prior("Normal", mu=0.975, sigma=0.007),
+    },
+)
+_MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _SHARE_OF_ZEROS = 8, 20, 0.1
+
+
+@dataclass(frozen=True)
+class Recommended(Model):
+    """The model for those who do not want to choose: ``Model.named("recommended")``.
+
+    It has component margins with spillover and lagged means, a skew t copula with DCC, and
+    informative priors. It suits itself to the number of assets, gaps, zeros and closing times in
+    the sample that it is fitted to. `Fit.choices` says how, and `Fit.model` is what it became.
+
+    Parameters
+    ----------
+    margins, dependence, priors, pooled, spillover, lagged_means
+        As for `Model`. A part that you give replaces this one's, with its priors.
+
+    Examples
+    --------
+    >>> model = Recommended(priors={"nu[WTI]": 4.0})
+    """
+
+    margins: Margin | Mapping[str, Margin] | str = MARGIN
+    dependence: Dependence = COPULA
+    spillover: bool = True
+    lagged_means: bool = True
+    _usual_missing: ClassVar[str] = "skip"
+
+    def _sized(self, order: int) -> Model:
+        """Make the choices that depend only on the number of assets."""
+        dependence = self.dependence
+        if dependence == COPULA and order > _MOST_WITHOUT_FACTORS:
+            # A large matrix is learnt far more slowly, so the weights keep their wide priors.
+            skew = {"copula_skew": COPULA.priors["copula_skew"]}  # type: ignore[index]
+            dependence = replace(COPULA, factors="auto", priors=skew)
+        elif dependence == COPULA and order > _MOST_ESTIMATED:
+            dependence = replace(COPULA, targeting="shrunk")
+        return Model(**{**vars(self), "dependence": dependence})
+
+    def _resolved(self, table: Table) -> Any:
+        model = self._sized(len(table.assets))
+        if len(table.assets) > MOST_FOR_PAIRS and not followers(table):
+            model = replace(model, lagged_means=False)
+        if idle := self._with_zeros(table):
+            own = zip(table.assets, model._margins(table.assets), strict=True)
+            margins = {k: replace(each, zeros=True) if k in idle else each for k, each in own}
+            model = replace(model, margins=margins)
+        return model._resolved(table)
+
+    def _fit(self, table: Table, method: str, options: Options) -> Fit[Any]:
+        self._check_estimable(table)
+        model = self._resolved(table)
+        if method not in BAYESIAN_METHODS:
+            model = _without_own_priors(model)
+        fit = model._fit(table, method, options)
+        record = {**fit._estimate.record, CHOICES: list(_choices(fit.model, table))}
+        return Fit(fit.model, table, replace(fit._estimate, record=record))
+
+    def _process(self, assets: tuple[str, ...]) -> Process:
+        return self._sized(len(assets))._process(assets)
+
+    def _with_zeros(self, table: Table) -> frozenset[str]:
+        return seldom_traded(table, _SHARE_OF_ZEROS) | super()._with_zeros(table)
+
+    def _has_factors(self, order: int) -> bool:
+        return self._sized(order)._has_factors(order)
+
+    def _usual_method(self, order: int) -> str:
+        return "nuts" if order == 1 or self._function else "two-stage"
+
+
+def _without_own_priors(model: Model) -> Model:
+    """Drop the priors that are set here, which a point estimate would report as ignored."""
+
+    def plain(part: Any, usual: Any) -> Any:
+        kept = {k: prior for k, prior in part.priors.items() if usual.priors.get(k) != prior}
+        return replace(part, priors=kept)
+
+    margins: Any = model.margins
+    if isinstance(margins, Mapping):
+        margins = {asset: plain(margin, MARGIN) for asset, margin in margins.items()}
+    else:
+        margins = plain(margins, MARGIN)
+    return replace(model, margins=margins, dependence=plain(model.dependence, COPULA))
+
+
+def _choices(model: Model, table: Table) -> Iterator[str]:
+    """Say what was chosen for this table, and why."""
+    order, dependence = len(table.assets), model.dependence
+    if order == 1:
+        yield "One asset needs only a margin."
+    elif factors := getattr(dependence, "factors", None):
+        yield f"{order:,} assets have too many pairs to estimate, so {factors} factors join them."
+    elif getattr(dependence, "targeting", False):
+        yield f"{order} assets have many pairs, so their long-run correlations are the sample's."
+    else:
+        yield f"With {order} assets, every long-run correlation is estimated."
+    if order > 1 and model.lagged_means and (late := followers(table)):
+        yield (
+            f"The means allow for closing times: {listed(late)} clearly "
+            f"follow{'s' * (len(late) == 1)} the others' last returns."
+        )
+    elif order > 1:
+        rest = "shrunk towards 0" if model.lagged_means else "left out"
+        yield f"No asset clearly follows the others' last returns, so lagged means are {rest}."
+    if idle := model._with_zeros(table):
+        yield f"Days without a trade have a probability of their own for {listed(sorted(idle))}."
+    if np.isnan(table.values).any():
+        yield "There are gaps, so each date counts with the assets that it has."
