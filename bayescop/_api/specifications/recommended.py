@@ -23,6 +23,7 @@ from bayescop._estimation.options import Options
 from bayescop._model.margins.lagged import MOST_FOR_PAIRS
 from bayescop._model.process import Process
 from bayescop._parameters.priors import Prior
+from bayescop._report.formats import counted, step_name
 
 # What markets have in common forecasts better than what one window says, so these priors are
 # narrow. Where assets really differ, a Student t gives way to the data.
@@ -37,17 +38,18 @@ MARGIN = Margin(
         "skew": Prior("Normal", mu=-0.05, sigma=0.06),
     },
 )
+_SKEW = {"copula_skew": Prior("Normal", mu=-0.5, sigma=0.25)}
 COPULA = Copula(
     "skewt",
     "dcc",
     skew="market",
     priors={
-        "copula_skew": Prior("Normal", mu=-0.5, sigma=0.25),
+        **_SKEW,
         "dcc_a": Prior("Gamma", mu=0.015, sigma=0.005),
         "dcc_b": Prior("Normal", mu=0.975, sigma=0.007),
     },
 )
-_MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _SHARE_OF_ZEROS = 8, 20, 0.1
+_MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _DATES_FOR_AN_ASSET, _SHARE_OF_ZEROS = 8, 20, 5, 0.1
 
 
 @dataclass(frozen=True)
@@ -74,19 +76,21 @@ class Recommended(Model):
     lagged_means: bool = True
     _usual_missing: ClassVar[str] = "skip"
 
-    def _sized(self, order: int) -> Model:
-        """Make the choices that depend only on the number of assets."""
+    def _sized(self, order: int, dates: float = math.inf) -> Model:
+        """Make the choices that depend only on the table's size."""
         dependence = self.dependence
-        if dependence == COPULA and order > _MOST_WITHOUT_FACTORS:
-            # A large matrix is learnt far more slowly, so the weights keep their wide priors.
-            skew = {"copula_skew": COPULA.priors["copula_skew"]}  # type: ignore[index]
-            dependence = replace(COPULA, factors="auto", priors=skew)
-        elif dependence == COPULA and order > _MOST_ESTIMATED:
-            dependence = replace(COPULA, targeting="shrunk")
-        return Model(**{**vars(self), "dependence": dependence})
+        if dependence == COPULA and order > _MOST_ESTIMATED:
+            if order > _MOST_WITHOUT_FACTORS or dates < _DATES_FOR_AN_ASSET * order:
+                # A large matrix is learnt far more slowly, so the weights keep their wide priors.
+                dependence = replace(COPULA, factors="auto", priors=_SKEW)
+            else:
+                dependence = replace(COPULA, targeting="shrunk")
+        # A parameter that has a prior of its own would leave the pool.
+        margins = _plain_margins(self.margins) if self.pooled else self.margins
+        return Model(**{**vars(self), "margins": margins, "dependence": dependence})
 
     def _resolved(self, table: Table) -> Any:
-        model = self._sized(len(table.assets))
+        model = self._sized(len(table.assets), len(table))
         if len(table.assets) > MOST_FOR_PAIRS and not followers(table):
             model = replace(model, lagged_means=False)
         if idle := self._with_zeros(table):
@@ -98,8 +102,9 @@ class Recommended(Model):
     def _fit(self, table: Table, method: str, options: Options) -> Fit[Any]:
         self._check_estimable(table)
         model = self._resolved(table)
-        if method not in BAYESIAN_METHODS:
-            model = _without_own_priors(model)
+        if method not in BAYESIAN_METHODS:  # which would report these priors as ignored
+            margins, dependence = _plain_margins(model.margins), _plain(model.dependence, COPULA)
+            model = replace(model, margins=margins, dependence=dependence)
         fit = model._fit(table, method, options)
         record = {**fit._estimate.record, CHOICES: list(_choices(fit.model, table))}
         return Fit(fit.model, table, replace(fit._estimate, record=record))
@@ -110,6 +115,9 @@ class Recommended(Model):
     def _with_zeros(self, table: Table) -> frozenset[str]:
         return seldom_traded(table, _SHARE_OF_ZEROS) | super()._with_zeros(table)
 
+    def _check_estimable(self, table: Table) -> None:
+        self._sized(len(table.assets), len(table))._check_estimable(table)
+
     def _has_factors(self, order: int) -> bool:
         return self._sized(order)._has_factors(order)
 
@@ -117,19 +125,16 @@ class Recommended(Model):
         return "nuts" if order == 1 or self._function else "two-stage"
 
 
-def _without_own_priors(model: Model) -> Model:
-    """Drop the priors that are set here, which a point estimate would report as ignored."""
+def _plain(part: Any, usual: Any) -> Any:
+    """Drop from a part the priors that it has from this file."""
+    kept = {name: prior for name, prior in part.priors.items() if usual.priors.get(name) != prior}
+    return replace(part, priors=kept)
 
-    def plain(part: Any, usual: Any) -> Any:
-        kept = {k: prior for k, prior in part.priors.items() if usual.priors.get(k) != prior}
-        return replace(part, priors=kept)
 
-    margins: Any = model.margins
+def _plain_margins(margins: Any) -> Any:
     if isinstance(margins, Mapping):
-        margins = {asset: plain(margin, MARGIN) for asset, margin in margins.items()}
-    else:
-        margins = plain(margins, MARGIN)
-    return replace(model, margins=margins, dependence=plain(model.dependence, COPULA))
+        return {asset: _plain(margin, MARGIN) for asset, margin in margins.items()}
+    return _plain(margins, MARGIN) if isinstance(margins, Margin) else margins
 
 
 def _choices(model: Model, table: Table) -> Iterator[str]:
@@ -138,7 +143,10 @@ def _choices(model: Model, table: Table) -> Iterator[str]:
     if order == 1:
         yield "One asset needs only a margin."
     elif factors := getattr(dependence, "factors", None):
-        yield f"{order:,} assets have too many pairs to estimate, so {factors} factors join them."
+        yield (
+            f"{order:,} assets have too many pairs to estimate from {len(table):,} dates, so they "
+            f"are joined by {counted(factors, 'factor')}."
+        )
     elif getattr(dependence, "targeting", False):
         yield f"{order} assets have many pairs, so their long-run correlations are the sample's."
     else:
@@ -153,5 +161,7 @@ def _choices(model: Model, table: Table) -> Iterator[str]:
         yield f"No asset clearly follows the others' last returns, so lagged means are {rest}."
     if idle := model._with_zeros(table):
         yield f"Days without a trade have a probability of their own for {listed(sorted(idle))}."
+    if (step := step_name(table.dates)) not in ("trading day", "period"):
+        yield f"The priors were chosen on daily returns, and these are by the {step}."
     if np.isnan(table.values).any():
         yield "There are gaps, so each date counts with the assets that it has."
