@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,11 +19,13 @@ import pandas as pd
 from scipy import interpolate, linalg, stats
 
 import bayescop as bc
+from bayescop._api.fit import record_of
 from bayescop._estimation.estimate import bind
+from bayescop._risk.scenarios import ScenarioGenerator
 from benchmarks import dcc_nl
 from benchmarks.common import run_alone
 
-LEVEL, PORTFOLIOS, SCENARIOS = 0.01, 100, 8192
+LEVEL, PORTFOLIOS, SCENARIOS = 0.01, 100, 4096
 SLOW_WEIGHTS = {"a": 0.001, "b": 0.997}
 
 
@@ -169,37 +171,28 @@ def portfolios(study: Study) -> None:
     # The first date's matrix is the long-run one. From it, the recursion at the posterior means
     # is far cheaper than a posterior mean for every date, and the last date shows how close it is.
     fit, last = study.fit, study.later.index[-1]
-    level = fit.correlation(fit.data.index[0]).to_numpy()
+    level, whole = fit.correlation(fit.data.index[0]).to_numpy(), fit.update(study.later)
     ours = dcc_nl.Recursion(level, *fit.params[["dcc_a", "dcc_b", "copula_nu"]])
     (final,) = ours.correlations(dcc_nl.shocks(study.uniforms, ours.nu), len(study.returns) - 1)
-    error = np.abs(final - fit.update(study.later).correlation(last).to_numpy()).max()
+    error = np.abs(final - whole.correlation(last).to_numpy()).max()
     print(f"Our last correlations are within {error:.4f} of their posterior means")
-    forecasts = {}
-    own = f"ours ({ours.a:.4f}, {ours.b:.4f}), ν {ours.nu:.0f}"
-    for name, peer in {own: ours, **study.peers}.items():
-        x = dcc_nl.shocks(study.uniforms, peer.nu)
-        forecasts[name] = peer.correlations(x, study.days), peer.nu
     deviations = study.margins.volatility()["mean"].to_numpy()[study.days :]
-    for name, (correlations, nu) in forecasts.items():
-        held, var = [], []
-        for deviation, (correlation, scenarios) in zip(
-            deviations, _scenarios(study, correlations, nu, deviations), strict=True
-        ):
-            held.append(_least_variance(correlation, deviation))
-            var.append(_var(study, scenarios))
+
+    def least_variance(recursion: dcc_nl.Recursion) -> np.ndarray:
+        correlations = recursion.correlations(
+            dcc_nl.shocks(study.uniforms, recursion.nu), study.days
+        )
+        return _gains(study, list(map(_least_variance, correlations, deviations)))
+
+    own = least_variance(ours)
+    print(f"ours ({ours.a:.4f}, {ours.b:.4f}), ν {ours.nu:.0f}")
+    _show_least_variance(own, "no higher than DCC-NL's")
+    _show_breaches(study, [_var(study, growth) for growth in _own_scenarios(study, whole)])
+    for name, peer in study.peers.items():
         print(name)
-        _show_least_variance(study, held, "no higher than DCC-NL's" * (name == own))
-        _show_breaches(study, var)
-
-
-def daily(study: Study) -> None:
-    """Count the breaches of the posterior predictive VaR, by an update and a simulation a day."""
-    fit, var = study.fit, []
-    for day in range(len(study.later)):
-        var.append(_var(study, fit.simulate(paths=SCENARIOS, seed=day).to_numpy()[:, 0].T))
-        fit = fit.update(study.later.iloc[day : day + 1])
-    print("ours, from the whole posterior")
-    _show_breaches(study, var)
+        _show_least_variance(theirs := least_variance(peer))
+        show("  p-value of its difference from ours", _p_value(own**2, theirs**2))
+        _show_breaches(study, [_var(study, x) for x in _scenarios(study, peer, deviations)])
 
 
 def multiarch_dcc(study: Study) -> None:
@@ -218,13 +211,27 @@ def multiarch_dcc(study: Study) -> None:
     x, deviations = np.asarray(whole.std_resid), np.asarray(whole.conditional_volatility)
     recursion = dcc_nl.Recursion(x[: study.days].T @ x[: study.days] / study.days, a, b, fit.nu)
     held = map(_least_variance, recursion.correlations(x, study.days), deviations[study.days :])
-    _show_least_variance(study, list(held))
+    _show_least_variance(_gains(study, list(held)))
+
+
+def _own_scenarios(study: Study, whole: bc.Fit) -> Iterator[np.ndarray]:
+    """Yield each later day's simple returns, simulated from our model at its posterior mean."""
+    record, random = record_of(whole), np.random.default_rng(1)
+    values = record.estimate.values
+    generator = ScenarioGenerator(record.estimate.likelihood, record.table, values, "decimal")
+    states = generator.simulator(1).states(values, np.arange(study.days, len(study.returns)))
+    for day in range(len(study.later)):
+        state = [each[:, [day]] if each.shape[1] > 1 else each for each in states]
+        noise = random.standard_normal((1, generator.noise_rows, SCENARIOS))
+        yield generator.outcome(values, state, noise).growth
 
 
 def _scenarios(
-    study: Study, correlations: Iterable[np.ndarray], nu: float, deviations: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each day's correlation, and returns simulated from a t copula with it."""
+    study: Study, peer: dcc_nl.Recursion, deviations: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield each later day's simple returns, simulated from a peer's t copula."""
+    nu = peer.nu
+    correlations = peer.correlations(dcc_nl.shocks(study.uniforms, nu), study.days)
     residuals, assets = study.margins.residuals().to_numpy(), deviations.shape[1]
     means = study.later.to_numpy() - deviations * residuals[study.days :]
     # Each (uniform, residual) is an exact point of its asset's quantile function, which is nearly
@@ -241,11 +248,11 @@ def _scenarios(
         scores = normal * np.sqrt(nu / random.chisquare(nu, SCENARIOS // 2))
         steps = np.rint(np.clip(scores, grid[0], grid[-1]) / (grid[1] - grid[0])).astype(int)
         z = np.take_along_axis(tables, len(grid) // 2 + np.hstack([steps, -steps]), axis=1)
-        yield correlation, mean[:, None] + deviation[:, None] * z
+        yield np.expm1(mean[:, None] + deviation[:, None] * z)
 
 
 def _var(study: Study, scenarios: np.ndarray) -> np.ndarray:
-    return -np.quantile(study.weights @ np.expm1(scenarios), LEVEL, axis=1)
+    return -np.quantile(study.weights @ scenarios, LEVEL, axis=1)
 
 
 def _least_variance(correlation: np.ndarray, deviation: np.ndarray) -> np.ndarray:
@@ -253,9 +260,16 @@ def _least_variance(correlation: np.ndarray, deviation: np.ndarray) -> np.ndarra
     return weights / weights.sum()
 
 
-def _show_least_variance(study: Study, held: list[np.ndarray], target: str = "") -> None:
-    yearly = np.sum(held * np.expm1(study.later.to_numpy()), axis=1).std() * 252**0.5
-    show("  minimum-variance portfolio's s.d.", f"{yearly:.2%} a year", target)
+def _gains(study: Study, held: list[np.ndarray]) -> np.ndarray:
+    return np.sum(held * np.expm1(study.later.to_numpy()), axis=1)
+
+
+def _show_least_variance(gains: np.ndarray, target: str = "") -> None:
+    show("  minimum-variance portfolio's s.d.", f"{gains.std() * 252**0.5:.2%} a year", target)
+
+
+def _p_value(ours: np.ndarray, theirs: np.ndarray) -> str:
+    return f"{bc.diebold_mariano(ours, theirs)['p_value']:.2f}"
 
 
 def _show_breaches(study: Study, var: list[np.ndarray]) -> None:
@@ -274,7 +288,6 @@ PARTS = {
     "portfolios": portfolios,
     "multiarch": multiarch_dcc,
     "growth": growth,
-    "daily": daily,
 }
 
 
@@ -282,18 +295,20 @@ def main() -> None:
     """Run the parts that are asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prices", help="a file of daily prices without gaps")
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but daily")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--saved", type=Path, help="a fit to reuse, or where to keep a new one")
     parser.add_argument("--assets", type=int, help="use only so many")
     parser.add_argument("--days", type=int, default=1000, help="returns to fit to")
-    parser.add_argument("--model", default="recommended", help="a t copula from the catalogue")
+    parser.add_argument(
+        "--model", default="recommended", help="a catalogue model with DCC"
+    )
     given = parser.parse_args()
     for part in set(given.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")
     with tempfile.TemporaryDirectory() as folder:
         saved = given.saved or Path(folder, "fit.nc")
         study = Study(given.prices, saved, given.assets, given.days, given.model)
-        skipped = {"daily", "fit"} if saved.exists() else {"daily"}
+        skipped = {"fit"} if saved.exists() else set()
         for part in given.parts or [part for part in PARTS if part not in skipped]:
             PARTS[part](study)
 

@@ -52,7 +52,9 @@ def forecasters(
             found[name] = model
         elif isinstance(model, Specification) and not isinstance(model, Dependence):
             own = how[name] or model._usual_method(order)
-            found[name] = ModelForecaster(model, own, options, what[name] == "margins")
+            found[name] = ModelForecaster(
+                model._for_method(own), own, options, what[name] == "margins"
+            )
         else:
             raise SpecError(f"{name!r} cannot be backtested: {_remedy(model)}.")
     return found

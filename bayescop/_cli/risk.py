@@ -86,7 +86,8 @@ def _ml_risk(fit: bc.Fit, arguments: dict[str, Any]) -> pd.DataFrame | None:
     from bayescop._api.fit import record_of
     from bayescop._support.process_state import ignoring
 
-    if fit.method not in _ML_METHODS or getattr(fit.model, "pooled", False):
+    # A pool and the choices of "recommended" rest on priors, which ML would drop.
+    if fit.method not in _ML_METHODS or getattr(fit.model, "pooled", False) or fit.choices:
         return None
     semi_parametric = record_of(fit).estimate.likelihood.process.incomparable()
     method = "cml" if semi_parametric else _ML_METHODS[fit.method]

@@ -1,4 +1,4 @@
-"""Turning to the recommended model, for a table on which the default would be refused."""
+"""Pointing from the default model to the recommended one, and turning to it for a large table."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from bayescop._data.table import Table
 
-_FOR_ANY_SIZE = "recommended"
+_RECOMMENDED = "recommended"
 
 
 def suited_to_size(entry: Entry, returns: pd.DataFrame, estimation: Estimation) -> Entry:
@@ -22,12 +22,13 @@ def suited_to_size(entry: Entry, returns: pd.DataFrame, estimation: Estimation) 
     table = checked_table(returns)
     table.check_estimable(full_rank=False)
     if entry.method not in (None, "two-stage") or _is_feasible(entry, table, estimation):
+        say(f"Fitting the default, {DEFAULT_MODEL}. --model {_RECOMMENDED} forecasts better.")
         return entry
     say(
         f"{DEFAULT_MODEL} is too large a model for {len(table.assets):,} assets and "
-        f"{len(table):,} dates. Going on with --model {_FOR_ANY_SIZE}."
+        f"{len(table):,} dates. Going on with --model {_RECOMMENDED}."
     )
-    return estimation.entry(_FOR_ANY_SIZE)
+    return estimation.entry(_RECOMMENDED)
 
 
 def _is_feasible(entry: Entry, table: Table, estimation: Estimation) -> bool:

@@ -78,4 +78,4 @@ def entrant(name: str, order: int, folder: Path) -> Any:
         "recommended by ML": (recommended, "ml" if few else "ifm"),
     }[name]
     kind = ByArch if name == "own GJR, arch" else Remembering
-    return kind(model, method, _SHORT, folder=folder)
+    return kind(model._for_method(method), method, _SHORT, folder=folder)

@@ -95,7 +95,7 @@ def test_the_default_gives_way_to_the_recommended_model_but_a_named_one_does_not
     monkeypatch.setattr(feasibility, "check_feasible", too_large)
     outcome = run("fit", "prices.csv", "--draws", "30", "--chains", "2", "--save", "f.nc")
     assert "Going on with --model recommended" in " ".join(outcome.err.split())
-    assert bc.load("f.nc").method == "nuts"
+    assert bc.load("f.nc").choices
     monkeypatch.setattr("bayescop._estimation.methods.check_feasible", too_large)
     named = run("fit", "prices.csv", "--model", "t-dcc").err
     assert "Too large" in named

@@ -45,6 +45,10 @@ class Blueprint(codec.Encodable, ABC):
         """Make any choices that are left to the data. A fit keeps the result."""
         return self
 
+    def _for_method(self, method: str) -> Self:
+        """Drop any priors of its own making that the method would report as ignored."""
+        return self
+
     @property
     def _function(self) -> PriorFunction | None:
         """The function that declares the priors, if one does."""

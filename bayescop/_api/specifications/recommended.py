@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -38,17 +38,12 @@ MARGIN = Margin(
         "skew": Prior("Normal", mu=-0.05, sigma=0.06),
     },
 )
+_WEIGHTS = {
+    "dcc_a": Prior("Gamma", mu=0.015, sigma=0.005),
+    "dcc_b": Prior("Normal", mu=0.975, sigma=0.007),
+}
 _SKEW = {"copula_skew": Prior("Normal", mu=-0.5, sigma=0.25)}
-COPULA = Copula(
-    "skewt",
-    "dcc",
-    skew="market",
-    priors={
-        **_SKEW,
-        "dcc_a": Prior("Gamma", mu=0.015, sigma=0.005),
-        "dcc_b": Prior("Normal", mu=0.975, sigma=0.007),
-    },
-)
+COPULA = Copula("skewt", "dcc", skew="market", priors=_WEIGHTS | _SKEW)
 _MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _DATES_FOR_AN_ASSET, _SHARE_OF_ZEROS = 8, 20, 5, 0.1
 
 
@@ -78,13 +73,13 @@ class Recommended(Model):
 
     def _sized(self, order: int, dates: float = math.inf) -> Model:
         """Make the choices that depend only on the table's size."""
-        dependence = self.dependence
-        if dependence == COPULA and order > _MOST_ESTIMATED:
+        dependence: Any = self.dependence
+        if order > _MOST_ESTIMATED and replace(dependence, priors=COPULA.priors) == COPULA:
             if order > _MOST_WITHOUT_FACTORS or dates < _DATES_FOR_AN_ASSET * order:
                 # A large matrix is learnt far more slowly, so the weights keep their wide priors.
-                dependence = replace(COPULA, factors="auto", priors=_SKEW)
+                dependence = replace(_without(_WEIGHTS, dependence), factors="auto")
             else:
-                dependence = replace(COPULA, targeting="shrunk")
+                dependence = replace(dependence, targeting="shrunk")
         # A parameter that has a prior of its own would leave the pool.
         margins = _plain_margins(self.margins) if self.pooled else self.margins
         return Model(**{**vars(self), "margins": margins, "dependence": dependence})
@@ -93,7 +88,7 @@ class Recommended(Model):
         model = self._sized(len(table.assets), len(table))
         if len(table.assets) > MOST_FOR_PAIRS and not followers(table):
             model = replace(model, lagged_means=False)
-        if idle := self._with_zeros(table):
+        if not isinstance(model.margins, str) and (idle := self._with_zeros(table)):
             own = zip(table.assets, model._margins(table.assets), strict=True)
             margins = {k: replace(each, zeros=True) if k in idle else each for k, each in own}
             model = replace(model, margins=margins)
@@ -101,13 +96,15 @@ class Recommended(Model):
 
     def _fit(self, table: Table, method: str, options: Options) -> Fit[Any]:
         self._check_estimable(table)
-        model = self._resolved(table)
-        if method not in BAYESIAN_METHODS:  # which would report these priors as ignored
-            margins, dependence = _plain_margins(model.margins), _plain(model.dependence, COPULA)
-            model = replace(model, margins=margins, dependence=dependence)
-        fit = model._fit(table, method, options)
+        fit = self._for_method(method)._resolved(table)._fit(table, method, options)
         record = {**fit._estimate.record, CHOICES: list(_choices(fit.model, table))}
         return Fit(fit.model, table, replace(fit._estimate, record=record))
+
+    def _for_method(self, method: str) -> Self:
+        if method in BAYESIAN_METHODS:
+            return self
+        dependence = _without(COPULA.priors, self.dependence)
+        return replace(self, margins=_plain_margins(self.margins), dependence=dependence)
 
     def _process(self, assets: tuple[str, ...]) -> Process:
         return self._sized(len(assets))._process(assets)
@@ -125,16 +122,16 @@ class Recommended(Model):
         return "nuts" if order == 1 or self._function else "two-stage"
 
 
-def _plain(part: Any, usual: Any) -> Any:
-    """Drop from a part the priors that it has from this file."""
-    kept = {name: prior for name, prior in part.priors.items() if usual.priors.get(name) != prior}
+def _without(priors: Any, part: Any) -> Any:
+    """Drop from a part those priors that it has unchanged."""
+    kept = {name: prior for name, prior in part.priors.items() if priors.get(name) != prior}
     return replace(part, priors=kept)
 
 
 def _plain_margins(margins: Any) -> Any:
     if isinstance(margins, Mapping):
-        return {asset: _plain(margin, MARGIN) for asset, margin in margins.items()}
-    return _plain(margins, MARGIN) if isinstance(margins, Margin) else margins
+        return {asset: _plain_margins(margin) for asset, margin in margins.items()}
+    return _without(MARGIN.priors, margins) if isinstance(margins, Margin) else margins
 
 
 def _choices(model: Model, table: Table) -> Iterator[str]:

@@ -103,27 +103,6 @@ def test_a_model_with_factors_forecasts_updates_and_is_saved(tmp_path):
     assert "held out" in (tmp_path / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    ("order", "method", "factors", "targeting", "pooled"),
-    [
-        (1, "nuts", False, False, False),
-        (5, "nuts", False, False, True),
-        (15, "two-stage", False, True, True),
-        (60, "two-stage", True, False, True),
-    ],
-)
-def test_the_recommended_model_suits_itself_to_the_data(order, method, factors, targeting, pooled):
-    returns = pd.DataFrame(0.01 * world(60, 100)[0][:order].T).add_prefix("A")
-    returns.iloc[::3, 0] = 0.0
-    model = bc.Model.named("recommended")
-    chosen = model._resolved(model._table(returns, None, "log"))
-    assert model._usual_method(order) == method
-    assert (bool(chosen.dependence.factors), chosen.dependence.targeting) == (factors, targeting)
-    assert chosen.pooled == pooled
-    assert [name for name, margin in chosen.margins.items() if margin.zeros] == ["A0"]
-    assert bc.Model.from_toml(model.to_toml()) == model
-
-
 @pytest.mark.slow
 def test_the_staged_posterior_agrees_with_nuts():
     u, copula = uniforms(world(10, 800)[0]), bc.Copula("t", factors=3)

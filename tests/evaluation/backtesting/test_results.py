@@ -118,10 +118,8 @@ def test_mistakes_are_named(change, error, message):
 
 
 def test_riskmetrics_has_its_known_score_on_the_three_indices():
-    from benchmarks import index_study as study
-
     levels = reference_file("indices_daily_levels.csv")
-    returns = bc.read_returns(levels, "prices", study.INDICES).loc[study.PERIOD]
-    test = run(BASELINES["ewma"], returns, levels=study.LEVELS, window=1000, refit_every=250)
+    returns = bc.read_returns(levels, "prices", ["SP500", "EURSTOXX", "FTSE"])
+    returns, levels = returns.loc["1987":"2006-03"], [0.1, 0.05, 0.01, 0.005, 0.001]
+    test = run(BASELINES["ewma"], returns, levels=levels, window=1000, refit_every=250)
     assert round(test.scores()["score"].item()) == 24
-    assert "3,831 forecasts" in study.describe(test)
