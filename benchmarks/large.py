@@ -299,9 +299,7 @@ def main() -> None:
     parser.add_argument("--saved", type=Path, help="a fit to reuse, or where to keep a new one")
     parser.add_argument("--assets", type=int, help="use only so many")
     parser.add_argument("--days", type=int, default=1000, help="returns to fit to")
-    parser.add_argument(
-        "--model", default="recommended", help="a catalogue model with DCC"
-    )
+    parser.add_argument("--model", default="recommended", help="a catalogue model with DCC")
     given = parser.parse_args()
     for part in set(given.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")

@@ -14,10 +14,12 @@ from bayescop._api.forecasters import ModelForecaster
 from bayescop._api.specifications.accessors import usual_method
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import bind
+from bayescop._estimation.ml.modes import stagewise_mode
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting.protocol import Design, Fitted
+from bayescop._model.objective import Objective
 
-OURS = "recommended"
+OURS, AT_THE_MODE = "recommended", "recommended at its mode"
 RIVALS = ("own GJR, Bayes", "own GJR, arch", "filtered historical", "t-dcc", "recommended by ML")
 # A forecast uses a few dozen draws, so short chains serve. They cannot meet the criteria of
 # convergence, which benchmarks.catalogue studies with the default settings.
@@ -64,8 +66,43 @@ class ByArch(Remembering):
         return Fitted({"draws": np.array([[values[name] for name in names]])})
 
 
+@dataclass(frozen=True)
+class AtTheMode(Remembering):
+    """A model at its posterior's mode, stage by stage, which is quick enough to try many."""
+
+    def _fit_anew(self, sample: Table, design: Design, seed: int) -> Fitted:
+        objective = Objective(bind(self.specification._process(sample.assets), sample), True)
+        return Fitted({"draws": objective.values(stagewise_mode(objective)[0])[None]})
+
+
+def _reduced_models() -> dict[str, bc.Model]:
+    """Return the recommended model whole, and without each ingredient in turn."""
+    whole = bc.Recommended()
+    margin, copula = whole.margins, whole.dependence
+    weights = {name: copula.priors[name] for name in ("dcc_a", "dcc_b")}
+    shape = {name: margin.priors[name] for name in ("nu", "skew")}
+    gjr = replace(margin, volatility="gjr", priors=shape)
+    return {
+        AT_THE_MODE: whole,
+        "without component": replace(whole, margins=gjr),
+        "without spillover": replace(whole, spillover=False),
+        "without lagged means": replace(whole, lagged_means=False),
+        "without the copula's skew": replace(
+            whole, dependence=bc.Copula("t", "dcc", priors=weights)
+        ),
+        "without its priors": replace(
+            whole, margins=bc.Margin("ar1", "component"), dependence=replace(copula, priors=None)
+        ),
+    }
+
+
+REDUCED = _reduced_models()
+
+
 def entrant(name: str, order: int, folder: Path) -> Any:
     """Return the forecaster of that name for so many assets."""
+    if name in REDUCED:
+        return AtTheMode(REDUCED[name], "two-stage", _SHORT, folder=folder)
     if name == "filtered historical":
         return bc.baselines.FilteredHistoricalSimulation(volatility="gjr")
     recommended, few = bc.Model.named(OURS), order <= _MOST_FOR_NUTS
