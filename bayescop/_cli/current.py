@@ -10,6 +10,7 @@ import bayescop as bc
 from bayescop._cli.estimation import HEADING, Estimation, ModelName, load_fit
 from bayescop._cli.groups import option
 from bayescop._cli.inputs import Input, checked_table
+from bayescop._cli.memory import kept_to_the_end
 from bayescop._cli.regressors import Regression
 from bayescop._cli.sizing import suited_to_size
 from bayescop._support.errors import SpecError
@@ -70,6 +71,7 @@ class Origin:
         return fit, check(record_of(fit).table), doubts
 
 
+@kept_to_the_end()
 def risk_fit(path: str) -> bc.Fit:
     """Open a saved fit of returns."""
     fit = load_fit(path)

@@ -19,6 +19,7 @@ import typer
 from bayescop import __version__
 from bayescop._cli import applications, backtest, compare, daily, fit, models, risk, systemic
 from bayescop._cli.groups import add_command
+from bayescop._cli.memory import rare_collections
 from bayescop._cli.output import say
 from bayescop._support.errors import (
     ConvergenceWarning,
@@ -29,7 +30,6 @@ from bayescop._support.errors import (
 )
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:
-        with _plain_warnings(), _rare_collections():
+        with _plain_warnings(), rare_collections():
             return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -96,17 +96,6 @@ def _bayescop(
 
     Try `bayescop risk`, which runs on bundled data.
     """
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Look for garbage seldom: imports and traces make millions of objects that all stay in use."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @contextmanager

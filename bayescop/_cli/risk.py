@@ -13,6 +13,7 @@ from bayescop._cli.estimation import Estimation
 from bayescop._cli.fit import fit_payload
 from bayescop._cli.holdings import Holdings
 from bayescop._cli.inputs import Input, how_to_fit
+from bayescop._cli.memory import kept_to_the_end
 from bayescop._cli.output import Output, SavePath, say, write
 from bayescop._cli.regressors import Regression
 from bayescop._cli.verdict import Strict, conclude
@@ -60,7 +61,8 @@ def risk(
     fit, (arguments, named), doubts = origin.fit(source, regression, estimation, checked)
     write(save, fit.save)
     say("Simulating…")
-    record, result = record_of(fit), simulated_risk(fit, **arguments)
+    with kept_to_the_end():
+        record, result = record_of(fit), simulated_risk(fit, **arguments)
     result.table.attrs["warnings"] += doubts
     stressed = scenarios.stress_tests(fit, result, named)
     ml_risk = _ml_risk(fit, arguments) if origin.saved is None else None

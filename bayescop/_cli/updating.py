@@ -10,6 +10,7 @@ import pandas as pd
 import bayescop as bc
 from bayescop._api.fit import record_of
 from bayescop._cli.inputs import Input
+from bayescop._cli.memory import kept_to_the_end
 from bayescop._cli.output import overheard, say
 from bayescop._cli.regressors import Regression
 from bayescop._data.checks import listed, match_columns, show_date
@@ -20,6 +21,7 @@ from bayescop._report.formats import counted, step_name
 from bayescop._support.errors import DataError, DataWarning, warn
 
 
+@kept_to_the_end()
 def updated(
     fit: bc.Fit, source: Input, regression: Regression, reweight: bool, revise: bool = False
 ) -> tuple[bc.Fit, list[str]]:
