@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from bayescop._support.errors import DataError, SpecError
 
 _MANIFEST = "backtest.json"
 _REMEDY = "Give the same call again, or use an empty folder."
+# An option that is switched off in a repr, which an older folder may not know of.
+_UNUSED_OPTION = re.compile(r", \w+=(False|None|\(\)|'losses')(?=[,)])")
 
 
 class Checkpoint:
@@ -40,7 +43,8 @@ class Checkpoint:
         """Start a run here, or check that the one here has the same data and settings."""
         text = json.dumps({"data": _digest(table), "release": versions()["bayescop"], **settings})
         wanted = json.loads(text)
-        self._run = hashlib.sha256(text.encode()).hexdigest()
+        started = json.dumps(self._saved) if self._saved else text
+        self._run = hashlib.sha256(started.encode()).hexdigest()
         if not self._saved:
             self._folder.mkdir(parents=True, exist_ok=True)
             with replacing(self._folder / _MANIFEST) as draft:
@@ -48,7 +52,7 @@ class Checkpoint:
         elif self._saved["data"] != wanted["data"]:
             raise DataError(f"The checkpoint {self._folder} was made from other data. {_REMEDY}")
         elif differing := [
-            name for name in wanted if json.dumps(self._saved.get(name)) != json.dumps(wanted[name])
+            name for name in wanted if _essence(self._saved.get(name)) != _essence(wanted[name])
         ]:
             raise SpecError(
                 f"The checkpoint {self._folder} was made with other settings, which differ in "
@@ -105,6 +109,10 @@ class Checkpoint:
         if not isinstance(saved, dict) or not {"data", "seed"} <= saved.keys():
             raise DataError(f"{path} is damaged, or is not a checkpoint: use an empty folder.")
         return saved
+
+
+def _essence(setting: Any) -> str:
+    return _UNUSED_OPTION.sub("", json.dumps(setting))
 
 
 def _digest(table: Table) -> str:

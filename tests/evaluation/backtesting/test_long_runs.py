@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -173,6 +174,23 @@ def test_a_checkpoint_from_other_settings_is_refused(change, tmp_path):
     run(**call)
     with pytest.raises(bc.SpecError, match="other settings"):
         run(**call | change)
+
+
+def test_a_checkpoint_from_before_some_options_existed_resumes(tmp_path, monkeypatch):
+    model = bc.Model(GARCH, bc.Copula("gaussian"))
+    as_first_released = (
+        "Model(margins=Margin(mean='constant', volatility='garch', innovation='normal', "
+        "initial_variance=None, priors={}), dependence=Copula(family='gaussian', dynamics=None, "
+        "rotation=0, targeting=False, priors={}), priors={})"
+    )
+    call = {"returns": noise(255), "paths": 64, "checkpoint": tmp_path}
+    with monkeypatch.context() as patch:
+        patch.setattr(bc.Model, "__repr__", lambda _: as_first_released)
+        first = run(model, **call)
+    monkeypatch.setattr(bc.Model, "_fit", None)  # so the forecasts can only come from the folder
+    assert run(model, **call).forecasts.equals(first.forecasts)
+    with pytest.raises(bc.SpecError, match="other settings"):
+        run(replace(model, spillover=True), **call)
 
 
 def test_a_checkpoint_from_other_data_is_refused(tmp_path):
