@@ -167,6 +167,18 @@ def test_fitted_models_agree_with_rejection(model, method):
     assert_rejection(model.fit(returns(2), method="ml"), {"B": (None, -0.06)}, 3, method)
 
 
+@pytest.mark.parametrize("idle", ["A", "B"])
+def test_an_asset_that_does_not_trade_says_nothing_about_the_others(idle):
+    fit, falling = dcc(zeros=True), "B" if idle == "A" else "A"
+    alone, beside = (
+        fit.risk({"C": 1.0}, 0.05, given=given, seed=1, paths=2**15).iloc[0]
+        for given in ({falling: -0.06}, {falling: -0.06, idle: 0.0})
+    )
+    for name in ("VaR", "expected_loss"):
+        error = np.hypot(alone[f"{name}_mcse"], beside[f"{name}_mcse"])
+        assert abs(alone[name] - beside[name]) < 4.5 * error
+
+
 def assert_rejection(fit, given, horizon, method, paths=200_000):
     kept = within(growth_of(fit.simulate(horizon, paths, seed=2)), given)
     weights = WEIGHTS[: kept.shape[1]]

@@ -34,12 +34,13 @@ class Steered(Conditioned):
         bounds, scale = event.bounds(origin.likelihood.assets), SCALES[event.units]
         sample = origin.likelihood.data[list(bounds.places), : origin.likelihood.estimation_length]
         means, deviations = (moment(sample, axis=1)[:, None] for moment in (np.nanmean, np.nanstd))
-        steering = Steering(
-            bounds.places, bounds.points, means, deviations, origin.table.kind, scale
-        )
+        # An asset that can stay at 0 by not trading does so at any score, as if it had a range.
+        hurdles = np.resize(origin.likelihood.process.hurdles() or False, len(origin.table.assets))
+        points = bounds.points & ~(hurdles[list(bounds.places)] & (bounds.low[:, 0] == 0))
+        steering = Steering(bounds.places, points, means, deviations, origin.table.kind, scale)
         super().__init__(origin, event, Simulator(origin.likelihood, 1, steering=steering))
         self._steering, self._outlook = steering, _OUTLOOKS[0]
-        exact = origin.horizon == 1 and (len(bounds.places) == 1 or bounds.points.all())
+        exact = origin.horizon == 1 and (len(bounds.places) == 1 or points.all())
         self.method, self.halves = ("exact", 1) if exact else ("importance sampling", 2)
         self._rows = self.noise_rows  # which links a step, and so finds a law with no closed form
         if not exact:
