@@ -50,7 +50,7 @@ def encode(value: Any) -> Any:
         if not dataclasses.is_dataclass(value) and vars(value):
             raise SpecError(f"{type(value).__name__} must be a dataclass to be saved.")
         fields = {name: getattr(value, name) for name in _field_names(type(value))}
-        kept = {k: encode(v) for k, v in fields.items() if v is not None and not _is_empty(k, v)}
+        kept = {k: encode(v) for k, v in fields.items() if not _goes_unsaid(type(value), k, v)}
         return {"type": _type_name(type(value)), **kept}
     if isinstance(value, Mapping):
         return {name: encode(each) for name, each in value.items()}
@@ -105,6 +105,11 @@ def _decode_prior(name: str, value: Any) -> Any:
             f"The prior of {name!r} needs a distribution; quote a name with a dot in it."
         )
     return Prior(**value)
+
+
+def _goes_unsaid(cls: type, name: str, value: Any) -> bool:
+    """Tell whether a field is empty, and would be so again if it were left out."""
+    return value is None or (_is_empty(name, value) and _is_empty(name, getattr(cls, name, None)))
 
 
 def _is_empty(name: str, value: Any) -> bool:

@@ -86,3 +86,8 @@ def test_a_fit_says_what_was_chosen_and_keeps_that_in_its_file(tmp_path):
 @pytest.mark.parametrize(("dates", "order"), [(100, 1), (250, 2), (1000, 3)])
 def test_it_converges_without_any_argument(dates, order):
     assert MODEL.fit(markets(dates, order), seed=1, progress=False).converged
+
+
+def test_options_that_are_switched_off_survive_toml():
+    model = bc.Recommended(spillover=False, lagged_means=False)
+    assert bc.Model.from_toml(model.to_toml()) == model
