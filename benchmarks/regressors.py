@@ -39,8 +39,19 @@ if __name__ == "__main__":
     print(f"{len(scores):,} days from {scores.index[0]:%Y-%m-%d}; log score gained a day:")
     print(scores.sub(scores["none"], axis=0).agg(["mean", "sem"]).round(4))
     for horizon in (1, 10):
-        options = {"window": WINDOW, "refit_every": REFIT, "method": "ml", "horizon": horizon}
+        options = {
+            "window": WINDOW,
+            "refit_every": REFIT,
+            "method": "ml",
+            "horizon": horizon,
+            "paths": 2048,
+        }
         test = bc.backtest(
             models, y, levels=[0.01, 0.025, 0.05], regressors=regressors, seed=1, **options
         )
-        print(f"\nhorizon {horizon}\n{test.summary().round(4).to_string()}")
+        losses = test.losses("fz0")
+        table = test.ranking()[["loss", "dm_p"]].assign(
+            gain=(losses["none"].mean() - losses.mean())
+        )
+        table["breaches of 1%"] = test.summary()["rate"].xs(0.01, level="level")
+        print(f"\nFZ0 over {len(losses):,} periods of {horizon}:\n{table.round(4)}", flush=True)

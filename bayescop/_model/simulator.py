@@ -122,8 +122,8 @@ class Simulator:
 
         # Today's law is known before today's data, so a placeholder can stand in for it.
         placeholder = Traced(assets + len(self._likelihood.regressors), self.paths)
-        today = self._likelihood.one_step(state, placeholder[assets:] if self._future else None)
-        law = model(placeholder[:assets], today)
+        unknown = placeholder[assets:] if self._future else None
+        law = model(placeholder[:assets], self._likelihood.one_step(state, unknown))
         # Only sampling tells how much noise it takes, so the rows are cut to size afterwards.
         normals = Traced(sys.maxsize, self.paths)
         noise = Noise(self.paths, normals)
@@ -138,7 +138,9 @@ class Simulator:
         settings, regressors = [], []
         if self._future:
             settings = [Traced(self._future.settings_rows)]
-            regressors = [self._future.sample(law, data, state[-1], noise, *settings)]
+            # Only a law that has seen the data knows which assets traded, and so have a score.
+            seen = model(data, self._likelihood.one_step(state, unknown))
+            regressors = [self._future.sample(seen, data, state[-1], noise, *settings)]
         normals.shape = noise.used, self.paths
         if depends_on([data], placeholder):
             raise ValueError("The model looks ahead: a date's law uses that date's own data.")

@@ -1,5 +1,7 @@
 """Regressors beyond one step: along the user's path, or by their own equations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,6 +61,15 @@ def test_the_equations_errors_are_correlated_as_in_the_data():
     noise = np.random.default_rng(0).normal(size=(2, 3, 20_000))
     normals, _ = next(Future(estimate.likelihood).inputs(estimate.values, noise, 2))
     assert np.corrcoef(normals[1:])[0, 1] == pytest.approx(np.sqrt(0.5), abs=0.03)
+
+
+def test_a_margin_with_dates_without_a_trade_is_simulated():
+    y, x, _ = realised_garch(500, seed=1)
+    values = TRUTH | {"zero_prob": 0.2, "catch_up": 0.0}
+    fit = replace(IN_ITS_RANGE, zeros=True).fix(y.mask(y.abs() < 0.2, 0.0), values, regressors=x)
+    paths = fit.simulate(3, 4096, seed=1).to_numpy()
+    assert np.isfinite(paths).all()
+    assert (paths == 0).mean() == pytest.approx(0.2, abs=0.02)
 
 
 def test_a_dummy_needs_its_path():
