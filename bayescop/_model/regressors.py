@@ -17,7 +17,7 @@ to the estimation sample by least squares, for each draw.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -102,7 +102,7 @@ class Future:
         return ops.where(is_given, given, self._scale.undone(mean + noise.normal(count)))
 
     def _terms(
-        self, previous: Array, scores: Rows, levels: Rows, weights: list[Rows]
+        self, previous: Array, scores: Rows, levels: Rows, weights: Sequence[Rows]
     ) -> list[Array]:
         """Return what each equation regresses on, for traced arrays or plain ones."""
         rows = np.array(self._owners)
@@ -134,7 +134,8 @@ class Future:
     def _least_squares(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coefficients and weights as in the settings, and a root of u's variance."""
         sample = self._sample
-        g, seen = self._scale.of(sample.known_regressors), ~np.isnan(sample.regressors.values)
+        g = np.asarray(self._scale.of(sample.known_regressors))
+        seen = ~np.isnan(sample.regressors.values)
         now, before, used = g[:, 1:], g[:, :-1], seen[:, 1:] & seen[:, :-1]
         scores, levels = (each[:, 1:] for each in self._program(values))
         scores = np.where(sample.scored[:, 1:], scores, 0.0)
@@ -176,7 +177,7 @@ class _Scale:
         skewed = np.mean((sample - mean) ** 3, axis=1) > sample.std(axis=1) ** 3
         self._logged = 1.0 * (nonnegative | (skewed & (sample.min(axis=1) >= 0))[:, None])
         self._offset = np.where(self._logged, _OFFSET * mean, 1.0)
-        unscaled = self._unscaled(sample)
+        unscaled = np.asarray(self._unscaled(sample))
         self._centre = unscaled.mean(axis=1, keepdims=True)
         self._spread = unscaled.std(axis=1, keepdims=True)
         # The variance and a regressor feed each other, so a path could run away.

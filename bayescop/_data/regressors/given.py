@@ -97,7 +97,7 @@ def _flattened(given: Any, names: Sequence[str]) -> Iterator[tuple[str, Any]]:
 def _of_table(given: Any) -> Iterator[tuple[str, Any]]:
     for label, cells in as_pandas(given).items():
         pair = isinstance(label, tuple) and len(label) == 2
-        column = Regressor(*map(str, label)).column if pair else str(label)
+        column = Regressor(str(label[0]), str(label[1])).column if pair else str(label)
         yield column, _one(cells if has_row_labels(given) else cells.to_numpy(), column)
 
 

@@ -158,7 +158,8 @@ def test_pymc_has_the_same_likelihood_and_its_trace_comes_back():
     assert {"mean_coef", "variance_coef"} <= set(margin.parameters(y, **given).index)
     with pm.Model() as model:
         margin.observe(y, mean_coef=pm.Normal("slope", 0, 1e-3), **given)
-        trace = pm.sample(10, tune=20, chains=1, random_seed=1, progressbar=False)
+        step = pm.NUTS(max_treedepth=3, early_max_treedepth=3)
+        trace = pm.sample(10, tune=20, chains=1, step=step, random_seed=1, progressbar=False)
         pm.compute_log_likelihood(trace, progressbar=False)
         drawn = pm.sample_posterior_predictive(trace, model, progressbar=False, random_seed=1)
     assert np.isfinite(drawn.posterior_predictive["returns"]).all()
