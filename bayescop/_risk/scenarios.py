@@ -240,7 +240,8 @@ class FromDates(ScenarioGenerator):
         for i in range(len(self._date)):
             own = [each[:, i : i + 1] if each.shape[1] > 1 else each for each in state]
             outcomes.append(super().outcome(values, own, *noises)[:2])
-        return Outcome(*(np.stack(each, axis=1) for each in zip(*outcomes, strict=True)))
+        growth, limited = (np.stack(each, axis=1) for each in zip(*outcomes, strict=True))
+        return Outcome(growth, limited)
 
 
 @ops.fused

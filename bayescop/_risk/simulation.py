@@ -92,7 +92,8 @@ class Simulation(NamedTuple):
 
         def measure(outcome: Outcome, fresh: int) -> tuple[np.ndarray, np.ndarray]:
             losses = portfolio.losses(outcome.growth.reshape(len(held), -1))
-            return losses.reshape(dates, -1), outcome.limited[held, ..., :fresh].any(axis=0)
+            limited = np.logical_or.reduce(outcome.limited[held, ..., :fresh])
+            return losses.reshape(dates, -1), limited
 
         return self._losses(measure, greatest, levels, portfolio.thread_safe)
 

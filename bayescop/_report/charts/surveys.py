@@ -33,10 +33,10 @@ def systemic(table: Any, assets: Any = None) -> list[Subplot]:
         top = _MOST_ASSETS - _LEAST_EXPOSED
         ranked = ranked.iloc[np.r_[:top, -_LEAST_EXPOSED:0]]
         places = np.r_[:top, top + 1 : _MOST_ASSETS + 1]
-    names = dict(zip(places, (label(name, 20) for name in ranked.index), strict=True))
+    names = dict(zip(places.tolist(), (label(name, 20) for name in ranked.index), strict=True))
     if gaps := set(range(places[-1])) - set(places):
         names[gaps.pop()] = f"… {len(table) - len(ranked):,} more"
-    colours = np.where(ranked.index == facts["asset"], GREY, BLUE)
+    colours = [GREY if name == facts["asset"] else BLUE for name in ranked.index]
     steps = f"{facts['horizon']} step{'s' * (facts['horizon'] > 1)}"
 
     def draw(measure: str, axes: Axes) -> None:

@@ -49,9 +49,11 @@ class Steered(Conditioned):
     def plan(self, plain: Plan, level: float, paths: int | None) -> Plan:
         """Pay for the steering with fewer draws, each of which has enough scenarios of its own."""
         blocks, fresh, common = plain
-        usual = blocks * fresh // (1 if paths else 2)
+        # A single step is cheap, so drawing it within a box costs many times as much.
+        thrift = 2 if self.method == "exact" or self._horizon > 1 else 4
+        usual = blocks * fresh // (1 if paths else thrift)
         total = power_of_two(max(usual, self.halves * REPLICATES / level / self.efficiency))
-        blocks = max(blocks // (2 * self.halves), min(blocks, 64))
+        blocks = max(blocks // (thrift * self.halves), min(blocks, 64))
         if self.method == "exact":
             return Plan(blocks, total // blocks, max(common // 2, 2**10))
         fresh = power_of_two(max(total / blocks, _SUPPORT_IN_A_BLOCK / self.efficiency))
@@ -77,7 +79,8 @@ class Steered(Conditioned):
             probability = np.exp(
                 log_weights[size:] if len(log_weights) > size else log_weights[:fresh]
             )
-        support, picks = _support(log_weights[:fresh]), slice(size)
+        support = _support(log_weights[:fresh])
+        picks: slice | np.ndarray = slice(size)
         if self.method != "exact":
             # In order of their returns, those that are picked span the losses evenly.
             random, keys = random_from(noises[0]), growth.sum(axis=0)

@@ -136,11 +136,11 @@ class Steering:
             # With the values first, the ranges are drawn given them.
             scores, weight = _within(guide, normals, box, np.argsort(~self.points, kind="stable"))
         narrow = high - low < 3 * _NARROW * self.deviations
-        returns = [
-            ops.where(target.idle, 0.0, ops.where(narrow[j], (low[j] + high[j]) / 2, own))
-            for j, (margin, target) in enumerate(zip(named, targets, strict=True))
-            for own in [margin.mean + margin.deviation * margin.shocks.from_score(scores[j])]
-        ]
+        returns: list[Array] = []
+        for j, (margin, target) in enumerate(zip(named, targets, strict=True)):
+            drawn = margin.mean + margin.deviation * margin.shocks.from_score(as_rows(scores)[j])
+            traded = ops.where(narrow[j], (low[j] + high[j]) / 2, drawn)
+            returns.append(ops.where(target.idle, 0.0, traded))
         barred = ops.sum_rows((high < limits[0]) + (low > limits[1]))
         weights = [weight, _NEVER * barred, *(each.log_weight for each in targets)]
         return as_rows(scores), returns, ops.add_all(weights)
