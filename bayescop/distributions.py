@@ -220,6 +220,8 @@ def _bound(specification: Specification, assets: tuple[str, ...], data: Any) -> 
     likelihood = Likelihood(process, assets, sample, sample.shape[1])
     if data is None and likelihood.outline.targets:
         raise SpecError("targeting takes its level from data: give observed, or leave it out.")
+    if data is None and (options := likelihood.outline.need_data):
+        raise SpecError(f"{options[0]} needs data: give observed, or leave it out.")
     return likelihood
 
 

@@ -7,6 +7,7 @@ for name in (
     "reference",
     "margins",
     "dependence",
+    "skewness",
     "multivariate",
     "gaps",
     "in_pymc",

@@ -32,6 +32,7 @@ class Resolver(ABC):
         self.supplied: Mapping[str, Array] = {}
         self.alternatives: list[str] = []
         self.targets = 0
+        self.need_data: list[str] = []
         self.multimodal: set[Stage] = set()
         self.funnels: set[Stage] = set()
         self.offered: dict[tuple[Settings, str], None] = {}

@@ -181,6 +181,10 @@ class Space:
         """Note quantities taken from the sample in place of parameters, for AIC and BIC."""
         self.resolver.targets += count
 
+    def needs_data(self, option: str) -> None:
+        """Note an option whose law depends on the sample, for which no stand-in will do."""
+        self.resolver.need_data.append(option)
+
     def allowed(self, stem: str, label: str | None = None) -> tuple[float, float]:
         """Return the least and greatest value that the user allows a parameter.
 

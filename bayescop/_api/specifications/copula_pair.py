@@ -40,6 +40,8 @@ class Bivariate:
 
     def __init__(self, process: DependenceProcess, params: Any) -> None:
         likelihood = on_a_pair(process)
+        for option in likelihood.outline.need_data:
+            raise SpecError(f"{option} needs data, which a bivariate copula lacks: leave it out.")
         values = fixed.fix(likelihood, _renamed({} if params is None else params)).named_values
         law: Any = likelihood.declare(FromValues(values))(_PLACEHOLDER, likelihood.history())
         self._law: CopulaLaw = law

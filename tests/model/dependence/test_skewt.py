@@ -9,7 +9,7 @@ import bayescop as bc
 from bayescop._model.process import Noise
 from tests.checks import assert_posterior_gradient, assert_simulation_follows_filter, with_gaps
 from tests.model.dependence import plain
-from tests.model.dependence.cases import frame, law_of, noise, sample_of, static
+from tests.model.dependence.cases import frame, law_of, noise, sample_of, simulate, static
 
 NU, DELTAS = 6.0, np.array([-0.7, -0.4, 0.3])
 PSI = np.array([[1, 0.5, -0.3], [0.5, 1, 0.1], [-0.3, 0.1, 1]])
@@ -176,6 +176,7 @@ def test_an_asset_that_moves_against_the_market_leans_the_other_way():
     ("make", "message"),
     [
         (lambda: bc.Vine("skewt"), "skewt copula cannot be a pair in a Vine"),
+        (lambda: bc.Copula("skewt", skew="market").bivariate(), "needs data"),
         (lambda: bc.Copula("t", skew="asset"), 'skew is for the family "skewt"'),
         (lambda: bc.Copula("skewt", skew="assets"), "asset"),
         (
@@ -187,3 +188,14 @@ def test_an_asset_that_moves_against_the_market_leans_the_other_way():
 def test_what_it_cannot_do_is_refused_by_name(make, message):
     with pytest.raises(bc.SpecError, match=message):
         make()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dynamics", [None, "dcc"])
+def test_the_posterior_covers_the_values_that_made_the_data(dynamics):
+    truth = RHO | {"copula_nu": NU, "copula_skew": -0.6} | (WEIGHTS if dynamics else {})
+    copula = bc.Copula("skewt", dynamics)
+    fit = copula.fit(simulate(copula, truth, 3, 1000, seed=0), draws=400, seed=1, progress=False)
+    found = fit.summary().loc[list(truth)]
+    assert fit.converged
+    assert (np.abs(found["mean"] - list(truth.values())) < 3.5 * found["sd"]).all()

@@ -49,6 +49,7 @@ class SkewT(CorrelationDriven):
         delta = declare_skew(space)
         if self.skew == "common":
             return nu, delta
+        space.needs_data('skew="market"')
         square = np.corrcoef(space.sample)
         shares = square.sum(axis=1, keepdims=True) / np.sqrt(square.sum())
         return nu, shared_out(delta, shares, nu)
