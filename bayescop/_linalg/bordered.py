@@ -43,10 +43,10 @@ def forms(packed: Array, x: Rows, v: Array, observed: Rows | None) -> Forms:
         xx = ops.sum_rows(x * ops.matmul(inverse, x))
         return Forms(log_determinant, xx, ops.sum_rows(x * pull), ops.sum_rows(v * pull))
     seen = v * observed + dates
-    (log_determinant, xx), (_, vv), (_, both) = (
+    (log_det, own), (_, vv), (_, both) = (
         correlation_form(packed, each, observed) for each in (x, seen, x + seen)
     )
-    return Forms(log_determinant, xx, (both - xx - vv) / 2, vv)
+    return Forms(log_det, own, (both - own - vv) / 2, vv)
 
 
 @compiled

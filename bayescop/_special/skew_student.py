@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
 from bayescop._engine.compiling import compiled
-from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.graph import Array, Rows, as_rows, shape_of
 from bayescop._engine.kernel import kernel
 from bayescop._special import piecewise, student
 from bayescop._special.hidden_truncation import log_slope_at, quantile_of, score_of
@@ -50,7 +50,7 @@ def from_score(score: Rows, delta: Array, nu: Array) -> tuple[Rows, Rows]:
     )
     for _ in range(_NEWTON_STEPS):
         # At the root, the last step alone has the whole gradient.
-        y = ops.frozen(y)
+        y = as_rows(ops.frozen(y))
         found, slope = piecewise.evaluate(table.edges, table.scores, y)
         y = y + (wanted - found) / ops.frozen(slope)
     quantiles = ops.reshape(table.scale * _sinh_and_cosh(y)[0], *shape)

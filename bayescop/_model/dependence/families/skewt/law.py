@@ -25,26 +25,26 @@ from bayescop._special import hidden_truncation, skew_student, student
 
 
 class Regression(NamedTuple):
-    """What `count` quantiles say of V, before its sign is known: it is t with ν + `count`."""
+    """What `size` quantiles say of V, before its sign is known: it is t with ν + `size`."""
 
     mean: Array = 0.0
     precision: Array = 1.0
     distance: Array = 0.0
-    count: Array = 0.0
+    size: Array = 0.0
 
     @classmethod
-    def of(cls, forms: bordered.Forms, count: Array) -> Regression:
+    def of(cls, forms: bordered.Forms, size: Array) -> Regression:
         """Return the regression whose inner products are those of u and a."""
         mean = forms.xv / (1 + forms.vv)
-        return cls(mean, 1 + forms.vv, forms.xx - mean * forms.xv, count)
+        return cls(mean, 1 + forms.vv, forms.xx - mean * forms.xv, size)
 
     def scale(self, nu: Array) -> Array:
         """Return the scale of V."""
-        return np.sqrt((nu + self.distance) / ((nu + self.count) * self.precision))
+        return np.sqrt((nu + self.distance) / ((nu + self.size) * self.precision))
 
     def positive_draw(self, score: Array, nu: Array) -> Array:
         """Return the V > 0 that has this normal score."""
-        scale, freedom = self.scale(nu), nu + self.count
+        scale, freedom = self.scale(nu), nu + self.size
         above = log_ndtr(-score) + log_ndtr(student.to_score(self.mean / scale, freedom))
         return self.mean - scale * student.from_score(ndtri_exp(above), freedom)
 
@@ -182,14 +182,12 @@ def skewt_log_density(
     else:
         v, own = Regression.of(forms, ops.sum_rows(observed)), own * observed
         constant = gaps.by_count(_log_constant(nu, np.arange(order + 1.0)), observed)
-        counts = range(order + 1) if is_traced(v.count) else np.unique(v.count).tolist()
+        counts = range(order + 1) if is_traced(v.size) else np.unique(v.size).tolist()
         ratio = v.mean / v.scale(nu)
         positive = ops.add_all(
-            (np.abs(v.count - k) < 0.5) * student.to_score(ratio, nu + k) for k in counts
+            (np.abs(v.size - k) < 0.5) * student.to_score(ratio, nu + k) for k in counts
         )
-    spread = (
-        forms.log_determinant + np.log(v.precision) + (nu + v.count) * np.log1p(v.distance / nu)
-    )
+    spread = forms.log_determinant + np.log(v.precision) + (nu + v.size) * np.log1p(v.distance / nu)
     return constant + ops.sum_rows(own) - 0.5 * spread + log_ndtr(positive)
 
 

@@ -48,7 +48,7 @@ class Pairs(NamedTuple):
     def lower_tail(self) -> Array:
         """Return the limit of P(V ≤ u | U = u) + P(U ≤ u | V = u)."""
         if shape_of(self.psi)[1] > 2 * len(piecewise.POINTS):
-            angles = piecewise.nodes(_ANGLES)[0].reshape(1, -1)
+            angles = np.asarray(piecewise.nodes(_ANGLES)[0]).reshape(1, -1)
             table = self._replace(psi=np.sin(np.pi / 2 * angles)).lower_tail()
             rows = shape_of(table)[0]
             edges, table = (
