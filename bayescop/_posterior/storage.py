@@ -218,7 +218,7 @@ def pack_fit(
         "draws": (("chain", "draw", "parameter"), estimate.draws),
         **{f"sampler_{name}": (("chain", "draw"), v) for name, v in estimate.sampler.items()},
     }
-    metadata = {
+    metadata: dict[str, Any] = {
         "specification": specification,
         "assets": table.assets,
         "date_type": date_type,

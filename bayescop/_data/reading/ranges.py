@@ -73,7 +73,8 @@ def read_ranges(
     [0.000746]
     """
     formula = choose("estimator", estimator, ESTIMATORS)
-    reading, remarks = read_files(paths, columns, True, **options), []
+    reading = read_files(paths, columns, True, **options)
+    remarks: list[str] = []
     days = [_daily(asset, formula, remarks) for asset in reading.assets]
     spans = _days_spanned(reading, days)
     ranges = pd.DataFrame(
