@@ -328,7 +328,8 @@ def news_impact(
 ) -> Figure:
     """Plot the next date's volatility against this date's return.
 
-    The recursions' states and the other assets' returns are held at their sample means.
+    The recursions' states and the other assets' returns are held at their sample means. With
+    `spillover` or `lagged_means`, the other assets follow this one as they do on average.
 
     Parameters
     ----------

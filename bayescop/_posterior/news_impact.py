@@ -11,6 +11,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Traced
 from bayescop._engine.program import Program
 from bayescop._estimation.estimate import Estimate
+from bayescop._model.joint import JointProcess
 from bayescop._posterior.summary import equal_tails
 
 _SHOCKS = np.linspace(-4, 4, 81)
@@ -23,8 +24,14 @@ def impact_curves(
     """Return some assets' returns, and the mean and interval of the volatility that follows."""
     centres, spreads = np.nanmean(table.values, axis=1), np.nanstd(table.values, axis=1)
     returns = np.tile(centres[:, None, None], (1, len(rows), len(_SHOCKS)))
+    process = estimate.likelihood.process
+    scaled = np.nan_to_num((table.values - centres[:, None]) / spreads[:, None])
     for place, row in enumerate(rows):
-        returns[row, place] += spreads[row] * _SHOCKS
+        slopes = np.eye(1, len(spreads), row)[0]
+        if isinstance(process, JointProcess) and process.interacts:
+            # Left at their means, the other assets would hide most of the market's shock.
+            slopes = scaled @ scaled[row] / np.square(scaled[row]).sum()
+        returns[:, place] += np.outer(spreads * slopes, _SHOCKS)
     responses = _responses(estimate, returns, rows)
     curves = np.full((3, *responses.shape[1:]), np.nan)
     curves[0] = responses.mean(axis=0)
