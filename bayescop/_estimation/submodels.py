@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.graph import Rows
 from bayescop._model.dependence.copula import CopulaProcess
 from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.dependence.families.independence import Independence
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.market import Market
-from bayescop._model.process import Filter, Law, Process
-from bayescop._model.timeline import Timeline
+from bayescop._model.process import Filter, Process
 from bayescop._parameters.priors import Settings
 from bayescop._parameters.space import Space
 
@@ -43,26 +41,8 @@ class _Submodel(Process):
         return self.process.hurdles()
 
 
-@dataclass(frozen=True, eq=False)
-class _Margin(_Submodel):
-    """A margin, with what the other assets did on each date. Those dates are all that it knows."""
-
-    market: Mapping[str, np.ndarray]
-
-    def declare(self, space: Space) -> Filter:
-        law = super().declare(space)
-
-        def beside_the_others(returns: Rows, time: Timeline) -> Law:
-            rows = self.market.items()
-            # A forecast has one more column, which no law reads.
-            known = {k: np.pad(x, ((0, 0), (0, returns.shape[1] - x.shape[1]))) for k, x in rows}
-            return law(returns, time.knowing(known))
-
-        return beside_the_others
-
-
 def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
-    """Return the likelihood of each margin of a joint model."""
+    """Return the likelihood of each margin. What the other assets did is a regressor to it."""
     joint = _joint(likelihood)
     series: Mapping[str, Any] = {}
     if joint.interacts:
@@ -70,16 +50,13 @@ def margin_likelihoods(likelihood: Likelihood) -> list[Likelihood]:
         series = market.series(likelihood.filled, likelihood.history().observed)
     return [
         Likelihood(
-            _Margin(
-                margin,
-                joint.priors,
-                row[None, : likelihood.estimation_length],
-                {name: series[name] for name in margin.market_series()},
-            ),
+            _Submodel(margin, joint.priors, row[None, : likelihood.estimation_length]),
             (asset,),
             row[None],
             likelihood.estimation_length,
-            regressors=likelihood.regressors.of_assets([asset]),
+            regressors=likelihood.regressors.of_assets([asset]).including(
+                {name: series[name] for name in margin.market_series()}
+            ),
         )
         for margin, asset, row in zip(
             joint.margins, likelihood.assets, likelihood.data, strict=True

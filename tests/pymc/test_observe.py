@@ -102,6 +102,14 @@ def test_with_nothing_given_the_posterior_is_that_of_fit(data):
     assert_posterior_of_fit(bc.Model(priors=priors), data)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("volatility", ["component", "beta-t-egarch"])
+def test_margins_that_respond_to_each_other_have_the_posterior_of_fit(data, volatility):
+    margin = bc.Margin("zero", volatility, "t")
+    model = bc.Model(margin, bc.Copula("gaussian"), spillover=True, lagged_means=True)
+    assert_posterior_of_fit(model, data)
+
+
 def test_a_copula_on_its_own_has_the_posterior_of_fit():
     ranks = markets(250, 3).rank() / 251
     assert_posterior_of_fit(bc.Copula("gaussian", priors={"rho": bc.Prior("LKJ", eta=3)}), ranks)

@@ -59,6 +59,13 @@ class Regressors:
         """Return the common series, and these assets' own."""
         return self._rows([i for i, x in enumerate(self.series) if x.asset in (None, *assets)])
 
+    def including(self, rows: Mapping[str, np.ndarray]) -> Regressors:
+        """Return these series and some further ones, on the same dates."""
+        if not rows:
+            return self
+        values = np.vstack([*self.values, *rows.values()])
+        return Regressors((*self.series, *map(Regressor, rows)), values)
+
     def serving(self, wanted: Sequence[Regressor]) -> Regressors:
         """Return the series that one of several models reads, as if it were alone."""
         held = {column: i for i, column in enumerate(self.columns)}

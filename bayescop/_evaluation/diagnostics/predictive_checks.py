@@ -18,6 +18,7 @@ from bayescop._risk.scenarios import step_limits
 
 _STATISTICS = ("kurtosis", "skewness", "clustering")
 _HISTORIES, _DRAWS = 400, 25
+_MOST_TOGETHER = 20
 
 
 def predictive_checks(
@@ -26,7 +27,9 @@ def predictive_checks(
     """Compare some assets' statistics with those of simulated histories with the same gaps."""
     likelihood, random = estimate.likelihood, np.random.default_rng(seed)
     # A margin's history does not depend on the copula, unless it responds to the other assets.
-    apart = isinstance(likelihood.process, JointProcess) and not likelihood.process.interacts
+    # Many would take too long to simulate, so there they keep the returns that they had.
+    process, many = likelihood.process, len(likelihood.assets) > _MOST_TOGETHER
+    apart = isinstance(process, JointProcess) and (many or not process.interacts)
     parts = submodels.margin_likelihoods(likelihood) if apart else [likelihood]
     parts = [part for part in parts if not set(assets).isdisjoint(part.assets)]
     names, replicated = [name for part in parts for name in part.assets if name in assets], []

@@ -132,6 +132,20 @@ def test_a_large_book_follows_the_markets_last_shock():
     np.testing.assert_allclose(fit.residuals()["A3"], expected, atol=1e-12)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("assets", [3, 21])
+def test_predictive_checks_pass_on_the_models_own_returns(assets):
+    model = linked(lagged_means=False)
+    template = pd.DataFrame(np.random.default_rng(0).standard_normal((150, assets)), RETURNS.index)
+    template = template.add_prefix("A").add(template[0], axis=0)
+    truth = {"mu": 0.0, "nu": 7.0, "skew": 0.0, "rho": 0.4, "spillover": 0.3, "spillover_tilt": 0.5}
+    truth |= TRUTHS["component"]
+    fit = model.fix(simulated(model, template, truth, 400, seed=0), truth)
+    checks = fit.diagnostics(seed=0, assets=["A1", "A2"]).predictive
+    assert len(checks) == 6
+    assert checks["p_value"].between(0.002, 0.998).all()
+
+
 def test_explosive_lags_draw_a_warning():
     params = {k: 0.0 if "|" in k else v for k, v in somewhere(linked(), RETURNS).params.items()}
     for back, explosive in ((0.0, False), (1.1, True)):

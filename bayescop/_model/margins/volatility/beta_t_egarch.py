@@ -1,7 +1,7 @@
 """Beta-t-EGARCH: a recursion in the log-scale, driven by the innovation's score.
 
-Due to Harvey and Chakravarty (2008); see Harvey (2013, chapter 4). Under a t the score is bounded,
-so one outlier moves the volatility little.
+Due to Harvey and Chakravarty (2008), in the form of the R package betategarch. A t's score is
+bounded, so one outlier moves the volatility little.
 """
 
 from __future__ import annotations

@@ -123,6 +123,12 @@ class _Slow(NamedTuple):
             limits=_LIMITS,
             rule=rule,
         )
+        space.warn_at_limit(
+            "long_beta",
+            lambda: beta > _LIMITS[1] - 1e-6,
+            f"{_LIMITS[1]}, so the level is a trend that forecasts will carry on. The data say too "
+            "little of it: fit by NUTS, or fix long_beta.",
+        )
         room = 1 - beta
         prior = Relative(_LEARNT, "long_alpha / (1 − long_beta)", unit=room)
         alpha = space.scalar(

@@ -97,7 +97,8 @@ class EGARCH(LaggedVolatility):
             if (observed := time.observed) is not None:  # in a gap, z is 0 and |z| is E|z|
                 residuals = residuals * observed
                 offset = offset - (1 - observed) * shocks.absolute_mean()
-            base, market = omega + effect.centred(time) if effect else omega, 0.0
+            base = omega + effect.centred(time) if effect else omega
+            market: Array = 0.0
             if spillover:  # the market's shock is measured against this asset's deviation
                 base = base - response * spillover.share * _NORMAL_SIZE
                 market = response * spillover.weight(time) * spillover.size(time)
