@@ -112,7 +112,7 @@ def entrant(name: str, order: int, folder: Path) -> Any:
         "own GJR, Bayes": (bc.Margin(), "nuts"),
         "own GJR, arch": (bc.Margin(), "ml"),
         "t-dcc": (bc.Model(), "nuts") if few else (targeted, "ifm"),
-        "recommended by ML": (recommended, "ml" if few else "ifm"),
+        "recommended by ML": (recommended, "ifm"),
     }[name]
     kind = ByArch if name == "own GJR, arch" else Remembering
     return kind(model._for_method(method), method, _SHORT, folder=folder)
