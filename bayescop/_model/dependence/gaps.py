@@ -98,6 +98,13 @@ def _imputed(content: bytes, order: int) -> np.ndarray:
     return np.where(np.isnan(sample), drawn, sample)
 
 
+def observed_correlation(space: Space) -> np.ndarray:
+    """Return the sample's correlations, in which any scores drawn for its gaps play no part."""
+    if space.observed is None:
+        return np.corrcoef(space.sample)
+    return normal_model(space.sample, space.observed).correlation
+
+
 def warn_of_strangers(space: Space) -> None:
     """Name the pairs of assets that have no date in common."""
     observed = ~np.isnan(space.sample)

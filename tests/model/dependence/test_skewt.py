@@ -159,6 +159,15 @@ def test_a_mixture_has_nearly_the_tau_of_its_h_functions():
     assert law.tau().item() == pytest.approx(expected, abs=3e-3)
 
 
+def test_with_gaps_the_shares_of_the_market_do_not_depend_on_the_order_of_the_columns():
+    data, copula = with_gaps(example(DELTAS)[1]), bc.Copula("skewt", skew="market")
+    shape = {"copula_nu": NU, "copula_skew": -0.7}
+    turned = {"rho[A,B]": 0.5, "rho[C,A]": -0.3, "rho[C,B]": 0.1}
+    one = copula.fix(data, shape | RHO, missing="skip")
+    other = copula.fix(data[["C", "A", "B"]], shape | turned, missing="skip")
+    np.testing.assert_allclose(one.log_likelihood, other.log_likelihood, atol=1e-9)
+
+
 def test_an_asset_that_moves_against_the_market_leans_the_other_way():
     x = plain.skewt_sample(np.full((5, 5), 0.3) + 0.7 * np.eye(5), np.full(5, -0.8), 5.0, 1500)
     u = pd.DataFrame(stats.rankdata(x * [1, 1, 1, 1, -1], axis=0) / 1501, columns=list("ABCDE"))

@@ -9,6 +9,7 @@ import numpy as np
 from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows, as_rows
 from bayescop._linalg import matrices
+from bayescop._model.dependence import gaps
 from bayescop._model.dependence.families.base import CorrelationDriven, CorrelationLink
 from bayescop._model.dependence.families.skewt import moments
 from bayescop._model.dependence.families.skewt.law import SkewTLaw, with_correlations
@@ -50,7 +51,7 @@ class SkewT(CorrelationDriven):
         if self.skew == "common":
             return nu, delta
         space.needs_data('skew="market"')
-        square = np.corrcoef(space.sample)
+        square = gaps.observed_correlation(space)
         shares = square.sum(axis=1, keepdims=True) / np.sqrt(square.sum())
         return nu, shared_out(delta, shares, nu)
 
