@@ -131,8 +131,8 @@ class PosteriorPrior(BasePrior):
         -------
         PosteriorPrior
         """
-        vars(self).pop("fit_", None)
-        vars(self).pop("return_distribution_", None)
+        self.__dict__.pop("fit_", None)
+        self.__dict__.pop("return_distribution_", None)
         model, seed = self._checked_model(), self._seed()
         options = self._checked_options(model)
         returns, active = self._log_returns(X, active_mask, reset=True)
