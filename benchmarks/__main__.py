@@ -8,6 +8,7 @@ for name in (
     "margins",
     "dependence",
     "skewness",
+    "recommended",
     "multivariate",
     "gaps",
     "in_pymc",
