@@ -107,7 +107,8 @@ class Blend(CopulaLaw):
         return self._weighted("upper_tail")
 
     def opposite_tail(self) -> Array:
-        return self._weighted("opposite_tail")
+        parts = zip(self.shares, self.components, strict=True)
+        return ops.add_all(share * law.opposite_tail() for share, law in parts)
 
     def _of_one(self, shares: Rows, sample_of: Callable[[CopulaLaw], Rows], noise: Noise) -> Rows:
         """Return the sample of a component that is drawn by its share."""
