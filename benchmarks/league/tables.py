@@ -24,6 +24,8 @@ def by_portfolio(scores: pd.DataFrame, ours: str) -> pd.DataFrame:
     rows = {}
     for name, own in scores.groupby("portfolio", sort=False):
         losses = _side_by_side(own["fz0"]).reset_index(drop=True)
+        if ours not in losses or losses.shape[1] < 2:  # not played yet
+            continue
         leads = losses.drop(columns=ours).mean() - losses[ours].mean()
         confidence = bc.model_confidence_set(losses, seed=1)
         rows[name + " *" * PORTFOLIOS[name].aside] = {
