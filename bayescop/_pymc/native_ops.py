@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -79,13 +80,13 @@ class _PassOp(Op):
     def __str__(self) -> str:
         return f"bayescop.{type(self).__name__}"
 
+    @abstractmethod
     def shapes(self) -> tuple[list[Shape], list[Shape]]:
         """Return the shapes of the inputs and of the outputs."""
-        raise NotImplementedError
 
+    @abstractmethod
     def compiled(self) -> reentrant.Pass:
         """Return the pass that does the work."""
-        raise NotImplementedError
 
     def make_node(self, *inputs: Any) -> Apply:
         taken, returned = self.shapes()
