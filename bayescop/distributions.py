@@ -100,7 +100,17 @@ class Copula(_Distribution):
         scores: bool = False,
         **parameters: Any,
     ) -> Tensor:
-        """Return the variable without a name or a model, for `pm.logp` and `pm.draw`."""
+        """Return the variable without a name or a model, for `pm.logp` and `pm.draw`.
+
+        Parameters
+        ----------
+        family, rotation, dimension, scores, **parameters
+            As for `Copula`.
+
+        Returns
+        -------
+        tensor
+        """
         if not isinstance(family, Dependence):
             family = copula.Copula(family, rotation=rotation)
         elif rotation:
@@ -144,7 +154,17 @@ class Margin(_Distribution):
         initial_variance: float | None = None,
         **parameters: Any,
     ) -> Tensor:
-        """Return the variable without a name or a model, for `pm.logp` and `pm.draw`."""
+        """Return the variable without a name or a model, for `pm.logp` and `pm.draw`.
+
+        Parameters
+        ----------
+        mean, volatility, innovation, initial_variance, **parameters
+            As for `Margin`.
+
+        Returns
+        -------
+        tensor
+        """
         specification = margin.Margin(mean, volatility, innovation, initial_variance)
         burn_in = _BURN_IN if initial_variance is None else 0
         return _variable(

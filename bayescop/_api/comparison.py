@@ -96,6 +96,17 @@ def compare(
     ConvergenceWarning
         If a fit has not converged, or its score is unreliable.
 
+    Notes
+    -----
+    Only the estimation sample is scored, and the fits must share its dates, columns, values and
+    units. Semi-parametric margins have no likelihood, and are refused. So are two fits of which
+    only one has ``zeros=True`` for an asset with zero returns, since a probability cannot be set
+    against a density.
+
+    ``attrs["notes"]`` has a sentence for each doubtful score. LFO refits with the fit's own method,
+    draws and chains, but keeps the choices that it made from its whole sample, such as
+    ``margins="auto"`` or a vine's order.
+
     Examples
     --------
     >>> compare({"dynamic": fit, "static": other}, criterion="loo")  # doctest: +SKIP

@@ -55,7 +55,14 @@ class FitChecks:
         return residuals.error_dependence(self._estimate, probability("interval", interval))
 
     def uniforms(self) -> pd.DataFrame:
-        """Return each asset's probability transforms F_t(y_t) at `params`, by date and asset."""
+        """Return each asset's probability transforms F_t(y_t) at `params`, by date and asset.
+
+        Returns
+        -------
+        pandas.DataFrame
+            NaN in any gaps. For an MGARCH with copula errors they are integrated numerically, to
+            about 0.01 beyond two assets.
+        """
         return paths.uniforms(self._estimate, self._table)
 
     def diagnostics(
@@ -77,6 +84,16 @@ class FitChecks:
         -------
         Diagnostics
             Residual tests, distances, correlograms and posterior-predictive checks.
+
+        Notes
+        -----
+        The tests are at `params`, on all the fit's dates, with any gaps closed up. Jarque–Bera
+        should reject under any innovation but the normal, and gives no finding. Under ``empirical``
+        the Kolmogorov–Smirnov p-value means nothing.
+
+        Clustering is the mean autocorrelation of absolute deviations over `lags` lags. With
+        ``spillover`` or ``lagged_means`` and over 20 assets, the predictive checks hold the other
+        assets at their observed returns.
         """
         from bayescop._evaluation.diagnostics.margins import diagnose
 
@@ -103,6 +120,14 @@ class FitChecks:
         pandas.DataFrame
             The distances ``ks``, ``aks``, ``ad`` and ``aad``, for the Rosenblatt transform and
             for the empirical copula.
+
+        Notes
+        -----
+        Smaller is better. There are no p-values, since the parameters come from the same data. With
+        gaps it uses the complete dates, and needs 30. A factor copula of over 50 assets is refused.
+
+        With ``"empirical"``, the second row takes the model at the data's transforms and not at
+        their ranks, so the margins count too.
         """
         from bayescop._evaluation.diagnostics.goodness_of_fit import goodness_of_fit
 

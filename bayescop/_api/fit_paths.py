@@ -71,6 +71,21 @@ class FitPaths:
         -------
         xarray.Dataset
             ``mean``, ``lower`` and ``upper``, with dims (date, pair), (date, component) or (date).
+
+        Notes
+        -----
+        For a copula without a correlation parameter, ``correlation`` is sin(πτ/2): the ρ of the
+        Gaussian copula with the same τ. A skew t's τ and Spearman's ρ are good to about 0.001, and
+        to 0.003 in a mixture.
+
+        Pairs that are not neighbours in a vine, and the returns of an MGARCH with copula errors,
+        take quasi-Monte Carlo. Its errors, which the bands leave out, reach about 0.003 for a
+        static vine and 0.02 for a dynamic one. A vine's tails are read at a probability of 4e-51,
+        which overstates a limit that is approached slowly, as across Gaussian edges. Copula errors
+        give no tail coefficients.
+
+        Bands use up to 1,000 draws: fewer, but at least 40, where each is costly. With factors and
+        from about 90 assets, `average` is over a sample of about 4,000 pairs.
         """
         interval = probability("interval", interval)
         if groups is not None:
@@ -112,6 +127,14 @@ class FitPaths:
         xarray.Dataset
             ``mean``, ``lower`` and ``upper``, with dims (date, asset, other_asset), and
             ``forecast``, ``forecast_lower`` and ``forecast_upper``, with `step` for `date`.
+
+        Notes
+        -----
+        Each step's forecast is the expected H of that step, and not the covariance of the return
+        summed over the steps. The first is exact, and later ones are simulated.
+
+        It also works for one margin, for independent margins, and for normal margins with a
+        Gaussian copula. Any other model has no closed form for H, and raises `SpecError`.
         """
         from bayescop._posterior.covariance import covariance_paths
 

@@ -118,6 +118,13 @@ class Forecasting(ABC):
             If the simulation would take over an hour, or need over 4 GB, or if too few scenarios
             support `given`.
 
+        Notes
+        -----
+        The horizon may be at most 2,600 steps, and the least level is 0.00001.
+        ``attrs["limited_share"]`` is the share of the furthest ES that comes from scenarios held to
+        the limits on a step or on growth. A regressor that keeps to a few values, such as a dummy,
+        cannot be simulated, so beyond one step it needs a path.
+
         Examples
         --------
         >>> fit.risk(given={"SP500": -0.10, "WTI": (0.05, None)}, horizon=10)  # doctest: +SKIP
@@ -217,6 +224,11 @@ class Forecasting(ABC):
         -------
         pandas.Series
             Log-densities by date, in the data's units.
+
+        Notes
+        -----
+        Where each date is costly, as with a drifting factor copula, it averages over as many draws
+        as take about two CPU minutes, and at least 100.
 
         Examples
         --------

@@ -100,6 +100,21 @@ class Specification(InPyMC):
             If the data would mislead the model, or the fit is implausible: see `Fit.warnings`.
         UserWarning
             If the method ignores an option or a prior.
+
+        Notes
+        -----
+        The data must have 30 dates and, without factors, ten more dates than assets. Infinite
+        values, prices given as returns, a constant, duplicated or collinear column, and unsorted or
+        repeated dates are refused, and nothing is repaired. A time zone is dropped, keeping local
+        time.
+
+        The expected time comes from a count of the model's operations, so it is the same on every
+        machine, and good to a factor of two or three. A correlation matrix of parameters may have
+        at most 150 assets: beyond that, use ``targeting`` or ``factors``.
+
+        ``"tau"`` takes ρ = sin(πτ/2) for each pair of a Gaussian or t copula, moves the matrix to
+        the nearest correlation matrix if need be, and leaves ``copula_nu`` to ML. An Archimedean
+        family takes the θ that has the pairs' average τ.
         """
         if method is not None:
             choose("method", method, methods.METHODS)
@@ -162,7 +177,17 @@ class Specification(InPyMC):
         return fit
 
     def to_toml(self, path: PathLike | None = None) -> str:
-        """Return the specification as TOML text, and write it to `path` if one is given."""
+        """Return the specification as TOML text, and write it to `path` if one is given.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write.
+
+        Returns
+        -------
+        str
+        """
         if self._function:
             raise SpecError("Priors that are declared in PyMC are code, which TOML cannot hold.")
         return catalogue.write_toml(self, path)
@@ -172,6 +197,15 @@ class Specification(InPyMC):
         """Read a specification from a TOML file, or from TOML text. It never runs code.
 
         The result has the class that the TOML names as its ``type``, and otherwise this one.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or the text itself.
+
+        Returns
+        -------
+        Model, MGARCH, Margin, Copula, Mixture or Vine
         """
         return catalogue.read_toml(path, cls.__name__)
 
@@ -193,7 +227,17 @@ class WholeModel(Specification):
 
     @classmethod
     def named(cls, name: str) -> Self:
-        """Return an entry of the catalogue, such as ``"t-dcc"``: a `Model` or an `MGARCH`."""
+        """Return an entry of the catalogue, such as ``"t-dcc"``: a `Model` or an `MGARCH`.
+
+        Parameters
+        ----------
+        name : str
+            One of the names that ``bayescop models`` lists.
+
+        Returns
+        -------
+        Model or MGARCH
+        """
         return catalogue.named(name)
 
 

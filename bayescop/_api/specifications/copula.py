@@ -67,6 +67,20 @@ class Copula(Dependence):
         sum, which each shares by its correlation with the sum, so that bonds may lean the other
         way (the only choice with `factors`); or one δ for each asset, shrunk towards the like.
 
+    Notes
+    -----
+    Clayton, Gumbel, ``sjc``, and Frank beyond two assets, cannot express negative dependence. `fit`
+    warns if a pair clearly has it, and names a remedy.
+
+    A posterior keeps ``dyn_beta`` of a ``patton`` correlation within ±2, unless you give it a prior
+    with an ``upper`` bound. In ``gdcc`` and ``agdcc``, a prior of your own on a weight replaces the
+    pooling of that weight.
+
+    A copula with `factors` cannot be part of a mixture, vine or MGARCH, its prior cannot be drawn
+    from, and `fix` cannot rebuild it from `Fit.params`: use `Fit.save`. With ``dcc`` and over 50
+    assets it takes only ``"two-stage"``, and a gap's scores count at their expectation under the
+    long-run matrix. Static and factor copulas, and a vine's pairs, take no `regressors`.
+
     Examples
     --------
     >>> dynamic = Copula("t", dynamics="adcc")

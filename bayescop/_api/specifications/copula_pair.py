@@ -56,11 +56,31 @@ class Bivariate:
         return f"Bivariate({listed}tau={self.tau:.4f})"
 
     def log_density(self, u: Any, v: Any) -> Any:
-        """Return log c(u, v)."""
+        """Return log c(u, v).
+
+        Parameters
+        ----------
+        u, v : float or array
+            Values between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
         return _apply(lambda *both: self._law.log_density(ndtri(np.vstack(both))), u, v)
 
     def cdf(self, u: Any, v: Any) -> Any:
-        """Return C(u, v) = P(U ≤ u, V ≤ v). Here 0 and 1 are allowed too."""
+        """Return C(u, v) = P(U ≤ u, V ≤ v). Here 0 and 1 are allowed too.
+
+        Parameters
+        ----------
+        u, v : float or array
+            Values between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
 
         def inside(u: np.ndarray, v: np.ndarray) -> np.ndarray:
             edge = (u % 1 == 0) | (v % 1 == 0)
@@ -69,15 +89,48 @@ class Bivariate:
         return _apply(inside, u, v, closed=True)
 
     def h(self, u: Any, v: Any) -> Any:
-        """Return P(V ≤ v | U = u), which is ∂C/∂u."""
+        """Return P(V ≤ v | U = u), which is ∂C/∂u.
+
+        Parameters
+        ----------
+        u, v : float or array
+            Values between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
         return _apply(lambda u, v: ndtr(self._law.h(ndtri(u), ndtri(v))[0]), u, v)
 
     def h_inverse(self, u: Any, p: Any) -> Any:
-        """Return the v at which ``h(u, v)`` is `p`."""
+        """Return the v at which ``h(u, v)`` is `p`.
+
+        Parameters
+        ----------
+        u, p : float or array
+            The first variable, and the conditional probability.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
         return _apply(lambda u, p: ndtr(self._law.h_inverse(ndtri(u), ndtri(p))), u, p)
 
     def sample(self, size: int, seed: int | None = None) -> np.ndarray:
-        """Return `size` rows of (u, v). The same `seed` gives the same rows."""
+        """Draw pairs of uniforms.
+
+        Parameters
+        ----------
+        size : int
+            The number of pairs.
+        seed : int, optional
+            The same seed gives the same pairs.
+
+        Returns
+        -------
+        numpy.ndarray
+            With a row (u, v) for each.
+        """
         shape = self._law.noise_rows(1), whole_number("size", size)
         normals = np.random.default_rng(resolve_seed(seed)).normal(size=shape)
         return ndtr(self._law.sample(Noise(shape[1], normals))).T

@@ -47,6 +47,19 @@ class Margin(Specification):
         variance or mean. Their coefficients are ``variance_coef`` and ``mean_coef``. An asset's
         own column, such as ``range[JPM]``, takes the place of a common one, ``range``.
 
+    Notes
+    -----
+    On a series with little autocorrelation, AR and MA terms cancel and neither is identified. A fit
+    warns of that.
+
+    A fixed shape may lie outside the limits of estimation, wherever the density exists. ``ged`` and
+    ``vg`` have a cusp at 0, on which a few exact zeros can pile up, so with them a fit warns from
+    2% of zeros.
+
+    ``empirical`` cannot give a level much below 1/T, and ``gpd`` needs 100 dates. With either,
+    `Fit.log_likelihood` is a normal quasi-likelihood, `compare`, `select_margins` and `pymc` refuse
+    the model, and `Fit.update` leaves the distribution as estimated. Neither goes with `zeros`.
+
     Examples
     --------
     >>> fit = Margin("ar1", "garch", "t").fit(returns["SP500"], seed=1)  # doctest: +SKIP

@@ -65,6 +65,20 @@ class MGARCH(WholeModel):
         An innovation that is not normal is the likelihood of a first stage, which only supplies
         the means and variances. The method is then ``"ifm"`` or, by default, ``"two-stage"``.
 
+    Notes
+    -----
+    ``"ifm"`` fits each asset and then the correlations and errors, so with `targeting` it is
+    Engle's two-step estimator. It is the same as ``"ml"`` for VEC and BEKK, and for t errors with
+    ``avgarch``, ``zarch`` or ``egarch``, whose regions depend on ``error_nu``. Conditional
+    correlations take ``"two-stage"`` only with normal errors, or with other innovations in
+    `margins`. ``"cml"`` and ``"tau"`` do not apply.
+
+    The shapes of a first stage's innovations count in AIC and BIC, but take no part in the
+    log-likelihood or in forecasts: fat tails in VaR come from `errors`.
+
+    Any entries of a ``vec`` may be fixed. Fixing or bounding an entry of a full BEKK's A or B makes
+    stationarity a wall, at which NUTS can diverge.
+
     Examples
     --------
     >>> engle = MGARCH("dcc", targeting=True)

@@ -38,6 +38,18 @@ class Mixture(Dependence):
     priors : mapping or function, optional
         A `Prior`, or a number that fixes it, such as ``{"weight[c1]": 0.7, "c1.copula_nu": 6}``.
 
+    Notes
+    -----
+    A component's own `priors` leave its prefix out. Any weight may be fixed or given a prior. The
+    last one that is not fixed takes what the others leave, so `fix` does not need it.
+
+    Like components are ordered by the first of these that they have and that is not fixed: the
+    first pair's correlation, ``theta``, the level that ``dyn_omega`` sets, ``tail_lower``,
+    ``tail_upper`` and ``dcc_a``. Regimes of three or more assets go by their mean correlation.
+    `fix` takes any order.
+
+    With a vine among the components, only complete dates count for the dependence.
+
     Examples
     --------
     >>> both = Mixture([Copula("t", "dcc"), Copula("clayton", "distance")], weights="likelihood")

@@ -55,6 +55,19 @@ class Model(WholeModel):
         different times. ``lag[A|B]`` is A's response to B, both in standard deviations. With more
         than 20 assets, ``lag[A]`` is its response to the market's last shock.
 
+    Notes
+    -----
+    A prior or a value for ``"nu[WTI]"`` takes that parameter out of its pool, and one for ``"nu"``
+    takes out every asset's. The margins of a group must have the same volatility and innovation,
+    and an asset that is alone in its group keeps its priors. Give stocks and bonds groups of their
+    own. Pooling is a prior, so it is refused with point methods, ``margins="auto"`` and
+    semi-parametric innovations. `fix` needs the common parameters too.
+
+    In two stages, a pooled fit has not converged if the pool's weights keep under 15% of some
+    margin's draws.
+
+    With ``margins="auto"``, intervals leave out the uncertainty of the choice.
+
     Examples
     --------
     >>> model = Model(Margin("ar1"), Copula("t", dynamics="dcc"), priors={"ar1[WTI]": 0.0})

@@ -55,6 +55,15 @@ class Vine(Dependence):
     priors : mapping or function, optional
         A `Prior`, or a number that fixes it, for one edge or, without a label, for all.
 
+    Notes
+    -----
+    ``"auto"`` fits tree by tree, and chooses among independence, Gaussian, t, Frank, and the two
+    rotations each of Clayton and Gumbel that have the pair's sign. A rotation of 90 reflects the
+    first asset of an edge's label, and 270 the second.
+
+    The best order is found exactly for up to 15 assets, and by a local search beyond. In a `Model`,
+    order and families are chosen from the margins' residuals, and `Fit.model` holds them.
+
     Examples
     --------
     >>> dynamic = Vine("t", dynamics="dcc")

@@ -56,7 +56,7 @@ def var_tests(
     -------
     Series
         - Counts: ``days``, ``breaches``, ``expected``, ``rate``, ``traffic_light``, and
-          ``period_error``, the mean of |breaches − expected| over three sub-periods.
+          ``period_error``, the mean of ``|breaches − expected|`` over three sub-periods.
         - Tests, each with its p-value as ``…_p``: ``kupiec``, ``christoffersen`` (conditional
           coverage), ``independence``, ``ljung_box``, ``means``, ``dynamic_quantile``,
           ``mcneil_frey`` and ``z2``.
@@ -69,6 +69,17 @@ def var_tests(
     ------
     DataError
         If the inputs are not aligned, have gaps, or give VaR or ES as negative numbers.
+
+    Notes
+    -----
+    A loss equal to the VaR is no breach. Losses passed in place of returns cannot be detected.
+
+    The verdict has a sentence each on the number of breaches, their timing and their size, and
+    warns if fewer than five are expected or the units seem to differ.
+
+    The exact null law of ``z2`` needs each date's whole forecast distribution. In its place, a
+    binomial number of breaches takes sizes that are resampled from the observed ratios of loss to
+    ES, rescaled to a mean of 1. ``mcneil_frey`` needs five breaches.
 
     Examples
     --------

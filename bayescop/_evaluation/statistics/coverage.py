@@ -31,7 +31,7 @@ def breaches_by_period(
     -------
     DataFrame
         By period, from 1: ``start``, ``end``, ``days``, ``breaches``, ``expected``, ``rate``,
-        and ``error``, which is |breaches − expected|.
+        and ``error``, which is ``|breaches − expected|``.
     """
     return errors_by_period(read_forecasts(realised, var, level), periods)
 

@@ -52,6 +52,10 @@ class EmpiricalCopula:
         ----------
         *u : float or array
             Values between 0 and 1 for each column in turn. They broadcast.
+
+        Returns
+        -------
+        float or numpy.ndarray
         """
         days, columns = self._ranks.shape
         if len(u) != columns:

@@ -66,6 +66,11 @@ def hong_tu_zhou(
     See Also
     --------
     exceedance_correlations : The correlations at each threshold.
+
+    Notes
+    -----
+    A small p-value with ``lower`` above ``upper`` speaks for dependence in the lower tail, as in a
+    Clayton or survival Gumbel copula. The p-values are not adjusted for the number of pairs.
     """
     table, cuts = _read(returns, thresholds, missing)
     bandwidth(lags, len(table))  # refuses a bad value, whatever the pairs

@@ -34,7 +34,18 @@ class Mean(ABC):
 
     @abstractmethod
     def declare(self, space: Space) -> MeanFilter:
-        """Declare the parameters, and return the map from returns to their conditional means."""
+        """Declare the parameters, and return the map from returns to their conditional means.
+
+        Parameters
+        ----------
+        space : Space
+            Gives each parameter through ``space.scalar``, and the data as ``space.sample``.
+
+        Returns
+        -------
+        callable
+            From ``(returns, time)`` to the means.
+        """
 
 
 @dataclass(frozen=True)

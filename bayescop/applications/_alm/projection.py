@@ -234,7 +234,12 @@ class Projection:
         return advice.advise(self._returns, by_year, limit, measure, level)
 
     def normal(self) -> Projection:
-        """Project the same fund through `Scenarios.normal`, the multivariate normal's scenarios."""
+        """Project the same fund through `Scenarios.normal`, the multivariate normal's scenarios.
+
+        Returns
+        -------
+        Projection
+        """
         return Projection(self._scenarios.normal(), self._policy)
 
     def compare_with_normal(self, levels: float | Sequence[float] = (0.025, 0.05)) -> pd.DataFrame:

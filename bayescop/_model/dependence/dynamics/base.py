@@ -38,7 +38,22 @@ class Dynamics(ABC):
 
     @abstractmethod
     def declare(self, space: Space, family: Any, targeting: bool) -> CopulaFilter:
-        """Declare its own and the family's parameters, and return the filter."""
+        """Declare its own and the family's parameters, and return the filter.
+
+        Parameters
+        ----------
+        space : Space
+            Gives each parameter through ``space.scalar``, and the data as ``space.sample``.
+        family : Family
+            The family that it drives.
+        targeting : bool
+            Whether the long-run level comes from the sample. It is False for your own.
+
+        Returns
+        -------
+        callable
+            From ``(scores, time)`` to a `CopulaLaw`.
+        """
 
 
 def sublabel(space: Space, label: str) -> str:

@@ -25,7 +25,17 @@ class Family(ABC):
 
     @abstractmethod
     def declare(self, space: Space) -> CopulaLaw:
-        """Declare the parameters of a static copula, and return it."""
+        """Declare the parameters of a static copula, and return it.
+
+        Parameters
+        ----------
+        space : Space
+            Gives each parameter through ``space.scalar``, and the data as ``space.sample``.
+
+        Returns
+        -------
+        CopulaLaw
+        """
 
     def only_positive(self, order: int) -> bool:
         """Tell whether it cannot express negative dependence among this many assets."""

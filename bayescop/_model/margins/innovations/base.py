@@ -64,4 +64,14 @@ class Innovation(ABC):
 
     @abstractmethod
     def declare(self, space: Space) -> Standardised:
-        """Declare the shape parameters, and return the distribution that they select."""
+        """Declare the shape parameters, and return the distribution that they select.
+
+        Parameters
+        ----------
+        space : Space
+            Gives each parameter through ``space.scalar``, and the data as ``space.sample``.
+
+        Returns
+        -------
+        Standardised
+        """

@@ -17,7 +17,7 @@ from bayescop._model.margins.volatility.persistence import OfDeviation, Persiste
 
 @dataclass(frozen=True)
 class AVGARCH(LinearVolatility):
-    """Absolute-value GARCH(p, q): s_t = omega + Σ alpha_i |e_{t−i}| + Σ beta_j s_{t−j}.
+    """Absolute-value GARCH(p, q): ``s_t = omega + Σ alpha_i |e_{t−i}| + Σ beta_j s_{t−j}``.
 
     Parameters
     ----------

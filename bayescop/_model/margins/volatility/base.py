@@ -35,7 +35,22 @@ class Volatility(ABC):
     def declare(
         self, space: Space, shocks: Standardised, initial_variance: float | None
     ) -> VolatilityFilter:
-        """Declare the parameters, and return the map from residuals to standard deviations."""
+        """Declare the parameters, and return the map from residuals to standard deviations.
+
+        Parameters
+        ----------
+        space : Space
+            Gives each parameter through ``space.scalar``, and the data as ``space.sample``.
+        shocks : Standardised
+            The innovation's distribution, for the moments that stationarity depends on.
+        initial_variance : float or None
+            The first date's variance, if the user gave one.
+
+        Returns
+        -------
+        callable
+            From ``(residuals, time)`` to the standard deviations.
+        """
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ _REACH = 50.0
 class EGARCH(LaggedVolatility):
     """Exponential GARCH(p, q) volatility.
 
-    log h_t = omega + Σ (alpha_i (|z_{t−i}| − √(2/π)) + gamma_i z_{t−i}) + Σ beta_j log h_{t−j}.
+    ``log h_t = omega + Σ (alpha_i (|z_{t−i}| − √(2/π)) + gamma_i z_{t−i}) + Σ beta_j log h_{t−j}``
 
     Parameters
     ----------
