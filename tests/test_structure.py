@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md that the import linter does not hold."""
+"""The rules of docs/reference/architecture.md that the import linter does not hold."""
 
 import ast
 from graphlib import CycleError, TopologicalSorter

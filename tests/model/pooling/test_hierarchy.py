@@ -1,4 +1,4 @@
-"""The pooled prior, against the formulas of docs/pooling.md."""
+"""The pooled prior, against the formulas of docs/reference/many-assets.md."""
 
 import numpy as np
 import pandas as pd
