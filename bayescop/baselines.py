@@ -15,11 +15,10 @@ import numpy as np
 from bayescop._api.specifications.accessors import process_of
 from bayescop._api.specifications.margin import Margin
 from bayescop._data.table import Table
-from bayescop._evaluation.backtesting import filtered_history, holdings
+from bayescop._evaluation.backtesting import filtered_history, holdings, trailing
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._model.margins.margin import MarginProcess
-from bayescop._risk.baselines import normal_var_and_es, smoothed_variance
-from bayescop._risk.var_es import var_and_es
+from bayescop._risk.baselines import normal_var_and_es
 from bayescop._support.arguments import probability, whole_number
 from bayescop._support.errors import SpecError
 
@@ -74,9 +73,8 @@ class HistoricalSimulation(_OnTrailingWindow):
     ) -> Iterator[np.ndarray]:
         table, known = holdings.history(table, design)
         losses = -holdings.period_gains(table, design.portfolio, design.horizon)
-        for origin in window.origins:
-            past = losses[known.between(self._start(origin, design), origin, design.horizon)]
-            yield var_and_es(past, design.levels)
+        spans = (known.between(self._start(t, design), t, design.horizon) for t in window.origins)
+        return trailing.historical_risk(losses, spans, design.levels)
 
 
 @dataclass(frozen=True)
@@ -103,11 +101,11 @@ class DeltaNormal(_OnTrailingWindow):
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
         table, known = holdings.history(table, design)
-        gains, steps = _linear_gains(table, design), design.horizon
+        sums, steps = trailing.RunningSums(_linear_gains(table, design)), design.horizon
         for origin in window.origins:
-            past = gains[known.between(self._start(origin, design), origin)]
-            mean = 0.0 if self.zero_mean else past.mean()
-            yield normal_var_and_es(steps * mean, steps * past.var(ddof=1), design.levels)
+            past = known.between(self._start(origin, design), origin)
+            mean = 0.0 if self.zero_mean else sums.mean(past)
+            yield normal_var_and_es(steps * mean, steps * sums.variance(past), design.levels)
 
 
 @dataclass(frozen=True)
@@ -132,11 +130,10 @@ class RiskMetrics(Forecaster):
         self, fitted: Fitted, table: Table, window: Window, design: Design
     ) -> Iterator[np.ndarray]:
         table, known = holdings.history(table, design)
-        gains = _linear_gains(table, design)
+        smoothed = trailing.smoother(_linear_gains(table, design), self.decay)
         for origin in window.origins:
-            past = gains[known.between(design.window_start(origin), origin)]
-            variance = smoothed_variance(past, self.decay)
-            yield normal_var_and_es(0.0, design.horizon * variance, design.levels)
+            past = known.between(design.window_start(origin), origin)
+            yield normal_var_and_es(0.0, design.horizon * smoothed(past), design.levels)
 
 
 @dataclass(frozen=True)

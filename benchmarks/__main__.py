@@ -13,6 +13,7 @@ for name in (
     "gaps",
     "in_pymc",
     "backtest",
+    "long_backtest",
     "stress",
     "alm",
 ):

@@ -21,6 +21,7 @@ from scipy import interpolate, linalg, stats
 import bayescop as bc
 from bayescop._api.fit import record_of
 from bayescop._estimation.estimate import bind
+from bayescop._model.simulator import on_columns
 from bayescop._risk.scenarios import ScenarioGenerator
 from benchmarks import dcc_nl
 from benchmarks.common import run_alone
@@ -221,7 +222,7 @@ def _own_scenarios(study: Study, whole: bc.Fit) -> Iterator[np.ndarray]:
     generator = ScenarioGenerator(record.estimate.likelihood, record.table, values, "decimal")
     states = generator.simulator(1).states(values, np.arange(study.days, len(study.returns)))
     for day in range(len(study.later)):
-        state = [each[:, [day]] if each.shape[1] > 1 else each for each in states]
+        state = on_columns(states, [day])
         noise = random.standard_normal((1, generator.noise_rows, SCENARIOS))
         yield generator.outcome(values, state, noise).growth
 

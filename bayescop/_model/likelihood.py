@@ -13,7 +13,7 @@ from bayescop._data.regressors.series import NO_REGRESSORS, Regressors
 from bayescop._engine.graph import Array, Rows, Traced, traced, tracing
 from bayescop._engine.program import Program
 from bayescop._model.process import Filter, Law, Process
-from bayescop._model.timeline import History, OneStep, Timeline
+from bayescop._model.timeline import History, OneStep, Resumed, Timeline
 from bayescop._parameters.names import display_rank
 from bayescop._parameters.resolvers import FromValues, Resolver, ToCoordinates
 from bayescop._parameters.space import Space
@@ -177,17 +177,27 @@ class Likelihood:
         length = length or self.length
         observed = np.ones((len(self.data), length))
         observed[:, : self.length] -= np.isnan(self.data[:, :length])
+        time = History(length, self.estimation_length, self._presence(observed))
+        return time.knowing(self.regressors_on(length))
+
+    def resumed(self, starts: Sequence[Traced], gaps: np.ndarray, dates: np.ndarray) -> Resumed:
+        """Return the timeline of some later dates, from the states on entering the first."""
+        time = Resumed(len(dates), starts, self._presence(1.0 - gaps))
+        return time.knowing(self._by_column(self.regressors_at(dates)[:, None]))
+
+    def _presence(self, observed: np.ndarray) -> list[np.ndarray | None]:
         rows = zip(observed[:, None], self._ragged, strict=True)
-        presence = [row if ragged else None for row, ragged in rows]
-        return History(length, self.estimation_length, presence).knowing(self.regressors_on(length))
+        return [row if ragged else None for row, ragged in rows]
 
     def regressors_on(self, length: int) -> dict[str, Array]:
-        """Return each regressor's row over some dates. After the data it keeps its last value."""
+        """Return each regressor's row over the first dates."""
+        return self._by_column(self.regressors_at(np.arange(length))[:, None])
+
+    def regressors_at(self, dates: np.ndarray) -> np.ndarray:
+        """Return the regressors on some dates. After the data they keep their last values."""
         if not self.regressors:
-            return {}
-        return self._by_column(
-            self.known_regressors[:, None, np.arange(length).clip(0, self.length - 1)]
-        )
+            return np.empty((0, len(dates)))
+        return self.known_regressors[:, dates.clip(0, self.length - 1)]
 
     def one_step(self, states: Sequence[Traced], regressors: Rows | None = None) -> OneStep:
         """Return the timeline of one complete date, from states that `history` left.
@@ -227,19 +237,20 @@ class Likelihood:
         """Return each asset's residuals or scores at some values, with NaN where it has none."""
         return np.where(self.scored, self.program(quantity)(values)[0], np.nan)
 
-    def states_program(self) -> Program:
+    def states_program(self, *quantities: Quantity) -> Program:
         """Link a program from values to the recursions' states, up to the date after the last.
 
-        Any regressors of the date before come last.
+        Any regressors of the date before come next, and then any `quantities`.
         """
         with tracing():
-            states = self._filtered(forecast=True).states
+            law, data, _, states = self._filtered(forecast=True)
             if self.regressors:
                 states = [
                     *states,
                     traced(np.hstack([self._mean_regressors, self.known_regressors])),
                 ]
-            return self._link(states, forecast=True)
+            shown = [quantity(law, data) for quantity in quantities]
+            return self._link([*states, *shown], forecast=True)
 
     def declared(self) -> tuple[Traced, Filter]:
         """Return a column of values and the filter at them, which are traced only once.

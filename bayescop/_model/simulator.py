@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from bayescop._model.regressors import Future
 
 State = Sequence[np.ndarray]
 """Every recursion's state, each with one column, or one for each path."""
+
+
+def on_columns(state: State, columns: Any) -> State:
+    """Pick dates or paths from a state. What has one column is the same for them all."""
+    if isinstance(columns, slice):
+        return [each[:, columns] if each.shape[1] > 1 else each for each in state]
+    return [each.take(columns, axis=1) if each.shape[1] > 1 else each for each in state]
 
 
 class Steering(Protocol):
@@ -72,8 +79,7 @@ class Simulator:
 
         An array of dates, one for each path, starts each path from its own.
         """
-        columns = np.atleast_1d(dates)
-        return [s[:, columns] if s.shape[1] > 1 else s.copy() for s in self._states(values)]
+        return [each.copy() for each in on_columns(self._states(values), np.atleast_1d(dates))]
 
     def run(
         self,

@@ -22,7 +22,7 @@ import numpy as np
 
 from bayescop._engine import ops
 from bayescop._engine.elementwise import recursion
-from bayescop._engine.graph import Array, Rows, Traced, traced
+from bayescop._engine.graph import Array, Rows, Traced, depends_on, traced
 from bayescop._linalg import matrices
 from bayescop._linalg.recursions import outer_recursion, trailing_sum
 
@@ -72,8 +72,13 @@ class Timeline(ABC):
     def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> Sequence[Rows]:
         """Carry `size` state arrays: `path()` gives them at all dates, `step(*state)` the next.
 
-        The other methods are built on this one. Use it for a recursion with its own kernel.
+        The other methods are built on this one. Use it for a recursion with its own kernel,
+        and let `path` begin at `self.start(...)`.
         """
+
+    def start(self, value: Array) -> Array:
+        """Return the first value of the next recursion: this one, unless a filter is resumed."""
+        return value
 
     @abstractmethod
     def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
@@ -131,7 +136,8 @@ class Timeline(ABC):
             zero = np.zeros((order * (order + 1) // 2, 1))
             weights = ops.stack(weight + zero for weight, _ in shocks)
             x = ops.stack(x for _, x in shocks)
-            return [outer_recursion(start + zero, intercept + zero, persistence + zero, weights, x)]
+            first = self.start(start + zero)
+            return [outer_recursion(first, intercept + zero, persistence + zero, weights, x)]
 
         def step(q: Array) -> list[Array]:
             news = ops.add_all(weight * matrices.outer(x) for weight, x in shocks)
@@ -177,6 +183,43 @@ class History(Timeline):
         return trailing_sum(x, window) * (1 / counts)
 
 
+class CannotResumeError(Exception):
+    """A recursion can start only at the first date."""
+
+
+class Resumed(History):
+    """Later dates, from the `starts` where a `History` ended. Every asset is listed by then."""
+
+    def __init__(self, length: int, starts: Sequence[Traced], presence: Presence = ()) -> None:
+        super().__init__(length, presence=presence)
+        self._starts = starts
+
+    def of_asset(self, index: int) -> Self:
+        return self.seeing(*self.presence[index : index + 1])
+
+    def start(self, value: Array) -> Array:
+        return self._starts[len(self.states)]
+
+    def run(self, path: Callable[[], Sequence[Array]], step: Step, size: int = 1) -> list[Traced]:
+        starts, states = self._next(size), super().run(path, step, size)
+        if not all(depends_on(states, start) for start in starts):
+            raise CannotResumeError
+        return states
+
+    def recur(self, step: Step, start: Any, *inputs: Array) -> Any:
+        several = isinstance(start, tuple)
+        return super().recur(step, self._next(len(start)) if several else self.start(0.0), *inputs)
+
+    def estimate(self, statistic: Callable[[int], Array]) -> Rows:
+        return super().estimate(self.start)
+
+    def trailing_mean(self, x: Array, window: int) -> Array:
+        return _mean_of_lags(self, x, window)
+
+    def _next(self, count: int) -> tuple[Traced, ...]:
+        return tuple(self._starts[len(self.states) : len(self.states) + count])
+
+
 class OneStep(Timeline):
     """One date, for many paths. It hands out `states` in order and fills `next_states`."""
 
@@ -201,8 +244,7 @@ class OneStep(Timeline):
         return self.run(list, _one_more_step, 2)
 
     def trailing_mean(self, x: Array, window: int) -> Array:
-        count, earlier = _window_state(self, x, window)
-        return ops.add_all([x, *earlier]) / count
+        return _mean_of_lags(self, x, window)
 
 
 def advance(pending: Sequence[Array], *by_lag: Sequence[Array]) -> tuple[Array, ...]:
@@ -234,6 +276,11 @@ def _one_more_step(origin: Array, lead: Array) -> list[Array]:
 
 def _shift(*lags_then_input: Array) -> tuple[Array, ...]:
     return lags_then_input[-1], *lags_then_input[:-2]
+
+
+def _mean_of_lags(time: Timeline, x: Array, window: int) -> Array:
+    count, earlier = _window_state(time, x, window)
+    return ops.add_all([x, *earlier]) / count
 
 
 def _window_state(time: Timeline, x: Array, window: int) -> tuple[Array, tuple[Array, ...]]:

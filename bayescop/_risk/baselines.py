@@ -13,10 +13,3 @@ def normal_var_and_es(mean: float, variance: float, levels: Sequence[float]) -> 
     quantiles = -ndtri(levels)
     tail_means = np.exp(-(quantiles**2) / 2) / np.sqrt(2 * np.pi) / levels
     return np.sqrt(variance) * np.array([quantiles, tail_means]) - mean
-
-
-def smoothed_variance(gains: np.ndarray, decay: float) -> float:
-    """Run h ← decay h + (1 − decay) gain² through the gains, from their mean square."""
-    squares = gains * gains
-    weights = (1 - decay) * decay ** np.arange(len(gains) - 1, -1, -1)
-    return float((weights * squares).sum() + decay ** len(gains) * squares.mean())

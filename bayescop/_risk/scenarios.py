@@ -7,11 +7,12 @@ Scenarios that meet either are marked, so that a result can say when they matter
 
 from __future__ import annotations
 
+import copy
 import math
 import threading
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,7 +23,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Traced
 from bayescop._engine.program import Program
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.simulator import Simulator, State
+from bayescop._model.simulator import Simulator, State, on_columns
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.predictive import Plan
 from bayescop._special.sobol import MOST_DIMENSIONS, sobol
@@ -70,7 +71,12 @@ def step_limits(
     forecast = likelihood.program(lambda law, data: law.volatility(), forecast=True)(values)[0]
     forecast = forecast[:, np.atleast_1d(date) % forecast.shape[1]].max(axis=1)
     spread = np.maximum(np.nanstd(likelihood.data, axis=1), forecast)
-    reach = np.maximum(STEP_LIMIT_IN_DEVIATIONS * spread, 2 * np.abs(likelihood.filled).max(axis=1))
+    return limits_beyond(spread, np.abs(likelihood.filled).max(axis=1), floor)
+
+
+def limits_beyond(spread: np.ndarray, largest: np.ndarray, floor: float) -> np.ndarray:
+    """Return `step_limits`, given each asset's standard deviation and largest return."""
+    reach = np.maximum(STEP_LIMIT_IN_DEVIATIONS * spread, 2 * largest)
     return np.column_stack([np.maximum(-reach, floor), reach])
 
 
@@ -115,8 +121,7 @@ class Outcome(NamedTuple):
 class ScenarioGenerator:
     """Simulates from the end of a likelihood's data. Any number of threads may share it.
 
-    States that were filtered through longer data need that data's own `simulator`. With a `date`,
-    the first step is that column of the data.
+    With a `date`, the first step is that column of the data.
     """
 
     method = "exact"
@@ -135,12 +140,18 @@ class ScenarioGenerator:
         self._date = date
         self._kind = table.kind
         self._scale = SCALES[units] if units else np.inf
-        floor = -self._scale if table.kind == "simple" else -np.inf
-        self.limits = step_limits(likelihood, values, floor, date)
+        self.floor = -self._scale if table.kind == "simple" else -np.inf
+        self.limits = step_limits(likelihood, values, self.floor, date)
         self._simulator, self._local = simulator or Simulator(likelihood, 1), threading.local()
         # Each path carries matrices of its own, so with many assets few paths run side by side.
         fitting = _MATRIX_ENTRIES_AT_ONCE // likelihood.process.values_per_path(len(self.limits))
         self.widest = 1 << max(fitting.bit_length() - 1, 6)
+
+    def within(self, limits: np.ndarray) -> Self:
+        """Return a generator with other limits, which links no program again."""
+        other = copy.copy(self)
+        other.limits = limits
+        return other
 
     @cached_property
     def noise_rows(self) -> int:
@@ -191,8 +202,7 @@ class ScenarioGenerator:
         for noise in noises:
             for chunk in np.split(noise, range(self.widest, noise.shape[2], self.widest), axis=2):
                 own = slice(done, done := done + chunk.shape[2])
-                starts = [each[:, own] if each.shape[1] > 1 else each for each in state]
-                parts.append(self._side_by_side(values, starts, chunk))
+                parts.append(self._side_by_side(values, on_columns(state, own), chunk))
         growth, limited, log_weights = map(np.hstack, zip(*parts, strict=True))
         return Outcome(growth, limited, log_weights)
 
@@ -206,7 +216,8 @@ class ScenarioGenerator:
         for number, shown in enumerate(steps, start=1):
             step, log_weights = shown[: len(self.limits)], shown[len(self.limits) :]
             program = self._compounding(step.shape, number == 1, number == len(noise))
-            for argument, array in zip(program.arguments, [step, *carried], strict=True):
+            inputs = self.limits[:, :1], self.limits[:, 1:], step, *carried
+            for argument, array in zip(program.arguments, inputs, strict=True):
                 argument[...] = array
             carried = program()
         growth, limited, check = carried
@@ -221,14 +232,15 @@ class ScenarioGenerator:
         """Link one step of compounding. In NumPy, its many small calls would hold the GIL."""
         programs, key = self._local.__dict__, repr((shape, first, last))
         if key not in programs:
+            ends = [Traced(shape[0]), Traced(shape[0])]
             step, total, limited = inputs = [Traced(*shape) for _ in range(3)]
             change = step * (1 / self._scale)
             change = np.log1p(change) if self._kind == "simple" else change
-            held = _held(step, self.limits[:, :1], self.limits[:, 1:])
+            held = _held(step, *ends)
             outputs = [change, held] if first else [total + change, limited + held]
             if last:
                 outputs = [*_capped_growth(*outputs), ops.total(outputs[0])]
-            programs[key] = Program(inputs[:1] if first else inputs, outputs)
+            programs[key] = Program(ends + (inputs[:1] if first else inputs), outputs)
         return programs[key]
 
 
@@ -238,7 +250,7 @@ class FromDates(ScenarioGenerator):
     def outcome(self, values: np.ndarray, state: State, *noises: np.ndarray) -> Outcome:
         outcomes = []
         for i in range(len(self._date)):
-            own = [each[:, i : i + 1] if each.shape[1] > 1 else each for each in state]
+            own = on_columns(state, slice(i, i + 1))
             outcomes.append(super().outcome(values, own, *noises)[:2])
         growth, limited = (np.stack(each, axis=1) for each in zip(*outcomes, strict=True))
         return Outcome(growth, limited)

@@ -14,10 +14,18 @@ def largest(losses: np.ndarray, count: int) -> np.ndarray:
     return np.sort(np.partition(losses, -count, axis=-1)[..., -count:], axis=-1)[..., ::-1]
 
 
-def var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Return the upper quantile and the mean beyond it, as 2 by levels by any leading axes."""
-    size = losses.shape[-1]
-    tail = largest(losses, int(max(levels) * size) + 2)
+def tail_size(size: int, levels: Sequence[float]) -> int:
+    """Return how many of the largest losses in a sample decide its VaR and ES."""
+    return int(max(levels) * size) + 2
+
+
+def var_and_es(losses: np.ndarray, levels: Sequence[float], size: int | None = None) -> np.ndarray:
+    """Return the upper quantile and the mean beyond it, as 2 by levels by any leading axes.
+
+    The losses may be only some of a sample of a greater `size`, if they include its tail.
+    """
+    size = size or losses.shape[-1]
+    tail = largest(losses, tail_size(size, levels))
     results = []
     for level in levels:
         # The k-th largest loss stands for the tail probability (k − ½)/size.

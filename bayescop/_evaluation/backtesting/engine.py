@@ -85,7 +85,7 @@ def _forecast_rest(job: _Job, outcome: Outcome, source: _Source) -> Outcome:
         for risk in _forecasts(job, source, job.window.origins[len(rows) :]):
             if not np.isfinite(risk).all():
                 raise FloatingPointError("A forecast is not finite.")
-            rows.append(np.pad(risk, ((0, 3 - len(risk)), (0, 0))))
+            rows.append(np.concatenate([risk, np.zeros((3 - len(risk), risk.shape[1]))]))
     except Exception as failure:
         error = error or _reason(failure)
     risk = np.reshape(rows, (-1, *outcome.risk.shape[1:]))

@@ -12,16 +12,18 @@ from bayescop._data.units import SCALES
 from bayescop._estimation import methods
 from bayescop._estimation.estimate import bind
 from bayescop._estimation.options import Options
-from bayescop._evaluation.backtesting.filtering import Batch, batches, before
+from bayescop._evaluation.backtesting.filtering import Batch, Generators, batches
 from bayescop._evaluation.backtesting.holdings import KnownDates, completed, weighted_sum
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Window
+from bayescop._evaluation.backtesting.trailing import in_groups, tail_candidates
+from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.margin import MarginProcess
-from bayescop._model.simulator import Simulator
-from bayescop._risk.scenarios import ScenarioGenerator
+from bayescop._model.simulator import on_columns
 from bayescop._risk.var_es import var_and_es
 
 _FEWEST_PATHS = 2**14
 _TAIL_PATHS, _FEWEST_TAIL_PATHS = 100, 16
+_ROUNDING = 1e-9
 
 
 def fit_filters(process: MarginProcess, sample: Table, design: Design) -> Fitted:
@@ -46,19 +48,48 @@ def filtered_risk(
     tables = _held(table.window(window.start, len(table)), design)
     names = [own.assets[0] for own in tables]
     estimates = dict(zip(fitted.facts.get("assets", names), fitted.arrays["values"], strict=True))
-    split = [batches(bind(process, t, window.stop - window.start), window, design) for t in tables]
-    for together in zip(*split, strict=True):
-        parts = zip(together, names, strict=True)
-        assets = [_FilteredAsset(batch, estimates[name], table) for batch, name in parts]
-        shocks = _joint_shocks(assets, design)
-        known = KnownDates(shocks)
-        for origin in together[0].origins:
-            column = origin - window.start
-            past = known.rows[known.between(design.window_start(origin) - window.start, column)]
-            dates = past[None] if design.horizon == 1 else _resampled(past, design, origin)
-            pairs = zip(assets, shocks, strict=True)
-            growth = np.array([asset.growth(column, own[dates]) for asset, own in pairs])
-            yield var_and_es(-weighted_sum(exposures, growth), design.levels)
+    assets = [
+        _FilteredAsset(bind(process, own, window.stop - window.start), estimates[name], table)
+        for own, name in zip(tables, names, strict=True)
+    ]
+    shocks = np.full((len(assets), len(table) - window.start), np.nan)
+    for together in zip(*(asset.batches(window, design) for asset in assets), strict=True):
+        origins, first = together[0].origins, together[0].filtered.first
+        latest = _joint_shocks(assets, design)[:, : shocks.shape[1] - first]
+        shocks[:, first : first + latest.shape[1]] = latest
+        known = KnownDates(shocks[:, : origins[-1] - window.start])
+        ends = ((design.window_start(t) - window.start, t - window.start) for t in origins)
+        for spans in in_groups(known.between(*each) for each in ends):
+            if design.horizon == 1:
+                yield from _one_step(assets, exposures, shocks, known.rows, spans, design)
+                continue
+            for place, span in enumerate(spans):
+                dates = _resampled(known.rows[span], design, origins[place])
+                pairs = zip(assets, shocks, strict=True)
+                growth = np.array([asset.compounded(place, own[dates]) for asset, own in pairs])
+                yield var_and_es(-weighted_sum(exposures, growth), design.levels)
+
+
+def _one_step(
+    assets: Sequence[_FilteredAsset],
+    exposures: np.ndarray,
+    shocks: np.ndarray,
+    rows: np.ndarray,
+    spans: Sequence[slice],
+    design: Design,
+) -> Iterator[np.ndarray]:
+    """Yield the risk at a batch's origins, rescaling only the dates that could be in a tail."""
+    first = spans[0].start
+    shocks = shocks.take(rows[first:], axis=1)
+    spans = [slice(span.start - first, span.stop - first) for span in spans]
+    parts = zip(assets, exposures, shocks, strict=True)
+    ends = np.array([-size * asset.growth_range(len(spans), own) for asset, size, own in parts])
+    least, most = np.minimum(*ends.swapaxes(0, 1)).sum(0), np.maximum(*ends.swapaxes(0, 1)).sum(0)
+    candidates = tail_candidates(least, most + _ROUNDING * np.abs(most), spans, design.levels)
+    for place, (span, dates) in enumerate(zip(spans, candidates, strict=True)):
+        pairs = zip(assets, shocks, strict=True)
+        growth = np.array([asset.growth(place, own[dates]) for asset, own in pairs])
+        yield var_and_es(-weighted_sum(exposures, growth), design.levels, span.stop - span.start)
 
 
 def _held(table: Table, design: Design) -> Sequence[Table]:
@@ -83,30 +114,43 @@ def _resampled(past: np.ndarray, design: Design, origin: int) -> np.ndarray:
 
 
 class _FilteredAsset:
-    """One asset's means, volatilities and residuals through a batch of origins."""
+    """One asset's means, volatilities and residuals in its latest batch of origins."""
 
-    def __init__(self, batch: Batch, values: np.ndarray, table: Table) -> None:
-        self._likelihood, self._values, self._table = batch.likelihood, values, table
-        program = batch.likelihood.program(
-            lambda law, y: law.mean,  # type: ignore[attr-defined]
-            lambda law, y: law.volatility(),
-            lambda law, y: law.residuals(y),
-            forecast=True,
-        )
-        paths = np.broadcast_arrays(*(path[0] for path in program(values)))
-        self._mean, self._volatility, residuals = paths
-        self.residuals = np.where(np.isnan(batch.likelihood.data[0]), np.nan, residuals[:-1])
-        self._simulator = Simulator(batch.likelihood, 1)
+    def __init__(self, likelihood: Likelihood, values: np.ndarray, table: Table) -> None:
+        self._likelihood, self._values, self._table = likelihood, values, table
+        self._generators = Generators(likelihood, table, values)
+        self._scale = SCALES[table.resolved_units()]
 
-    def growth(self, column: int, shocks: np.ndarray) -> np.ndarray:
-        """Return the simple returns that follow `column` from shocks, given as steps by paths."""
-        table = self._table
-        if len(shocks) == 1:
-            scale = SCALES[table.resolved_units()]
-            returns = (self._mean[column] + self._volatility[column] * shocks[0]) / scale
-            return np.expm1(returns) if table.kind == "log" else np.maximum(returns, -1.0)
+    def batches(self, window: Window, design: Design) -> Iterator[Batch]:
+        """Move to each batch in turn. `residuals` are then those of the dates that it added."""
+        more = (lambda law, y: law.mean), (lambda law, y: law.residuals(y))
+        for batch in batches(self._likelihood, self._values[None], window, design, *more):
+            first, _, ((volatility,), (mean,), (residuals,)), _ = batch.filtered
+            self._batch, places = batch, batch.columns - first
+            self._mean, self._volatility = mean[places], volatility[places]
+            data = self._likelihood.data[0, first : batch.columns[-1]]
+            self.residuals = np.where(np.isnan(data), np.nan, residuals[: len(data)])
+            yield batch
+
+    def growth(self, place: int, shocks: np.ndarray) -> np.ndarray:
+        """Return the simple returns that one step's shocks would give at an origin."""
+        return self._simple(self._mean[place] + self._volatility[place] * shocks)
+
+    def growth_range(self, count: int, shocks: np.ndarray) -> np.ndarray:
+        """Return bounds on each shock's `growth` at the first `count` origins, as two rows."""
+        means, volatilities = self._mean[:count], self._volatility[:count]
+        moves = volatilities.min() * shocks, volatilities.max() * shocks
+        ends = means.min() + np.minimum(*moves), means.max() + np.maximum(*moves)
+        with np.errstate(over="ignore"):
+            return self._simple(np.array(ends))
+
+    def compounded(self, place: int, shocks: np.ndarray) -> np.ndarray:
+        """Return the simple returns that follow an origin from shocks, given as steps by paths."""
         # A normal margin's noise is its residual, so the model's own recursion does the rest.
-        known = before(self._likelihood, column)
-        generator = ScenarioGenerator(known, table, self._values, table.units)
-        state = self._simulator.states(self._values, column)
+        generator = self._generators.at(self._batch, place)
+        state = on_columns(self._batch.filtered.states[0], [place])
         return generator.outcome(self._values, state, shocks[:, None]).growth[0]
+
+    def _simple(self, returns: np.ndarray) -> np.ndarray:
+        returns = returns / self._scale
+        return np.expm1(returns) if self._table.kind == "log" else np.maximum(returns, -1.0)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescop._data.table import Table
 from bayescop._evaluation.backtesting.protocol import Design, Window
-from bayescop._model.likelihood import Likelihood
+from bayescop._model.forward import ForwardFilter, Stretch
+from bayescop._model.likelihood import Likelihood, Quantity
+from bayescop._risk.scenarios import ScenarioGenerator, limits_beyond
 
 LARGEST_BATCH = 64
 
@@ -18,23 +21,25 @@ LARGEST_BATCH = 64
 class Batch(NamedTuple):
     """Origins that are filtered together.
 
-    `columns` are their places in `likelihood`, whose data starts with the window. They fill the
-    batch's width even where the data ends sooner: only the first `len(origins)` are wanted.
+    `columns` are their places in data that starts with the window. They fill the batch's width
+    even where the data ends sooner: only the first `len(origins)` are wanted.
     """
 
     origins: range
     columns: np.ndarray
-    likelihood: Likelihood
+    filtered: Stretch
 
 
-def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[Batch]:
-    """Split the origins, given a likelihood whose data runs from the window's start.
+def batches(
+    likelihood: Likelihood, draws: np.ndarray, window: Window, design: Design, *more: Quantity
+) -> Iterator[Batch]:
+    """Filter the draws to each origin, given a likelihood whose data runs from the window's start.
 
-    A vectorised loop may round its last few elements differently. So the sizes of all arrays
-    follow from the design, and zeros stand in for data that has not come. For the same reason, the
-    code that skips gaps runs whenever gaps are allowed, and not only once one has come.
+    The first draw's paths are its volatility and any `more`. So that rounding cannot depend on
+    later data, the code that skips gaps runs whenever they are allowed, not only once one has come.
     """
     likelihood = replace(likelihood, expects_gaps=design.spreads is not None)
+    forward = ForwardFilter(likelihood, draws, lambda law, data: law.volatility(), *more)
     width = LARGEST_BATCH
     if design.refit_every:
         per_window = math.ceil(design.refit_every / design.horizon)
@@ -42,12 +47,26 @@ def batches(likelihood: Likelihood, window: Window, design: Design) -> Iterator[
     for first in range(0, len(window.origins), width):
         origins = window.origins[first : first + width]
         columns = origins[0] - window.start + design.horizon * np.arange(width)
-        known = likelihood.data[:, : origins[-1] - window.start]
-        padded = np.pad(known, ((0, 0), (0, columns[-1] - known.shape[1])))
-        regressors = likelihood.regressors.on(slice(known.shape[1])).padded(padded.shape[1])
-        yield Batch(origins, columns, replace(likelihood, data=padded, regressors=regressors))
+        yield Batch(origins, columns, forward.advance(columns))
 
 
-def before(likelihood: Likelihood, column: int) -> Likelihood:
-    """Return the likelihood of the dates before one column."""
-    return replace(likelihood, data=np.ascontiguousarray(likelihood.data[:, :column]))
+class Generators:
+    """The scenarios that follow each origin, with limits from the dates before it alone."""
+
+    def __init__(self, likelihood: Likelihood, table: Table, typical: np.ndarray) -> None:
+        self._table, self._typical = table, typical
+        data, count = likelihood.filled, np.maximum(np.isfinite(likelihood.data).cumsum(axis=1), 1)
+        variances = (data * data).cumsum(axis=1) / count - (data.cumsum(axis=1) / count) ** 2
+        self._spreads = np.sqrt(np.maximum(variances, 0.0))
+        self._largest = np.maximum.accumulate(np.abs(data), axis=1)
+        self._whole: Likelihood | None = None
+
+    def at(self, batch: Batch, place: int) -> ScenarioGenerator:
+        """Return the generator for one of a batch's origins."""
+        column, (first, _, (volatility, *_), whole) = batch.columns[place], batch.filtered
+        if whole is not self._whole:
+            self._whole = whole
+            self._linked = ScenarioGenerator(whole, self._table, self._typical, self._table.units)
+        spread = np.maximum(self._spreads[:, column - 1], volatility[:, column - first])
+        limits = limits_beyond(spread, self._largest[:, column - 1], self._linked.floor)
+        return self._linked.within(limits)

@@ -16,16 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop._data.table import Table
-from bayescop._evaluation.backtesting.filtering import LARGEST_BATCH, Batch, batches, before
+from bayescop._evaluation.backtesting.filtering import LARGEST_BATCH, Batch, Generators, batches
 from bayescop._evaluation.backtesting.protocol import Design, Window
 from bayescop._evaluation.backtesting.thinning import draws_for
 from bayescop._model.dependence.factors.process import MOST_WITH_MATRICES
 from bayescop._model.likelihood import Likelihood
-from bayescop._model.simulator import Simulator, State
+from bayescop._model.simulator import on_columns
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.predictive import power_of_two
-from bayescop._risk.scenarios import Outcome, QuasiNoise, ScenarioGenerator
-from bayescop._risk.var_es import mass_within, ranked_var_and_es
+from bayescop._risk.scenarios import Outcome, QuasiNoise
 
 _THINNING = 32
 _FEWEST_SURVIVORS = 16
@@ -34,6 +33,7 @@ _MOST_LOSSES = 2**22
 _STALE = 0.4
 # and after a return this far towards the limits of a step, which must then widen.
 _SHOCK = 0.1
+_TINY = np.finfo(float).tiny
 
 
 def simulated_risk(
@@ -51,8 +51,13 @@ def simulated_risk(
     row for each draw. `losses` maps the assets' decimal simple returns to a loss for each column,
     and `held` picks the assets on which it depends.
     """
-    for batch in batches(likelihood, window, design):
-        yield from _BatchSimulation(batch, draws, table, design, losses, held).risks()
+    simulation = _Simulation(likelihood, draws, table, design, losses, held)
+    for batch in batches(likelihood, simulation.filtered_draws, window, design):
+        done = 0
+        while done < len(batch.origins):
+            for risk in simulation.from_one_pool(batch, done):
+                done += 1
+                yield risk
 
 
 def _paths(design: Design) -> int:
@@ -91,8 +96,8 @@ class _Survivors(NamedTuple):
 
 
 @dataclass
-class _BatchSimulation:
-    batch: Batch
+class _Simulation:
+    likelihood: Likelihood
     draws: np.ndarray
     table: Table
     design: Design
@@ -100,44 +105,38 @@ class _BatchSimulation:
     held: np.ndarray | slice
 
     def __post_init__(self) -> None:
-        paths = _paths(self.design)
+        paths, typical = _paths(self.design), self.draws.mean(axis=0)
         self._most_origins = max(_MOST_LOSSES // paths, 1)
         blocks = min(draws_for(len(self.table.assets)), paths // _FEWEST_SURVIVORS)
         self._edges = _strata(paths // blocks)
-        self._owners = np.arange(blocks) * len(self.draws) // blocks
-        self._simulator = simulator = Simulator(self.batch.likelihood, 1)
-        self._rows = simulator.noise_rows
-        self._states = {
-            owner: simulator.states(self.draws[owner], self.batch.columns)
-            for owner in np.unique(self._owners)
-        }
+        used, owners = np.unique(np.arange(blocks) * len(self.draws) // blocks, return_inverse=True)
+        # The mean of the draws comes first, since its volatility sets the limits.
+        self.filtered_draws, self._owners = np.vstack([typical, self.draws[used]]), owners + 1
+        self._generators = Generators(self.likelihood, self.table, typical)
 
-    def risks(self) -> Iterator[np.ndarray]:
-        """Yield each origin's VaR and ES."""
-        done = 0
-        while done < len(self.batch.origins):
-            for risk in self._from_one_pool(done):
-                done += 1
-                yield risk
-
-    def _from_one_pool(self, first: int) -> Iterator[np.ndarray]:
+    def from_one_pool(self, batch: Batch, first: int) -> Iterator[np.ndarray]:
         """Yield the risk at origin number `first`, and at later ones while its pool serves."""
-        known = before(self.batch.likelihood, self.batch.columns[first])
-        typical = self.draws.mean(axis=0)
-        generator = ScenarioGenerator(known, self.table, typical, self.table.units, self._simulator)
-        survivors = self._thinned_pool(generator, first)
-        count = self._calm_origins(first, generator.limits)
+        generator = self._generators.at(batch, first)
+
+        def simulate(block: int, places: np.ndarray | slice, noise: np.ndarray) -> Outcome:
+            owner = self._owners[block]
+            state = on_columns(batch.filtered.states[owner], places)
+            return generator.outcome(self.filtered_draws[owner], state, noise)
+
+        rows = generator.rows_of_noise(int(self._edges[-1]))
+        survivors = self._thinned_pool(simulate, rows, batch, first)
+        count = min(self._calm_origins(batch, first, generator.limits), self._most_origins)
         # The width depends only on `first`, and spare places repeat it.
-        places = np.arange(first, len(self.batch.columns))[: self._most_origins]
+        places = np.arange(first, len(batch.columns))[: self._most_origins]
         places[count:] = first
         losses = np.empty((len(places), len(self._owners), len(self._edges) - 1))
         limited = np.empty(losses.shape, dtype=bool)
+        starts = np.repeat(places, losses.shape[2])
         for block, noise in enumerate(survivors.noise):
-            starts = np.repeat(places, noise.shape[2])
-            outcome = self._simulate(generator, block, starts, np.tile(noise, len(places)))
+            outcome = simulate(block, starts, np.tile(noise, len(places)))
             losses[:, block] = self.losses(outcome.growth).reshape(len(places), -1)
             limited[:, block] = outcome.limited[self.held].any(axis=0).reshape(len(places), -1)
-        for number in range(min(count, len(places))):
+        for number in range(count):
             scenarios = losses[number].ravel(), survivors.weights, limited[number].ravel()
             risk, sizes = weighted_risk(*scenarios, self.design.levels)
             if number == 0:
@@ -146,10 +145,12 @@ class _BatchSimulation:
                 return
             yield risk
 
-    def _thinned_pool(self, generator: ScenarioGenerator, place: int) -> _Survivors:
+    def _thinned_pool(
+        self, simulate: Callable[..., Outcome], rows: int, batch: Batch, place: int
+    ) -> _Survivors:
         """Keep one scenario, at random, from each stratum of each draw's ranking."""
-        seeds = np.random.SeedSequence(self.design.seed_at(self.batch.origins[place])).spawn(2)
-        source = QuasiNoise(self._rows, self.design.horizon, seeds[0])
+        seeds = np.random.SeedSequence(self.design.seed_at(batch.origins[place])).spawn(2)
+        source = QuasiNoise(rows, self.design.horizon, seeds[0])
         blocks, sizes = len(self._owners), np.diff(self._edges)
         # The draws take evenly spaced positions within a stratum, in shuffled order.
         random = np.random.default_rng(seeds[1])
@@ -158,24 +159,16 @@ class _BatchSimulation:
             int
         )
         kept = []
-        for block, ranks in enumerate(picks):
-            noise = source.block(int(self._edges[-1]))
-            outcome = self._simulate(generator, block, np.array([place]), noise)
+        for block, noise in enumerate(source.blocks(blocks, int(self._edges[-1]))):
+            outcome = simulate(block, slice(place, place + 1), noise)
             worst_first = np.argsort(-self.losses(outcome.growth))
-            kept.append(noise[..., worst_first[ranks]])
+            kept.append(noise.take(worst_first[picks[block]], axis=2))
         return _Survivors(kept, np.tile(sizes / sizes.sum() / blocks, blocks))
 
-    def _simulate(
-        self, generator: ScenarioGenerator, block: int, places: np.ndarray, noise: np.ndarray
-    ) -> Outcome:
-        owner = self._owners[block]
-        state: State = [s[:, places] if s.shape[1] > 1 else s for s in self._states[owner]]
-        return generator.outcome(self.draws[owner], state, noise)
-
-    def _calm_origins(self, first: int, limits: np.ndarray) -> int:
+    def _calm_origins(self, batch: Batch, first: int, limits: np.ndarray) -> int:
         """Count the origins from `first` that come before any shock."""
-        columns = self.batch.columns[first : len(self.batch.origins)]
-        since = self.batch.likelihood.data[:, columns[0] : columns[-1]]
+        columns = batch.columns[first : len(batch.origins)]
+        since = self.likelihood.data[:, columns[0] : columns[-1]]
         shocks = columns[0] + np.flatnonzero((np.abs(since) > _SHOCK * limits[:, 1:]).any(axis=0))
         return int((columns <= shocks[0]).sum()) if len(shocks) else len(columns)
 
@@ -193,11 +186,16 @@ def weighted_risk(
 
     The weights sum to 1. If they are equal, VaR and ES are those of `var_and_es`.
     """
-    order = np.argsort(-losses)
-    losses, weights = losses[order], weights[order]
-    size = np.array([mass_within(weights, level) for level in levels]) * np.abs(losses)
-    share = (size * limited[order]).sum(axis=1) / np.maximum(size.sum(axis=1), np.finfo(float).tiny)
+    order, tails = np.argsort(-losses), np.array(levels)[:, None]
+    reached = weights.take(order).cumsum()
     # Scenarios just short of the VaR count too: they are the first sign of a stale ranking.
-    near = weights * (np.cumsum(weights) - weights < 2 * np.array(levels)[:, None])
-    risk = np.vstack([ranked_var_and_es(losses, weights, levels), share])
-    return risk, near.sum(axis=1) ** 2 / (near * near).sum(axis=1)
+    order = order[: reached.searchsorted(2 * tails.max()) + 2]
+    losses, weights, reached = losses.take(order), weights.take(order), reached[: len(order)]
+    before = reached - weights
+    parts = np.maximum(np.minimum(tails - before, weights), 0.0) * losses
+    var, es = np.interp(levels, reached - weights / 2, losses), parts.sum(axis=1) / levels
+    size = np.abs(parts)
+    share = size[:, limited.take(order)].sum(axis=1) / np.maximum(size.sum(axis=1), _TINY)
+    counts = [np.count_nonzero(before < 2 * level) for level in levels]
+    sizes = [reached[count - 1] ** 2 / np.square(weights[:count]).sum() for count in counts]
+    return np.array([var, es, share]), np.array(sizes)

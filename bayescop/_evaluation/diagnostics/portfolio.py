@@ -14,6 +14,7 @@ import pandas as pd
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._estimation.estimate import Estimate
+from bayescop._model.simulator import on_columns
 from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import QuasiNoise, ScenarioGenerator
 from bayescop._support.lazy import stats
@@ -55,7 +56,7 @@ def _simulated_losses(
     noise = QuasiNoise(generator.noise_rows, 1, np.random.SeedSequence(seed))
     losses = np.empty((_PATHS, len(dates)))
     for place, date in enumerate(dates):
-        state = [each[:, [place]] if each.shape[1] > 1 else each for each in states]
+        state = on_columns(states, [place])
         growth = generator.outcome(values, state, noise.block(_PATHS)).growth
         losses[:, place] = portfolio.losses(growth * ~np.isnan(table.values[:, [date]]))
     return losses

@@ -42,7 +42,7 @@ def markov(space: Space, labels: Sequence[str]) -> WeightFilter:
     def weights(components: Sequence[CopulaLaw], scores: Rows, time: Timeline) -> Rows:
         densities = scaled_densities(components, scores, time.observed)[1]
         return time.run(
-            lambda: [hamilton_filter(start, transitions, densities)],
+            lambda: [hamilton_filter(time.start(start), transitions, densities)],
             lambda w: [ops.matmul(ops.transpose(transitions), updated_shares(w, densities))],
         )[0]
 

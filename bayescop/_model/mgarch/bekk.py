@@ -80,7 +80,7 @@ class FullBEKK(Direct):
         def recursion(first: Array, residuals: Rows, time: Timeline) -> Rows:
             news = intercept + matrices.outer(ops.matmul(loadings, residuals))
             return time.run(
-                lambda: [_vector_recursion(first, memory, news)],
+                lambda: [_vector_recursion(time.start(first), memory, news)],
                 lambda h: [news + ops.matmul(memory, h)],
             )[0]
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
+from bayescop._evaluation.backtesting import filtered_history
 from tests.checks import markets
 from tests.evaluation.backtesting.samples import BASELINES, GARCH, noise, risk_on, run
 
@@ -115,3 +116,30 @@ def test_filtered_simulation_over_two_steps_matches_every_pair_of_dates():
 def test_bad_baselines_are_refused(make, message):
     with pytest.raises(bc.SpecError, match=message):
         make()
+
+
+@pytest.mark.parametrize("expanding", [False, True])
+def test_running_statistics_stay_exact_far_from_the_first_forecast(expanding):
+    returns, row = markets(900), 880
+    past = returns.iloc[0 if expanding else row - 250 : row]
+    gains, options = past.to_numpy() @ WEIGHTS, {"refit_every": None, "expanding": expanding}
+    smoothed = np.mean(gains**2)
+    for gain in gains:
+        smoothed = 0.94 * smoothed + 0.06 * gain**2
+    expected = {
+        "historical": np.quantile(-np.expm1(past) @ WEIGHTS, 0.96, method="hazen"),
+        "delta-normal": of_normal(gains.mean(), gains.var(ddof=1))[0],
+        "ewma": of_normal(0.0, smoothed)[0],
+    }
+    for name, var in expected.items():
+        assert forecast(BASELINES[name], returns, row, **options)[0] == pytest.approx(var, 1e-12)
+
+
+def test_filtered_history_loses_nothing_by_leaving_out_mild_dates(monkeypatch):
+    def every_date(least, most, spans, levels):
+        return (np.arange(span.start, span.stop) for span in spans)
+
+    options = {"weights": WEIGHTS, "refit_every": None, "expanding": True}
+    pruned = run(BASELINES["filtered"], markets(600), **options)
+    monkeypatch.setattr(filtered_history, "tail_candidates", every_date)
+    assert run(BASELINES["filtered"], markets(600), **options).forecasts.equals(pruned.forecasts)

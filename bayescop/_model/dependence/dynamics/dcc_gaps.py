@@ -61,7 +61,7 @@ def recur_through_gaps(
         shocks = zip(weights, (x, signs * np.minimum(signs * x, 0.0)), strict=False)
         return [intercept + ops.add_all(w * matrices.outer(z) for w, z in shocks) + persistence * q]
 
-    return time.run(lambda: [_path(start + zero, *coefficients, *given)], step)[0]
+    return time.run(lambda: [_path(time.start(start + zero), *coefficients, *given)], step)[0]
 
 
 @inlined
