@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayescop._api.backtest_result import Backtest
-from bayescop._api.forecasters import ModelForecaster, forecasters
+from bayescop._api.forecasters import ModelForecaster, forecasters, usual_missing
 from bayescop._data.anomalies import data_warnings
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import returns_table
@@ -41,7 +43,7 @@ def backtest(
     positions: Any = None,
     units: str | None = None,
     kind: str = "log",
-    missing: str = "raise",
+    missing: str | None = None,
     regressors: Any = None,
     expanding: bool = False,
     start: Any = None,
@@ -87,10 +89,11 @@ def backtest(
         Needed only if the returns before the first forecast leave it in doubt.
     kind : {"log", "simple"}
         Whether the returns are log or simple returns.
-    missing : {"raise", "skip"}
+    missing : {"raise", "skip"}, optional
         Whether NaN is an error, or a gap. With gaps, an asset joins at the first refit whose
         window has enough of its returns, and leaves after 10 dates without one. Its share is cash
         meanwhile. A period in which over a tenth of the risk has no return is not scored.
+        It is an error by default, unless ``recommended`` is among the models.
     regressors : pandas.DataFrame or mapping, optional
         As for `fit`, for all the models that name any. A forecast sees their values up to the
         close before its period. Within a longer period they are simulated.
@@ -147,7 +150,11 @@ def backtest(
         time_limit=time_limit,
     )
     options = replace(asked, cores=1) if cores is None and executor is not None else asked
-    table = returns_table(returns, units, kind, missing)
+    table = returns_table(
+        returns, units, kind, usual_missing(models) if missing is None else missing
+    )
+    if missing is None and not np.isnan(table.values).any():
+        table = replace(table, missing="raise")  # which spares the work of allowing for gaps
     entries = forecasters(models, method, refit, options, len(table.assets))
     estimated = [each for each in entries.values() if isinstance(each, ModelForecaster)]
     methods.warn_of_unused(asked, [each.method for each in estimated])

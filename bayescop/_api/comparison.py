@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescop._api.fit import Fit, record_of
 from bayescop._api.specifications.accessors import fit_table
+from bayescop._api.specifications.recommended import choosing_anew
 from bayescop._estimation.options import TIME_LIMIT, checked_options
 from bayescop._evaluation.comparison.compare import CRITERIA, ComparisonRecord, compare_fits
 from bayescop._posterior.importance import GREATEST_PARETO_K
@@ -63,6 +64,8 @@ def compare(
         Fits by name. Those in a sequence are named ``model 1``, ``model 2``, ….
     criterion : {"loo", "waic", "lfo", "aic", "bic"}
         Leave-one-out, WAIC and leave-future-out need posteriors. AIC and BIC take any fit.
+        In LFO, ``recommended`` makes its choices again at each refit, except of the assets
+        whose zeros have a probability. Any other model keeps the margins or vine that it chose.
     start : int or date, optional
         For LFO: the first date to predict, or the number of dates before it; by default half,
         or as many as it takes for every asset to have 30 returns.
@@ -114,7 +117,10 @@ def compare(
     choose("criterion", criterion, CRITERIA)
     named = named_fits(fits)
     options = checked_options(seed=seed, progress=progress, time_limit=time_limit)
-    record = compare_fits(records_of(named), criterion, start, refit_above, options, fit_table)
+    records = records_of(named)
+    if criterion == "lfo":
+        records = {name: choosing_anew(fit) for name, fit in records.items()}
+    record = compare_fits(records, criterion, start, refit_above, options, fit_table)
     result = Comparison(record.table)
     result.attrs.update(record.table.attrs)
     result.pointwise, result.fits = record.pointwise, {name: named[name] for name in result.index}

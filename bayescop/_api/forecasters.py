@@ -60,6 +60,13 @@ def forecasters(
     return found
 
 
+def usual_missing(models: Any) -> str:
+    """Return ``skip`` if any model takes gaps unasked, since all the models share one table."""
+    each = models.values() if isinstance(models, Mapping) else [models]
+    takers = (x._usual_missing == "skip" for x in each if isinstance(x, Specification))
+    return "skip" if any(takers) else "raise"
+
+
 def _by_model(
     what: str, given: Any, default: str, choices: Mapping[str, Any], models: Mapping[str, Any]
 ) -> dict[str, str]:

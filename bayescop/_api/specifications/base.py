@@ -129,7 +129,6 @@ class Specification(InPyMC):
             time_limit=time_limit,
             executor=executor,
         )
-        missing = self._usual_missing if missing is None else missing
         table = self._table(data, units, kind, missing, regressors)
         method = method or self._usual_method(len(table.assets))
         check_size(len(table.assets), options)
@@ -149,7 +148,7 @@ class Specification(InPyMC):
         *,
         units: str | None = None,
         kind: str = "log",
-        missing: str = "raise",
+        missing: str | None = None,
         regressors: Any = None,
     ) -> Fit[Self]:
         """Return a fit at given parameter values.

@@ -59,9 +59,10 @@ class Blueprint(codec.Encodable, ABC):
         data: Any,
         units: str | None,
         kind: str,
-        missing: str = "raise",
+        missing: str | None = None,
         regressors: Any = None,
     ) -> Table:
+        missing = self._usual_missing if missing is None else missing
         if self._of_returns:
             table = returns_table(data, units, kind, missing)
         else:

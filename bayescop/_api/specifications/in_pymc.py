@@ -35,7 +35,7 @@ class InPyMC(Blueprint):
         *,
         units: str | None = None,
         kind: str = "log",
-        missing: str = "raise",
+        missing: str | None = None,
         regressors: Any = None,
     ) -> pm.Model:
         """Build the PyMC model, with the same priors and likelihood that `fit` uses.
@@ -61,7 +61,7 @@ class InPyMC(Blueprint):
         return pymc_model(resolved._binder(table)({}), table)
 
     def parameters(
-        self, data: Any, *, missing: str = "raise", regressors: Any = None
+        self, data: Any, *, missing: str | None = None, regressors: Any = None
     ) -> pd.DataFrame:
         """List what `observe` may be given.
 
@@ -87,7 +87,7 @@ class InPyMC(Blueprint):
         *,
         units: str | None = None,
         kind: str = "log",
-        missing: str = "raise",
+        missing: str | None = None,
         regressors: Any = None,
         **given: Any,
     ) -> Any:
@@ -132,7 +132,7 @@ class InPyMC(Blueprint):
         *,
         units: str | None = None,
         kind: str = "log",
-        missing: str = "raise",
+        missing: str | None = None,
         regressors: Any = None,
         name: str = "",
     ) -> Fit[Self]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from bayescop._api import codec
 from bayescop._api.fit import Fit
 from bayescop._api.specifications.base import Dependence
 from bayescop._api.specifications.copula import Copula
@@ -23,7 +25,9 @@ from bayescop._estimation.options import Options
 from bayescop._model.margins.lagged import MOST_FOR_PAIRS
 from bayescop._model.process import Process
 from bayescop._parameters.priors import Prior
+from bayescop._posterior.records import FitRecord
 from bayescop._report.formats import counted, step_name
+from bayescop._support.errors import SpecError
 
 # What markets have in common forecasts better than what one window says, so these priors are
 # narrow. Where assets really differ, a Student t gives way to the data.
@@ -45,6 +49,7 @@ _WEIGHTS = {
 _SKEW = {"copula_skew": Prior("Normal", mu=-0.5, sigma=0.25)}
 COPULA = Copula("skewt", "dcc", skew="market", priors=_WEIGHTS | _SKEW)
 _MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _DATES_FOR_AN_ASSET, _SHARE_OF_ZEROS = 8, 20, 5, 0.1
+_BEFORE_CHOICES = "before_choices"
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,9 @@ class Recommended(Model):
         self._check_estimable(table)
         fit = self._for_method(method)._resolved(table)._fit(table, method, options)
         record = {**fit._estimate.record, CHOICES: list(_choices(fit.model, table))}
+        with suppress(SpecError):  # a user's own part may have no written form
+            own = {"dependence": codec.encode(self.dependence), "lagged_means": self.lagged_means}
+            record[_BEFORE_CHOICES] = own | ({"margins": "auto"} if self.margins == "auto" else {})
         return Fit(fit.model, table, replace(fit._estimate, record=record))
 
     def _for_method(self, method: str) -> Self:
@@ -120,6 +128,25 @@ class Recommended(Model):
 
     def _usual_method(self, order: int) -> str:
         return "nuts" if order == 1 or self._function else "two-stage"
+
+
+class _WithSameZeros(Recommended):
+    """Chooses as `Recommended` does, but keeps to the zeros that its margins have."""
+
+    def _with_zeros(self, table: Table) -> frozenset[str]:
+        return Model._with_zeros(self, table)
+
+
+def choosing_anew(fit: FitRecord) -> FitRecord:
+    """Return the fit with a model that makes its choices again, from whatever dates it is given.
+
+    Which assets' zeros have a probability stays as it is: that decides whether a zero is scored by
+    a probability or a density, and the two cannot be added up or compared.
+    """
+    if not (open_choices := fit.estimate.record.get(_BEFORE_CHOICES)):
+        return fit
+    asked = {**open_choices, "dependence": codec.decode(open_choices["dependence"])}
+    return replace(fit, model=_WithSameZeros(**{**vars(fit.model), **asked}))
 
 
 def _without(priors: Any, part: Any) -> Any:

@@ -18,7 +18,7 @@ from bayescop._data.reading.options import Options, option, quoted
 from bayescop._data.reading.quotes import read_quotes
 from bayescop._data.reading.sources import Source
 from bayescop._data.reading.tables import find_tables, with_dates_downwards
-from bayescop._data.reading.vocabulary import RETURN_FIELDS, names_securities
+from bayescop._data.reading.vocabulary import RANGE_FIELDS, RETURN_FIELDS, names_securities
 from bayescop._support.errors import DataError, DataWarning, unknown, warn
 
 
@@ -78,6 +78,8 @@ def read_assets(
     for layout, listing in found:
         by_name[listing.name].append(_read(layout, listing, notes, quotes))
     _warn_of_unapplied_factors(layouts)
+    if not quotes:
+        _warn_of_missing_closes(found)
     stems = [layout.stem for layout, _ in found]
     headings = [layout.identifiers.column for layout, _ in found]
     named_inside = any(column and names_securities(column.header) for column in headings)
@@ -128,6 +130,30 @@ def _warn_of_unapplied_factors(layouts: list[Layout]) -> None:
             f"{layout.table.grid.name}: the prices were not adjusted by "
             f"{layout.unapplied_factor!r}, since vendors define such factors in different ways. "
             "If they are unadjusted, apply it first.",
+            DataWarning,
+        )
+
+
+def _warn_of_missing_closes(found: list[tuple[Layout, Listing]]) -> None:
+    """Say where an open, high or low stands in for a close. OPEN and LOW are also tickers."""
+    counts = Counter(id(layout) for layout, _ in found)
+
+    def stands_in(layout: Layout, listing: Listing) -> bool:
+        column = listing.column
+        if column.field not in RANGE_FIELDS or layout.was_requested(column):
+            return False
+        alone = counts[id(layout)] == 1 and (bool(listing.beside) or not column.label.isupper())
+        return alone or listing.name.casefold() != column.label.casefold()
+
+    if stand_ins := [pair for pair in found if stands_in(*pair)]:
+        layout, column = stand_ins[0][0], stand_ins[0][1].column
+        names = quoted(dict.fromkeys(listing.name for _, listing in stand_ins))
+        choice = option("value_column", column.field_header or column.label)
+        whose = f" for {names}" * (len(found) > 1)
+        warn(
+            f"{layout.table.grid.name} has no closing prices{whose}, so {column.label!r} was "
+            "read. Its returns are not from close to close, and will not line up with those that "
+            f"are. If that is what you want, pass {choice}.",
             DataWarning,
         )
 

@@ -20,6 +20,8 @@ from bayescop._support.errors import DataError, SpecError
 
 _MANIFEST = "backtest.json"
 _REMEDY = "Give the same call again, or use an empty folder."
+# Earlier releases whose windows mean what this one's do. Empty it when that ceases to be so.
+_LIKE_THIS_RELEASE = ("0.1.0",)
 # An option that is switched off in a repr, which an older folder may not know of.
 _UNUSED_OPTION = re.compile(r", \w+=(False|None|\(\)|'losses')(?=[,)])")
 
@@ -43,6 +45,8 @@ class Checkpoint:
         """Start a run here, or check that the one here has the same data and settings."""
         text = json.dumps({"data": _digest(table), "release": versions()["bayescop"], **settings})
         wanted = json.loads(text)
+        if self._saved.get("release") in _LIKE_THIS_RELEASE:
+            del wanted["release"]
         started = json.dumps(self._saved) if self._saved else text
         self._run = hashlib.sha256(started.encode()).hexdigest()
         if not self._saved:

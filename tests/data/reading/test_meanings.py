@@ -153,3 +153,23 @@ def test_a_file_name_can_announce_yields(save):
     with pytest.raises(DataError, match="may be yields"):
         read_returns(save(quotes, "10-Year Bond Yield.csv"))
     assert "as prices" in read_returns(save(quotes, "Acme_5y.csv")).attrs["note"]
+
+
+@pytest.mark.parametrize("fields", [["Open"], ["Open", "Volume"], ["High", "Volume"]])
+def test_another_quote_stands_in_for_the_close_only_with_a_warning(read, fields):
+    quotes = pd.DataFrame({fields[0]: TABLE["Acme"], "Volume": 1000 + 7 * np.arange(60)})[fields]
+    with pytest.warns(DataWarning, match=f"no closing prices, so '{fields[0]}' was read"):
+        unasked = read(quotes.to_csv())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        np.testing.assert_array_equal(read(quotes.to_csv(), value_column=fields[0]), unasked)
+
+
+def test_a_long_table_of_opens_warns_and_a_ticker_called_low_does_not(read):
+    long = TABLE.rename_axis(columns="Ticker").stack().rename("Open")
+    with pytest.warns(DataWarning, match="no closing prices for 'Acme'"):
+        read(long.to_csv())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        read(TABLE.rename(columns={"Acme": "LOW"}).to_csv())
+        read(TABLE["Acme"].rename("OPEN").to_csv())

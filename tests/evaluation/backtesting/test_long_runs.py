@@ -1,6 +1,7 @@
 """Bad windows, checkpoints, pools and clusters."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -14,6 +15,8 @@ import numpy as np
 import pytest
 
 import bayescop as bc
+from bayescop._evaluation.backtesting import checkpoint
+from bayescop._evaluation.backtesting.engine import Engine
 from bayescop._support.executors import map_unordered
 from tests.evaluation.backtesting.samples import (
     BASELINES,
@@ -219,3 +222,26 @@ def test_jobs_come_back_with_their_positions_and_their_errors():
             assert dict(map_unordered(abs, [-3, 4, -5], executor)) == {0: 3, 1: 4, 2: 5}
             with pytest.raises(TypeError):
                 list(map_unordered(abs, [1, "one"], executor))
+
+
+def test_a_checkpoint_of_the_first_release_resumes(tmp_path, monkeypatch):
+    """The folder was written by release 0.1.0, and must never be made again."""
+    folder = shutil.copytree(Path(__file__).parents[2] / "saved/checkpoint-0.1.0", tmp_path / "a")
+    models = {"t-dcc": bc.Model(), "margin": GARCH, "bekk": bc.MGARCH("bekk"), **BASELINES}
+    call = {"returns": noise(262), "refit_every": 6, "paths": 64, "checkpoint": folder}
+    monkeypatch.setattr(checkpoint, "versions", lambda: {"bayescop": "0.2.0"})
+    with monkeypatch.context() as patch:
+        patch.setattr(Engine, "_execute", lambda self, tasks: tasks and pytest.fail("ran a job"))
+        saved = run(models, **call).forecasts
+    for path in list(folder.glob("model[013456]-window1.npz")):
+        path.unlink()
+    resumed = run(models, **call).forecasts
+    np.testing.assert_allclose(resumed[["VaR", "ES"]], saved[["VaR", "ES"]], rtol=1e-3)
+
+
+def test_a_checkpoint_of_an_unknown_release_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "versions", lambda: {"bayescop": "99.0"})
+        run(BASELINES["ewma"], noise(255), checkpoint=tmp_path)
+    with pytest.raises(bc.SpecError, match="differ in release"):
+        run(BASELINES["ewma"], noise(255), checkpoint=tmp_path)
