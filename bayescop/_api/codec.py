@@ -117,7 +117,8 @@ def _is_empty(name: str, value: Any) -> bool:
         return not value
     if name == "asymmetry":
         return value == "losses"
-    return name in ("priors", "pooled", "zeros", "spillover", "lagged_means") and not value
+    switches = ("pooled", "zeros", "spillover", "lagged_means", "contagion")
+    return name in ("priors", *switches) and not value
 
 
 def _field_names(cls: type) -> list[str]:

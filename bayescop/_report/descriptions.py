@@ -47,6 +47,7 @@ def model_in_words(model: Any) -> str:
             rotation = f" rotated by {model.rotation}°" if model.rotation else ""
             dynamics = f" with {model_in_words(model.dynamics)} dynamics" if model.dynamics else ""
             dynamics += " on gains" * (model.asymmetry == "gains")
+            dynamics += " and contagion" * model.contagion
             level = {False: "", True: " and targeting", "shrunk": " and a shrunk target"}[
                 model.targeting
             ]

@@ -79,7 +79,10 @@ def _reduced_models() -> dict[str, bc.Model]:
     """Return the recommended model whole, and without each ingredient in turn."""
     whole = bc.Recommended()
     margin, copula = whole.margins, whole.dependence
-    weights = {name: copula.priors[name] for name in ("dcc_a", "dcc_b")}
+    symmetric, calm = (
+        {name: prior for name, prior in copula.priors.items() if name != dropped}
+        for dropped in ("copula_skew", "contagion")
+    )
     shape = {name: margin.priors[name] for name in ("nu", "skew")}
     gjr = replace(margin, volatility="gjr", priors=shape)
     return {
@@ -88,7 +91,10 @@ def _reduced_models() -> dict[str, bc.Model]:
         "without spillover": replace(whole, spillover=False),
         "without lagged means": replace(whole, lagged_means=False),
         "without the copula's skew": replace(
-            whole, dependence=bc.Copula("t", "dcc", priors=weights)
+            whole, dependence=bc.Copula("t", "dcc", contagion=True, priors=symmetric)
+        ),
+        "without contagion": replace(
+            whole, dependence=replace(copula, contagion=False, priors=calm)
         ),
         "without its priors": replace(
             whole, margins=bc.Margin("ar1", "component"), dependence=replace(copula, priors=None)

@@ -27,28 +27,30 @@ def table(returns):
 
 
 @pytest.mark.parametrize(
-    ("order", "dates", "factors", "targeting", "lagged_means"),
+    ("order", "dates", "factors", "targeting"),
     [
-        (5, 100, False, False, True),
-        (15, 100, False, "shrunk", True),
-        (15, 60, True, False, True),
-        (60, 100, True, False, False),
+        (5, 100, False, False),
+        (15, 100, False, "shrunk"),
+        (15, 60, True, False),
+        (60, 100, True, False),
     ],
 )
-def test_it_suits_itself_to_the_size_and_to_zeros(order, dates, factors, targeting, lagged_means):
+def test_it_suits_itself_to_the_size_and_to_zeros(order, dates, factors, targeting):
     returns = book(order, dates)
     returns.iloc[::3, 0] = 0.0
     chosen = MODEL._resolved(table(returns))
     assert type(chosen) is bc.Model
     assert (bool(chosen.dependence.factors), chosen.dependence.targeting) == (factors, targeting)
-    assert chosen.lagged_means == lagged_means
+    assert chosen.dependence.contagion != factors
+    assert chosen.lagged_means == (order <= 20)
     assert [name for name, margin in chosen.margins.items() if margin.zeros] == ["A0"]
     assert bc.Model.from_toml(chosen.to_toml()) == chosen
 
 
-def test_a_large_book_gets_lagged_means_if_some_markets_close_early():
-    returns = book(30, 500, late=3)
-    assert followers(table(returns)) == ["A0", "A1", "A2"]
+@pytest.mark.parametrize(("order", "late"), [(3, 1), (30, 3)])
+def test_it_has_lagged_means_if_some_markets_close_early(order, late):
+    returns = book(order, 500, late=late)
+    assert followers(table(returns)) == ["A0", "A1", "A2"][:late]
     assert MODEL._resolved(table(returns)).lagged_means
 
 

@@ -66,6 +66,9 @@ class Copula(Dependence):
         For ``skewt``, what ``copula_skew`` is: the δ of every asset (the default); that of their
         sum, which each shares by its correlation with the sum, so that bonds may lean the other
         way (the only choice with `factors`); or one δ for each asset, shrunk towards the like.
+    contagion : bool
+        For the DCC dynamics: whether correlations also rise for some days after the assets have
+        fallen together, by the coefficient ``contagion``.
 
     Notes
     -----
@@ -97,6 +100,7 @@ class Copula(Dependence):
     regressors: Sequence[str] = ()
     asymmetry: str = "losses"
     skew: str | None = None
+    contagion: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,6 +118,7 @@ class Copula(Dependence):
         dynamics = DYNAMICS.get(self.dynamics) if isinstance(self.dynamics, str) else self.dynamics
         if self.asymmetry == "gains" and not (isinstance(dynamics, DCC) and dynamics.asymmetric):
             raise SpecError('asymmetry="gains" is for "adcc" and "agdcc".')
+        self._check_contagion(dynamics)
         if self.factors is None:
             self._dependence(PAIR)
             return
@@ -278,7 +283,17 @@ class Copula(Dependence):
             )
         if self.asymmetry == "gains" and isinstance(dynamics, DCC):
             dynamics = replace(dynamics, on_gains=True)
+        if self.contagion and isinstance(dynamics, DCC):
+            dynamics = replace(dynamics, contagion=True)
         return dynamics.with_regressors(tuple(self.regressors)) if self.regressors else dynamics
+
+    def _check_contagion(self, dynamics: Dynamics | None) -> None:
+        if not isinstance(self.contagion, bool):
+            raise SpecError(f"contagion must be True or False, not {self.contagion!r}.")
+        if self.contagion and not isinstance(dynamics, DCC):
+            raise SpecError('contagion is for the dynamics "dcc", "adcc", "gdcc" and "agdcc".')
+        if self.contagion and (self.rotation or self.factors is not None):
+            raise SpecError("contagion cannot go with a rotation or with factors: drop one.")
 
     def _check_beyond_pairs(self, family: Family, dynamics: Dynamics | None, order: int) -> None:
         need = f"is for two assets, but the data has {order}"

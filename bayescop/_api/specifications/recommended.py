@@ -47,7 +47,8 @@ _WEIGHTS = {
     "dcc_b": Prior("Normal", mu=0.975, sigma=0.007),
 }
 _SKEW = {"copula_skew": Prior("Normal", mu=-0.5, sigma=0.25)}
-COPULA = Copula("skewt", "dcc", skew="market", priors=_WEIGHTS | _SKEW)
+_CONTAGION = {"contagion": Prior("Normal", mu=0.15, sigma=0.15)}
+COPULA = Copula("skewt", "dcc", skew="market", contagion=True, priors=_WEIGHTS | _SKEW | _CONTAGION)
 _MOST_ESTIMATED, _MOST_WITHOUT_FACTORS, _DATES_FOR_AN_ASSET, _SHARE_OF_ZEROS = 8, 20, 5, 0.1
 _BEFORE_CHOICES = "before_choices"
 
@@ -56,9 +57,9 @@ _BEFORE_CHOICES = "before_choices"
 class Recommended(Model):
     """The model for those who do not want to choose: ``Model.named("recommended")``.
 
-    It has component margins with spillover and lagged means, a skew t copula with DCC, and
-    informative priors. It suits itself to the number of assets, gaps, zeros and closing times in
-    the sample that it is fitted to. `Fit.choices` says how, and `Fit.model` is what it became.
+    It has component margins with spillover and lagged means, a skew t copula with DCC and
+    contagion, and informative priors. It suits itself to the number of assets, gaps, zeros and
+    closing times in its sample. `Fit.choices` says how, and `Fit.model` is what it became.
 
     Parameters
     ----------
@@ -82,7 +83,8 @@ class Recommended(Model):
         if order > _MOST_ESTIMATED and replace(dependence, priors=COPULA.priors) == COPULA:
             if order > _MOST_WITHOUT_FACTORS or dates < _DATES_FOR_AN_ASSET * order:
                 # A large matrix is learnt far more slowly, so the weights keep their wide priors.
-                dependence = replace(_without(_WEIGHTS, dependence), factors="auto")
+                dependence = _without(_WEIGHTS | _CONTAGION, dependence)
+                dependence = replace(dependence, factors="auto", contagion=False)
             else:
                 dependence = replace(dependence, targeting="shrunk")
         # A parameter that has a prior of its own would leave the pool.
@@ -180,7 +182,7 @@ def _choices(model: Model, table: Table) -> Iterator[str]:
             f"The means allow for closing times: {listed(late)} clearly "
             f"follow{'s' * (len(late) == 1)} the others' last returns."
         )
-    elif order > 1:
+    elif order > 1 and not followers(table):
         rest = "shrunk towards 0" if model.lagged_means else "left out"
         yield f"No asset clearly follows the others' last returns, so lagged means are {rest}."
     if idle := model._with_zeros(table):

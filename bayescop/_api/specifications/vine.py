@@ -163,8 +163,9 @@ class Vine(Dependence):
         if not isinstance(entry, (str, Family, Copula)):
             raise SpecError(f'A pair must be a family\'s name, a Copula or "auto", not {entry!r}.')
         pair = entry if isinstance(entry, Copula) else Copula(entry)
-        if pair.regressors:
-            raise SpecError("A vine's pairs take no regressors: use a Copula or a Mixture.")
+        if pair.regressors or pair.contagion:
+            name = "regressors" if pair.regressors else "contagion"
+            raise SpecError(f"A vine's pairs take no {name}: use a Copula or a Mixture.")
         if not pair._family().joins_vines:
             raise SpecError(
                 f"The {pair.family} copula cannot be a pair in a Vine, as its conditional "

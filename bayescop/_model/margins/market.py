@@ -18,6 +18,8 @@ MARKET, SIZE, SIDE = "\0market", "\0size", "\0side"
 
 _ERRORS_TO_TURN = 2.0
 _LEAST_SIDE = 0.1
+# Other markets do not repeat a broken peg or a takeover, so a mean sees no larger return.
+_LARGEST_LEAD = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,9 @@ class Market:
         size = m * ops.where(m < 0, -((2 * self.downside) ** -0.5), (2 - 2 * self.downside) ** -0.5)
         if observed is not None:
             size = ops.where(ops.sum_rows(observed), size, 1.0)
-        each = {return_of(asset): scaled[i : i + 1] for i, asset in enumerate(self.assets)}
-        return {SIZE: size, SIDE: np.sign(m), return_of(MARKET): m, **each}
+        leads = {MARKET: m, **{asset: scaled[i : i + 1] for i, asset in enumerate(self.assets)}}
+        each = {return_of(k): ops.clip(x, -_LARGEST_LEAD, _LARGEST_LEAD) for k, x in leads.items()}
+        return {SIZE: size, SIDE: np.sign(m), **each}
 
 
 def return_of(asset: str) -> str:

@@ -54,6 +54,7 @@ def every_dynamic():
     cases["frank-distance-pair"] = bc.Copula("frank", "distance"), PAIR
     cases |= {w: (bc.Mixture(BOTH, w), UNIFORMS) for w in WEIGHTS}
     cases["gains"] = bc.Copula("t", "adcc", asymmetry="gains"), UNIFORMS
+    cases["contagion"] = bc.Copula("skewt", "dcc", contagion=True), UNIFORMS
     cases["alike"] = bc.Mixture([BOTH[1], BOTH[1], BOTH[0], BOTH[0]], "likelihood"), UNIFORMS
     return cases
 

@@ -53,7 +53,7 @@ def test_the_filter_equals_a_plain_loop(volatility, data):
     fit, y = somewhere(linked(volatility), data), data["WTI"].to_numpy()
     p, (u, m) = own(fit, "WTI"), plain.market_shock(data.to_numpy())
     lags = [fit.params.get(f"lag[WTI|{other}]", 0.0) for other in data]
-    e = y - p["mu"] - np.nanstd(y) * np.r_[0, np.nan_to_num(u[:-1]) @ lags]
+    e = y - p["mu"] - np.nanstd(y) * np.r_[0, np.nan_to_num(u[:-1]).clip(-5, 5) @ lags]
     sizes = np.nanstd(y) * np.nan_to_num(np.abs(plain.balanced(m)), nan=1.0)
     s = plain.deviations(volatility, e, p, (sizes, np.nan_to_num(np.sign(m))))
     assert np.isnan(m).any() == (data is RAGGED)
@@ -144,6 +144,19 @@ def test_predictive_checks_pass_on_the_models_own_returns(assets):
     checks = fit.diagnostics(seed=0, assets=["A1", "A2"]).predictive
     assert len(checks) == 6
     assert checks["p_value"].between(0.002, 0.998).all()
+
+
+def test_an_outlier_moves_the_other_means_no_further_than_five_deviations_would():
+    fit = somewhere(linked(spillover=False), RETURNS)
+    later = pd.bdate_range(RETURNS.index[-1], periods=3)[1:]
+
+    def next_residual(deviations):
+        new = pd.DataFrame(0.001, later, RETURNS.columns)
+        new.iloc[0, 0] = RETURNS["SP500"].mean() + deviations * RETURNS["SP500"].std(ddof=0)
+        return fit.update(new).residuals()["WTI"].iloc[-1]
+
+    assert next_residual(-9) == pytest.approx(next_residual(-5), rel=1e-9)
+    assert next_residual(-4) != pytest.approx(next_residual(-5), rel=1e-3)
 
 
 def test_explosive_lags_draw_a_warning():

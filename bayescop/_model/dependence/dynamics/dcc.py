@@ -19,6 +19,7 @@ from bayescop._linalg.definite import shortfall
 from bayescop._linalg.missing import fill_gaps
 from bayescop._model.dependence import gaps
 from bayescop._model.dependence.dynamics.base import Dynamics, sublabel
+from bayescop._model.dependence.dynamics.contagion import declare_contagion
 from bayescop._model.dependence.dynamics.dcc_gaps import recur_through_gaps
 from bayescop._model.dependence.dynamics.dcc_priors import Pool
 from bayescop._model.dependence.dynamics.shrinkage import shrunk
@@ -64,8 +65,8 @@ class DCC(Dynamics):
 
     If `asymmetric`, joint losses have the further weight `dcc_g`, or joint gains if `on_gains`.
     If `by_asset`, each asset has its own weights, and a pair's are their geometric means. If
-    `shrinks`, a target taken from the sample has its eigenvalues shrunk. `regressors` tilt each
-    date's Q, outside the recursion.
+    `shrinks`, a target taken from the sample has its eigenvalues shrunk. `regressors` and
+    `contagion` tilt each date's Q, outside the recursion.
     """
 
     asymmetric: bool = False
@@ -74,6 +75,7 @@ class DCC(Dynamics):
     shrinks: bool = False
     on_gains: bool = False
     regressors: tuple[str, ...] = ()
+    contagion: bool = False
     can_target = takes_gaps = True
 
     def suits(self, family: Family) -> bool:
@@ -99,6 +101,7 @@ class DCC(Dynamics):
             given = link.level(given)
         weights = self._declare_weights(space, targeting)
         effect = declare_effect(space, self.regressors, 0.5)
+        contagion = declare_contagion(space) if self.contagion else None
         if targeting:
             # S stands in for the intercept's correlations. N adds no freedom: it only offsets G.
             space.count_targets(math.comb(len(space.assets), 2))
@@ -119,7 +122,9 @@ class DCC(Dynamics):
                     of_losses = time.estimate(lambda n: self._mean_losses(x, space, time, n))
                 intercept = weights.targeted(start, of_losses)
                 intercept = intercept + shortfall(intercept) * matrices.identity(len(x))
-            moved = _tilted(link, *time.lags(effect(time), 1, 0.0)) if self.regressors else link
+            shifts = [*time.lags(effect(time), 1, 0.0)] if self.regressors else []
+            shifts += [contagion(scores, start, time)] if contagion else []
+            moved = _tilted(link, ops.add_all(shifts)) if shifts else link
             return self._filter(start, intercept, weights.b, shocks, moved, time)
 
         return law
