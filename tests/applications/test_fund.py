@@ -189,6 +189,14 @@ def test_one_surviving_group_is_modelled_on_its_own():
         assert fund.fit(model, "ml").fit.params["mu[stocks]"] == 0
 
 
+def test_a_backtest_calls_the_samplers_options_unused_only_if_no_model_samples(fund, recwarn):
+    options = {"residual": False, "window": 1180, "draws": 50, "chains": 1, "progress": False}
+    fund.backtest(NORMAL, "nuts", seed=1, **options)
+    assert not [each for each in recwarn if "does not sample" in str(each.message)]
+    with pytest.warns(UserWarning, match="method='ml' does not sample"):
+        fund.backtest(NORMAL, "ml", seed=1, **options)
+
+
 def test_a_backtest_chooses_factors_inside_each_window_and_never_looks_ahead():
     switching = (FUND - 0.1 * MARKETS["WTI"] * (np.arange(1200) < 600)).rename("Fund")
     options = {

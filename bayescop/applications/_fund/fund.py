@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -22,7 +23,7 @@ from bayescop.applications._fund.estimation import Recipe
 from bayescop.applications._fund.forecaster import FundForecaster
 from bayescop.applications._fund.result import FundFit
 
-_SAMPLER = ("draws", "chains", "tune", "target_accept", "cores", "time_limit")
+_SAMPLER = ("draws", "chains", "tune", "target_accept", "cores")
 
 
 class Fund:
@@ -163,11 +164,15 @@ class Fund:
         """
         for name in options.keys() & {"weights", "positions", "units", "kind", "refit"}:
             raise SpecError(f"{name} does not apply to the backtest of a fund.")
-        sampler = {name: options[name] for name in _SAMPLER if name in options}
-        if options.get("executor") is not None:
-            sampler.setdefault("cores", 1)
-        models, checked = Model() if models is None else models, checked_options(seed=0, **sampler)
+        sampler = {name: options.pop(name) for name in _SAMPLER if name in options}
+        limit = {name: options[name] for name in options.keys() & {"time_limit"}}
+        checked = asked = checked_options(seed=0, **sampler, **limit)
+        if options.get("executor") is not None and sampler.get("cores") is None:
+            checked = replace(asked, cores=1)
+        models = Model() if models is None else models
         entries = forecasters(models, method, "all", checked, len(self._groups))
+        used = [each.method for each in entries.values() if isinstance(each, ModelForecaster)]
+        warn_of_unused(asked, used)
         for name, entry in entries.items():
             if isinstance(entry, ModelForecaster) and not isinstance(entry.specification, Margin):
                 how = entry.specification, entry.method, significance, residual
