@@ -14,7 +14,7 @@ from bayescop._engine import ops
 from bayescop._engine.graph import Array, Rows
 from bayescop._linalg.matrices import power
 
-_BEND_WIDTH = 2.0
+BEND_WIDTH = 2.0
 _GREATEST_BEND = 0.8
 _SKEWNESS_PER_BEND = 1.3
 _PASSES = 6
@@ -41,16 +41,21 @@ class Transport:
     def __call__(self, z: Array) -> tuple[Rows, Array]:
         """Return x, and the log of each coordinate's slope, up to a constant."""
         y = ops.matmul(self.root, z)
-        radius = np.sqrt(y * y + _BEND_WIDTH**2)
-        bent = y + self.bend * (radius - _BEND_WIDTH)
+        radius = np.sqrt(y * y + BEND_WIDTH**2)
+        bent = y + self.bend * (radius - BEND_WIDTH)
         return self.centre + self.scale * bent, np.log1p(self.bend * y / radius)
 
     def inverse(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return z, and the log of the map's whole Jacobian there."""
         y = _straightened((x - self.centre) / self.scale, np.zeros((1, 1)), self.bend)[0]
-        slopes = self.scale * (1 + self.bend * y / np.sqrt(y * y + _BEND_WIDTH**2))
+        slopes = self.scale * (1 + self.bend * y / np.sqrt(y * y + BEND_WIDTH**2))
         log_jacobian = np.log(slopes).sum(axis=0) + np.linalg.slogdet(self.root)[1]
         return np.linalg.inv(self.root) @ y, log_jacobian
+
+    def packed(self) -> np.ndarray:
+        """Lay the map out for the sampler's kernel, with a vector's worth of working memory."""
+        parts = self.centre, self.scale, self.bend, self.root, np.zeros_like(self.centre)
+        return np.concatenate(parts, axis=None)
 
     def refitted(self, x: np.ndarray, gradients: np.ndarray) -> Transport:
         """Fit the map to draws and the log-density's gradients there, with a column for each.
@@ -74,11 +79,11 @@ def _straightened(
     bent: np.ndarray, gradients: np.ndarray, bend: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Invert the hyperbola: return y, and the gradient of its log-density."""
-    shifted, flat = bent + bend * _BEND_WIDTH, 1 - bend**2
-    y = (shifted - bend * np.sqrt(shifted**2 + flat * _BEND_WIDTH**2)) / flat
-    radius = np.hypot(y, _BEND_WIDTH)
+    shifted, flat = bent + bend * BEND_WIDTH, 1 - bend**2
+    y = (shifted - bend * np.sqrt(shifted**2 + flat * BEND_WIDTH**2)) / flat
+    radius = np.hypot(y, BEND_WIDTH)
     slope = 1 + bend * y / radius
-    return y, gradients * slope + bend * _BEND_WIDTH**2 / (radius**3 * slope)
+    return y, gradients * slope + bend * BEND_WIDTH**2 / (radius**3 * slope)
 
 
 def _matched_root(y: np.ndarray, pull: np.ndarray, root: np.ndarray) -> np.ndarray:
