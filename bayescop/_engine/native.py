@@ -8,4 +8,4 @@ doubles_at = machine._doubles_at
 """From an address to a pointer."""
 
 log_density = machine._log_density
-"""``(size, point, gradient, value, record)`` runs a `Program.sampler_record`; 0 if all is finite."""
+"""``(size, point, gradient, value, record)`` runs a `Program.sampler_record`: 0 if finite."""

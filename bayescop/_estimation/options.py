@@ -26,6 +26,11 @@ class Options:
     time_limit: float | None = TIME_LIMIT
     executor: Any = field(default=None, repr=False, compare=False)
 
+    @property
+    def until_converged(self) -> bool:
+        """Whether the length and care of sampling are left to the sampler."""
+        return (self.draws, self.tune, self.target_accept) == (None, None, None)
+
 
 def checked_options(
     *,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 from bayescop._engine import ops
 from bayescop._engine.graph import (
     Array,
-    Rows,
     Traced,
     shape_of,
     split_by_dependence,
@@ -101,25 +100,6 @@ class Objective:
         """Set coordinates that a program does not vary to those in `at`."""
         for i in indices:
             program.give(self._coordinates[i], at[i])
-
-    def transported(
-        self,
-        transport: Callable[[Traced], tuple[Rows, Array]],
-        stages: Sequence[Stage] | None,
-        varying: np.ndarray,
-        at: np.ndarray,
-    ) -> Program:
-        """Link the objective in z, which `transport` maps to the varying coordinates.
-
-        The map also returns the terms of its log-Jacobian. Other coordinates stay as in `at`.
-        """
-        z = Traced(len(varying))
-        moved, log_slopes = transport(z)
-        coordinates: list[Array] = [traced(float(each)) for each in at]
-        for i, row in zip(varying, moved, strict=True):
-            coordinates[i] = row
-        total = self.trace(coordinates).total(stages) + ops.total(log_slopes)
-        return Program([z], [total], {self.data: self.likelihood.filled}, gradient=True)
 
     def trace(self, coordinates: Iterable[Array]) -> Trace:
         """Trace the objective from coordinates that are functions of something else."""

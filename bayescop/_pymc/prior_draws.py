@@ -20,7 +20,7 @@ from bayescop._estimation.nuts.prior import check_proper
 from bayescop._pymc.network import Network, Node, total
 from bayescop._support.errors import SpecError
 
-_ONE_DRAW, _POOL, _THINNING = Settings(5, 60, 0.9, 6), Settings(12_000, 500, 0.9), 4
+_ONE_DRAW, _POOL, _THINNING = Settings(5, 60, 0.9), Settings(12_000, 500, 0.9), 4
 _lock = threading.Lock()
 
 

@@ -23,8 +23,8 @@ from bayescop._support.progress import say
 from bayescop._support.threads import available_cores
 
 # A run that fails the convergence criteria is discarded, and the next row is tried.
-_RUNS = (Settings(1000, 400, 0.9, 10), Settings(1500, 600, 0.95, 10), Settings(2000, 800, 0.99, 10))
-_HOPELESS_STEPS = 200
+_RUNS = (Settings(1000, 400, 0.9), Settings(1500, 600, 0.95), Settings(2000, 800, 0.99))
+_HOPELESS_STEPS, _MOST_DEPTH = 200, 10
 
 _compiling = threading.Lock()  # PyTensor's compiler serves one thread at a time
 
@@ -68,7 +68,7 @@ def _run(compiled: Any, settings: Settings, options: Options, number: int) -> An
         draws=settings.draws,
         tune=settings.tune,
         target_accept=settings.target_accept,
-        maxdepth=settings.depth,
+        maxdepth=_MOST_DEPTH,
         chains=options.chains,
         cores=options.cores or available_cores(),
         seed=int(np.random.default_rng([options.seed, number]).integers(2**62)),

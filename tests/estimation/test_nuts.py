@@ -1,5 +1,3 @@
-import dataclasses
-import importlib
 import json
 import signal
 import threading
@@ -10,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import bayescop as bc
-from bayescop._estimation.nuts import chains
+from bayescop._estimation.nuts import convergence, transition
 from tests.checks import markets
 from tests.model import plain
 from tests.reference_data import european_indices, reference_file, us_stocks
@@ -107,44 +105,46 @@ def test_short_chains_warn_and_their_container_matches_the_fit():
 
 
 def test_an_interrupt_gives_no_fit_and_stops_the_chains(monkeypatch):
-    started, begin = [], chains._Chain.__init__
+    made, run = [], transition.run_transitions
 
-    def begin_and_interrupt(chain, program, settings, seed):
-        begin(chain, program, settings, seed)
-        if settings.draws == 10**6:  # not the pilot
-            started.append(chain)
-            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    def run_and_interrupt(program, transport, depth, states, facts):
+        run(program, transport, depth, states, facts)
+        if len(states) > 10**4:  # not the warm-up
+            made.append(len(facts))
+            if len(made) == 1:
+                signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(chains._Chain, "__init__", begin_and_interrupt)
+    monkeypatch.setattr(transition, "run_transitions", run_and_interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threads = threading.active_count()
     try:
         with pytest.raises(KeyboardInterrupt):
-            bc.Margin().fit(markets()["WTI"], draws=10**6, cores=1, progress=False)
+            bc.Margin().fit(markets()["WTI"], draws=2 * 10**5, cores=1, progress=False)
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert len(started) == 1
-    assert started[0].record[chains.machine.DRAWS_DONE] < 10**6
+    assert 0 < sum(made) < 10**5
+    assert threading.active_count() <= threads
 
 
-@dataclasses.dataclass
-class Renamed:
-    """A model class of some later nutpie."""
-
-    density: object
-
-
-@pytest.mark.parametrize("change", ["renamed", "removed"])
-def test_sampling_takes_a_public_route_if_nutpies_private_fields_change(change, monkeypatch):
+def test_sampling_stops_once_it_is_precise_enough_unless_its_length_is_given():
     margin, y = bc.Margin("constant", "garch", "normal"), markets(500)["SP500"]
-    usual = margin.fit(y, seed=1, progress=False)
-    module = importlib.import_module("nutpie.compile_pymc")
-    monkeypatch.setattr(module, "CompiledPyMCModel", Renamed)
-    if change == "removed":
-        monkeypatch.delattr(module, "CompiledPyMCModel")
-    with pytest.warns(RuntimeWarning, match="sampling went through Python"):
-        public = margin.fit(y, seed=2, progress=False)
-    assert public.converged
-    assert set(public.idata.sample_stats) == set(usual.idata.sample_stats)
-    table = usual.summary()
-    assert_means_agree(public.summary(), table["mean"], table["sd"] / np.sqrt(table["ess_bulk"]))
-    np.testing.assert_allclose(public.summary()["sd"], table["sd"], rtol=0.12)
+    fit = margin.fit(y, seed=1, progress=False)
+    assert fit.converged
+    assert 2000 <= len(fit.draws) < 4000
+    assert fit.summary()[["ess_bulk", "ess_tail"]].min(axis=None) >= 600
+    assert len(margin.fit(y, draws=700, seed=1, progress=False).draws) == 2800
+    assert len(margin.fit(y, target_accept=0.9, seed=1, progress=False).draws) == 4000
+
+
+def test_chains_that_are_too_short_are_continued_whatever_the_cores(monkeypatch):
+    margin, y = bc.Margin("zero", "garch", "normal"), markets(500)["SP500"]
+
+    def chains(**options):
+        return margin.fit(y, seed=1, progress=False, **options)._estimate.draws
+
+    usual = chains()
+    monkeypatch.setattr(convergence, "_AMPLE_ESS", 2500)
+    longer = chains(cores=1)
+    assert longer.shape[1] > usual.shape[1]
+    np.testing.assert_array_equal(longer[:, :500], usual[:, :500])
+    np.testing.assert_array_equal(longer, chains(cores=2))

@@ -5,10 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import bayescop as bc
 from bayescop._estimation.nuts.transport import Transport
-from bayescop._model.objective import Objective
-from tests.checks import assert_program_gradient, finite_differences, likelihood_of, markets
+from tests.checks import finite_differences
 
 COVARIANCE = np.array([[4.0, 1.7, 0.0], [1.7, 1.0, 0.1], [0.0, 0.1, 0.25]])
 UNIT = Transport.normal(np.zeros(3), np.eye(3))
@@ -21,14 +19,14 @@ def bent(*bends):
 
 def jacobian(transport, z):
     steps = 1e-5 * np.eye(len(z))
-    return (transport(z[:, None] + steps)[0] - transport(z[:, None] - steps)[0]) / 2e-5
+    return (transport(z[:, None] + steps) - transport(z[:, None] - steps)) / 2e-5
 
 
 @given(st.tuples(*[st.floats(-0.8, 0.8)] * 3), st.tuples(*[st.floats(-5, 5)] * 3))
-def test_the_slopes_give_the_jacobian_up_to_a_constant(bends, z):
+def test_the_inverse_gives_the_point_and_the_jacobian(bends, z):
     transport, z = bent(*bends), np.array(z)
-    constant = np.linalg.slogdet(COVARIANCE)[1] / 2
-    ours = transport(z[:, None])[1].sum() + constant
+    back, (ours,) = transport.inverse(transport(z[:, None]))
+    np.testing.assert_allclose(back[:, 0], z, atol=1e-9)
     assert abs(ours - np.linalg.slogdet(jacobian(transport, z))[1]) < 1e-6
 
 
@@ -36,13 +34,13 @@ def refit_to(target, count):
     z = np.random.default_rng(0).standard_normal((3, count))
 
     def log_density(at):
-        return stats.norm.logpdf(at).sum() - target(at[:, None])[1].sum()
+        return stats.norm.logpdf(at).sum() - target.inverse(target(at[:, None]))[1].item()
 
     gradients = [
         np.linalg.solve(jacobian(target, each).T, finite_differences(log_density, each))
         for each in z.T
     ]
-    return UNIT.refitted(target(z)[0], np.array(gradients).T)
+    return UNIT.refitted(target(z), np.array(gradients).T)
 
 
 def test_a_few_draws_recover_a_normal_far_better_than_their_own_covariance():
@@ -61,19 +59,3 @@ def test_a_few_draws_recover_the_skewness():
 
 def test_chains_that_did_not_move_leave_the_map_as_it_is():
     assert UNIT.refitted(np.ones((3, 50)), np.ones((3, 50))) is UNIT
-
-
-def test_the_transported_objective_is_the_posterior_times_the_jacobian():
-    margin = bc.Margin("zero", "garch", "normal")
-    objective, transport = (
-        Objective(likelihood_of(margin, markets()["WTI"]), True),
-        bent(0.5, 0, -0.7),
-    )
-    program = objective.transported(transport, None, np.arange(3), np.zeros(3))
-    differences = []
-    for z in np.random.default_rng(0).normal(0, 0.5, (3, 3)):
-        posterior = objective.program().value_and_gradient(transport(z[:, None])[0][:, 0])[0]
-        expected = posterior + np.linalg.slogdet(jacobian(transport, z))[1]
-        differences.append(program.value_and_gradient(z)[0] - expected)
-    assert np.ptp(differences) < 1e-6
-    assert_program_gradient(program, z)

@@ -1,1 +1,1 @@
-"""The No-U-Turn sampler, by nutpie."""
+"""The No-U-Turn sampler."""

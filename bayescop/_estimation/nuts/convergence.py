@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayescop._estimation.nuts.diagnostics import chain_diagnostics
 GREATEST_R_HAT = 1.01
 LEAST_ESS = 400
 _DRAWS_AT_ONCE = 2**16
+_AMPLE_ESS, _LEAST_GROWTH, _MOST_GROWTH = 1.5 * LEAST_ESS, 1.5, 2.0
 
 
 def diagnose(draws: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
@@ -39,3 +41,18 @@ def problems(diagnostics: pd.DataFrame, diverging: np.ndarray) -> tuple[str, ...
     if (ess := diagnostics[["ess_bulk", "ess_tail"]].min(axis=1)).min() < LEAST_ESS:
         found.append(f"ESS is {ess.min():.0f} for {ess.idxmin()}, below {LEAST_ESS}")
     return tuple(found)
+
+
+def further_draws(diagnostics: pd.DataFrame, diverging: np.ndarray, longest: int) -> int:
+    """Count the draws to add to each chain: none if they are ample, or if more would not help.
+
+    Chains that stopped as soon as they passed would often stop on a lucky estimate. So they stop
+    only with half as much ESS again as passing needs, and are judged only a few times.
+    """
+    length, ess = diverging.shape[1], diagnostics[["ess_bulk", "ess_tail"]].to_numpy().min()
+    if diverging.any() or not ess * longest / length >= LEAST_ESS:
+        return 0
+    if ess >= _AMPLE_ESS and not problems(diagnostics, diverging):
+        return 0
+    growth = np.clip(1.25 * _AMPLE_ESS / ess, _LEAST_GROWTH, _MOST_GROWTH)
+    return max(min(math.ceil(growth * length), longest) - length, 0)

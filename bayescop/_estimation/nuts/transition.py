@@ -28,7 +28,7 @@ from bayescop._estimation.nuts.transport import BEND_WIDTH
 
 # A state: these numbers, and then the vectors z, its momentum and its gradient, x and its gradient.
 LP, ENERGY, POTENTIAL, _VECTORS = range(4)
-Z, MOMENTUM, _FORCE, X, GRADIENT, _VECTOR_COUNT = range(6)
+Z, MOMENTUM, FORCE, X, GRADIENT, _VECTOR_COUNT = range(6)
 # A transition's row: what it is told, and what it reports.
 STEP, SHIFT, PLACE, TURNS, DEPTH, STEPS, DIVERGING, ACCEPTANCE, FACTS = range(9)
 # A call's record: four numbers, four addresses, and then the program's own record.
@@ -101,8 +101,8 @@ def _grow(record: Any, facts: Any) -> tuple[int, int]:
             facts[DIVERGING] = 1.0 if outcome == _DIVERGED else 0.0
             going, span = outcome == _TAKEN, np.int64(2)
             while going and made % span == 0:  # each subtree that this state completes
-                going = not _turned(record, edge + made - span + 1 if way > 0 else edge - made, span)
-                span *= 2
+                lowest = edge + made - span + 1 if way > 0 else edge - made
+                going, span = not _turned(record, lowest, span), 2 * span
         if going:
             first, count = first if way > 0 else first - count, 2 * count
             facts[DEPTH] += 1
@@ -175,7 +175,7 @@ def _integrate(record: Any, facts: Any, start: Any, end: Any, time: float, halvi
     """Leapfrog for some time in 2 ** `halvings` steps, for as long as the energy stays steady."""
     size, step = record[_SIZE], time / (1 << halvings)
     kick, drift = math.tan(step / 2), math.sin(step)
-    z, momentum, force = _part(end, Z, size), _part(end, MOMENTUM, size), _part(end, _FORCE, size)
+    z, momentum, force = _part(end, Z, size), _part(end, MOMENTUM, size), _part(end, FORCE, size)
     _copy(start, end, record[_WIDTH])
     low = high = start[ENERGY]
     for _ in range(1 << halvings):
@@ -201,7 +201,7 @@ def _evaluate(record: Any, state: Any) -> bool:
     """Carry z to x as `Transport` does, and the gradient back. Tell whether all is finite."""
     size, centre = record[_SIZE], doubles_at(record[_TRANSPORT])
     scale, bend, root = advance(centre, size), advance(centre, 2 * size), advance(centre, 3 * size)
-    z, x, force = _part(state, Z, size), _part(state, X, size), _part(state, _FORCE, size)
+    z, x, force = _part(state, Z, size), _part(state, X, size), _part(state, FORCE, size)
     gradient, log_slopes = _part(state, GRADIENT, size), 0.0
     y = advance(root, size * size)
     for i in range(size):

@@ -7,11 +7,10 @@ Laplace approximation, and is refitted to draws and their gradients.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows
 from bayescop._linalg.matrices import power
 
 BEND_WIDTH = 2.0
@@ -38,19 +37,21 @@ class Transport:
         scale = np.sqrt(np.diag(covariance))[:, None]
         return cls(mean[:, None], scale, 0 * scale, np.linalg.cholesky(covariance) / scale)
 
-    def __call__(self, z: Array) -> tuple[Rows, Array]:
-        """Return x, and the log of each coordinate's slope, up to a constant."""
-        y = ops.matmul(self.root, z)
-        radius = np.sqrt(y * y + BEND_WIDTH**2)
-        bent = y + self.bend * (radius - BEND_WIDTH)
-        return self.centre + self.scale * bent, np.log1p(self.bend * y / radius)
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        """Return x."""
+        y = self.root @ z
+        return self.centre + self.scale * (y + self.bend * (np.hypot(y, BEND_WIDTH) - BEND_WIDTH))
+
+    @cached_property
+    def log_scale(self) -> float:
+        """The log of the Jacobian at the centre."""
+        return float(np.log(self.scale).sum() + np.linalg.slogdet(self.root)[1])
 
     def inverse(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return z, and the log of the map's whole Jacobian there."""
         y = _straightened((x - self.centre) / self.scale, np.zeros((1, 1)), self.bend)[0]
-        slopes = self.scale * (1 + self.bend * y / np.sqrt(y * y + BEND_WIDTH**2))
-        log_jacobian = np.log(slopes).sum(axis=0) + np.linalg.slogdet(self.root)[1]
-        return np.linalg.inv(self.root) @ y, log_jacobian
+        log_slopes = np.log1p(self.bend * y / np.sqrt(y * y + BEND_WIDTH**2))
+        return np.linalg.inv(self.root) @ y, log_slopes.sum(axis=0) + self.log_scale
 
     def packed(self) -> np.ndarray:
         """Lay the map out for the sampler's kernel, with a vector's worth of working memory."""

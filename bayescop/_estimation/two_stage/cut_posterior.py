@@ -9,6 +9,7 @@ uncertainty into the dependence at the price of one gradient.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 from bayescop._estimation import submodels
 from bayescop._estimation.estimate import Estimate
 from bayescop._estimation.nuts import convergence
+from bayescop._estimation.nuts.driver import UNTIL_CONVERGED
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.coupling import Posterior, coupled
 from bayescop._estimation.two_stage.pooled import FirstStage, sample_pooled
@@ -66,7 +68,8 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     found = list(zip([part.likelihood for part in parts], values, strict=True))
     found += [(pool, np.vstack(list(Block.stretched(chains, length)))) for pool, chains in common]
     draws = submodels.gathered(likelihood, found)
-    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
+    estimate = _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
+    return replace(estimate, record={**estimate.record, UNTIL_CONVERGED: options.until_converged})
 
 
 def _first_stage(likelihood: Likelihood, sampler: Sampler) -> FirstStage:

@@ -84,7 +84,7 @@ class Proposal:
         x = random.standard_normal((size, count))
         x *= np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, count))
         for number, part in enumerate(parts):
-            x[:, source == number] = np.asarray(part(x[:, source == number])[0])
+            x[:, source == number] = part(x[:, source == number])
         own = [np.log(share) + _log_density(p, x) for share, p in zip(shares, parts, strict=True)]
         log_weights = target.at_each(x.T)[:, 0] - np.logaddexp.reduce(own)
         return x.T, np.where(np.isfinite(log_weights), log_weights, -np.inf)

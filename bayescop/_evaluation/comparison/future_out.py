@@ -16,6 +16,7 @@ from scipy.special import logsumexp
 from bayescop._data.checks import FEWEST_DATES
 from bayescop._data.table import Table
 from bayescop._estimation.estimate import Estimate
+from bayescop._estimation.nuts.driver import UNTIL_CONVERGED
 from bayescop._estimation.options import Options
 from bayescop._evaluation.comparison.criteria import Score, log_mean_density
 from bayescop._evaluation.refits import SECONDS_TO_COMPILE_IN_PYMC, Fitter, fit_seconds
@@ -74,6 +75,8 @@ def leave_future_out(
 def _as_sampled(estimate: Estimate, seed: int) -> Options:
     """Return the sampler's options. The limit on time is for all the refits together."""
     chains, draws = estimate.draws.shape[:2]
+    if estimate.record.get(UNTIL_CONVERGED):
+        return Options(seed, chains=chains, time_limit=None)
     tune, target_accept = (estimate.record.get(name) for name in ("tune", "target_accept"))
     return Options(seed, draws, chains, tune, target_accept, time_limit=None)
 
