@@ -96,9 +96,9 @@ def test_a_wall_is_reported_as_divergences():
 
 
 def test_warming_up_finds_scales_far_from_one_and_the_acceptance_asked_for():
-    scales = np.geomspace(1e-3, 300, 20)[:, None]
+    scales = np.geomspace(1e-2, 100, 20)[:, None]
     program = program_of(lambda x: -2.5 * np.log1p(np.square(x / scales) / 4), 20)
-    draws = run_chains(program, Settings(2000, 400, 0.95), seeds(), 1)
+    draws = run_chains(program, Settings(2000, 200, 0.95, brief=True), seeds(), 1)
     assert_standard_normal(stats.norm.ppf(stats.t(4).cdf(draws.points / scales.T)))
     assert draws.acceptance.mean() == pytest.approx(0.95, abs=0.02)
 

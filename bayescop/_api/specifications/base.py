@@ -64,12 +64,14 @@ class Specification(InPyMC):
             that date's close, and moves the next date: do not lag it. An asset's own series is a
             column such as ``range[JPM]``, or comes as ``{"range": DataFrame by asset}``.
         draws, tune : int, optional
-            Kept and warm-up draws for each chain.
+            Kept and warm-up draws for each chain. By default each of 4 chains makes 500 draws,
+            and goes on, up to 3,000, until R-hat is at most 1.01 and every ESS at least 600.
         chains : int
             The number of chains.
         target_accept : float, optional
             NUTS' acceptance target. If this, `draws` and `tune` are all left out, a run that
-            does not converge is repeated, at most twice, with shorter steps and more draws.
+            diverges or stays unconverged is repeated, at most twice, with shorter steps.
+            Setting any of the three gives exactly one run, of `draws` or 1,000 draws.
         cores : int, optional
             How many chains, or margins, run at once; by default, one for each core. It changes
             no result.

@@ -96,10 +96,8 @@ class Team:
         report(sum(made) - reported)
         return joined([future.result() for future in futures], axis=0)
 
-    def warm_up(
-        self, settings: Settings, report: Report = lambda made: None, refit: bool = True
-    ) -> Draws:
-        """Tune the step, and perhaps the transport, in rounds. Return all but the first draws."""
+    def warm_up(self, settings: Settings, report: Report = lambda made: None) -> Draws:
+        """Tune the step and the transport in rounds. Return all but the first draws."""
         rounds: list[Draws] = []
         done = 0
         for share, refits in _ROUNDS:
@@ -107,8 +105,9 @@ class Team:
                 rounds.append(self.advance(count, settings.brief, report))
                 self.retune(rounds[-1], settings.target_accept)
                 done += count
-            if refit and refits and len(rounds) > 1:
+            if refits and len(rounds) > 1:
                 self.refit(joined(rounds[1:], axis=1))
+                self.step = max(self.step, _FIRST_STEP / 2)  # a shorter one suited the old map
         return joined(rounds[1:] or rounds, axis=1)
 
     def retune(self, draws: Draws, target: float) -> None:

@@ -35,6 +35,7 @@ STEP, SHIFT, PLACE, TURNS, DEPTH, STEPS, DIVERGING, ACCEPTANCE, FACTS = range(9)
 _SIZE, _COUNT, _MOST_DEPTH, _WIDTH, _TRANSPORT, _ORBIT, _STATES, _FACTS, _PROGRAM = range(9)
 
 _TOLERANCE, _DIVERGENCE, _MOST_HALVINGS = 2.0, 1000.0, 6
+_SHORTEST_TIME = 2.3  # in few dimensions a trajectory can turn back before it has gone anywhere
 _TAKEN, _IRREVERSIBLE, _DIVERGED = range(3)
 
 
@@ -102,18 +103,20 @@ def _grow(record: Any, facts: Any) -> tuple[int, int]:
             going, span = outcome == _TAKEN, np.int64(2)
             while going and made % span == 0:  # each subtree that this state completes
                 lowest = edge + made - span + 1 if way > 0 else edge - made
-                going, span = not _turned(record, lowest, span), 2 * span
+                going, span = not _turned(record, facts, lowest, span), 2 * span
         if going:
             first, count = first if way > 0 else first - count, 2 * count
             facts[DEPTH] += 1
-            going = not _turned(record, first, count)
+            going = not _turned(record, facts, first, count)
     facts[ACCEPTANCE] /= tried
     return first, count
 
 
 @compiled
-def _turned(record: Any, first: int, count: int) -> bool:
+def _turned(record: Any, facts: Any, first: int, count: int) -> bool:
     """Look for a U-turn from end to end, and from each end to just beyond the middle."""
+    if count * facts[STEP] < _SHORTEST_TIME:
+        return False
     size, middle, last = record[_SIZE], first + count // 2, first + count - 1
     for check in range(3):
         one = _state(record, middle - 1 if check == 1 else first)
