@@ -1,9 +1,10 @@
 """Released names and signatures keep working, so they are pinned in public_interface.txt.
 
 After adding to the interface, refresh the file with `python -m tests.test_public_interface`.
-A line that changes or disappears breaks users' programs.
+Each release's copy of it is in tests/saved, where it never changes.
 """
 
+import ast
 import inspect
 import re
 from pathlib import Path
@@ -13,6 +14,9 @@ import pytest
 import bayescop as bc
 
 PINNED = Path(__file__).with_name("public_interface.txt")
+RELEASED = sorted(PINNED.with_name("saved").glob("interface-*.txt"))
+# Here None stands for the released default in every released model.
+LEFT_TO_THE_MODEL = {("method", "'nuts'", "None"), ("missing", "'raise'", "None")}
 # Users never construct these, so their constructors are internal.
 RESULTS = {
     *("Advice", "Backtest", "Bivariate", "Comparison", "Diagnostics", "Economy", "Fit"),
@@ -75,6 +79,38 @@ def interface():
 
 def test_the_public_interface_is_as_pinned():
     assert interface() == PINNED.read_text("utf-8").splitlines()
+
+
+def calls(lines):
+    """Return by name each line's positional arguments in order, and every argument's default."""
+    found = {}
+    for line in lines:
+        name, bracket, rest = line.partition("(")
+        text = re.sub(r"<[^>]*>", "...", rest if bracket else ")")
+        given = ast.parse(f"def f({text}: pass").body[0].args
+        positional = [each.arg for each in given.posonlyargs + given.args]
+        values = [None] * (len(positional) - len(given.defaults)) + given.defaults
+        names = positional + [each.arg for each in given.kwonlyargs]
+        pairs = zip(names, values + given.kw_defaults, strict=True)
+        defaults = {k: value and ast.unparse(value) for k, value in pairs}
+        defaults |= {mark: "" for mark, rest in (("*", given.vararg), ("**", given.kwarg)) if rest}
+        found[name] = positional, defaults
+    return found
+
+
+@pytest.mark.parametrize("release", RELEASED, ids=lambda path: path.stem)
+def test_every_released_call_still_works(release):
+    today = calls(interface())
+    for name, (positional, defaults) in calls(release.read_text("utf-8").splitlines()).items():
+        in_order, now = today[name]
+        assert in_order[: len(positional)] == positional, name
+        assert defaults.keys() <= now.keys(), name
+        for argument, default in now.items():
+            if (released := defaults.get(argument)) is None:
+                assert argument in defaults or default is not None, (name, argument)
+            # A default that is a specification may have gained fields.
+            elif default != released and not default.startswith(released[:-1] + ", "):
+                assert (argument, released, default) in LEFT_TO_THE_MODEL, (name, argument)
 
 
 def test_nothing_else_looks_public():
