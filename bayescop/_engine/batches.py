@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import ctypes
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import inlined, load_function
-from bayescop._engine.machine import _doubles_at, _run, advance
+from bayescop._engine.compiling import load_function
+from bayescop._engine.helpers import inlined
+from bayescop._engine.machine import KERNEL_SIGNATURE, _run, advance, doubles_at
 
 # A batch's record: the count, then two addresses and a size for each direction, then the code.
 _COUNT, _POINTS, _POINT, _POINT_SIZE, _RESULTS, _RESULT, _RESULT_SIZE, _CODE = range(8)
@@ -31,8 +31,8 @@ def run_at_each(
 
 @inlined
 def _run_at_each(record: Any, memory: Any) -> None:
-    points, point = _doubles_at(record[_POINTS]), _doubles_at(record[_POINT])
-    results, result = _doubles_at(record[_RESULTS]), _doubles_at(record[_RESULT])
+    points, point = doubles_at(record[_POINTS]), doubles_at(record[_POINT])
+    results, result = doubles_at(record[_RESULTS]), doubles_at(record[_RESULT])
     for row in range(record[_COUNT]):
         for i in range(record[_POINT_SIZE]):
             point[i] = points[row * record[_POINT_SIZE] + i]
@@ -43,6 +43,4 @@ def _run_at_each(record: Any, memory: Any) -> None:
 
 @cache
 def _runner() -> Any:
-    source = "def entry(record, memory):\n    return loop(record, memory)\n"
-    address = load_function("run_at_each", source, {"loop": _run_at_each}).address
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
+    return load_function(_run_at_each, KERNEL_SIGNATURE).taking_addresses(2)

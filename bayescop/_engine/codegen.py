@@ -1,11 +1,19 @@
-"""Source text for a formula's loops: elementwise or as a recursion, forwards and backwards."""
+"""A formula's loops: elementwise or as a recursion, forwards and backwards."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import operator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import reduce
 from typing import NamedTuple
 
 from bayescop._engine.rules import RULES
+from bayescop._engine.values import Value, counting, variable, where
+
+Values = dict[int, Value]
+Shares = defaultdict[int, list[Value]]
 
 
 class Formula(NamedTuple):
@@ -39,110 +47,106 @@ class Loops:
         for index, (rule, arguments) in self.steps.items():
             if self.changing.intersection(arguments):
                 self.changing.add(index)
-            shares = zip(arguments, RULES[rule].adjoints, strict=True)
-            if any(share and argument in self.active for argument, share in shares):
+            shares = zip(arguments, RULES[rule].smooth, strict=True)
+            if any(smooth and argument in self.active for argument, smooth in shares):
                 self.active.add(index)
         self.inner = [i for i in self.steps if i in self.changing]
         self.outer = [i for i in self.steps if i not in self.changing]
         self.results = list(enumerate(formula.outputs, start=len(wide)))
         self.slots = len(wide) + len(formula.outputs)
 
-    def forward(self) -> str:
-        """Return the kernel that computes the outputs."""
-        before = [f"v{i} = memory[at{i}]" for i in (*self.states, *self.narrow)]
-        before += self._values(self.outer)
-        body = [f"v{i} = memory[at{i} + t]" for i in self.wide] + self._values(self.inner)
-        if self.states:
-            body += [f"memory[at{len(self.inputs) + i} + t] = v{i}" for i in self.states]
-            body += [f"{_names('v', self.states)} = {_names('v', self.formula.outputs)}"]
-        else:
-            body += [f"memory[at{slot} + t] = v{i}" for slot, i in self.results]
-        return self._kernel(self.slots, before, "range(columns)", body, [])
+    def forward(self, slots: Value, memory: Value) -> None:
+        """Write the kernel that computes the outputs."""
+        with self._each_row(slots, memory, self.slots) as (rows, columns):
+            v = {i: rows[i][0] for i in self.narrow}
+            self._compute(self.outer, v)
+            states = [variable(slots.builder, rows[i][0]) for i in self.states]
+            with counting(columns) as t:
+                v |= {i: rows[i][t] for i in self.wide} | {i: states[i][0] for i in self.states}
+                self._compute(self.inner, v)
+                for i, (slot, output) in enumerate(self.results):
+                    rows[slot][t] = v[i if states else output]
+                    if states:
+                        states[i][0] = v[output]
 
-    def backward(self) -> str:
-        """Return the kernel that adds to the inputs' adjoints."""
-        kept = [*self.narrow, *self.outer]
-        before = [f"v{i} = memory[at{i}]" for i in self.narrow] + self._values(self.outer)
-        before += [f"g{i} = 0.0" for i in kept]
-        body = [f"v{i} = memory[at{i} + t]" for i in self.wide]
-        shares: dict[int, list[str]] = {}
-        if self.states:
+    def backward(self, slots: Value, memory: Value) -> None:
+        """Write the kernel that adds to the inputs' adjoints."""
+        with self._each_row(slots, memory, 2 * self.slots) as (rows, columns):
+            d_rows = rows[self.slots :]
+            v = {i: rows[i][0] for i in self.narrow}
+            self._compute(self.outer, v)
+            sums = {i: variable(slots.builder, 0.0) for i in (*self.narrow, *self.outer)}
+            paths = self.results if self.states else []
+            carried = [variable(slots.builder, d_rows[slot][columns - 1]) for slot, _ in paths]
             # Date t's inputs act on date t + 1, so the last date has nothing to pass back.
-            dates = "range(columns - 2, -1, -1)"
-            body += [f"v{i} = memory[at{len(self.inputs) + i} + t]" for i in self.states]
-            body += self._values(self.inner)
-            d_path = [f"at{self.slots + slot}" for slot, _ in self.results]
-            for i, output in enumerate(self.formula.outputs):
-                before.append(f"carry{i} = memory[{d_path[i]} + columns - 1]")
-                shares.setdefault(output, []).append(f"carry{i}")
-                shares.setdefault(i, []).append(f"memory[{d_path[i]} + t]")
-        else:
-            dates = "range(columns)"
-            stored = {i: f"v{i} = memory[at{slot} + t]" for slot, i in self.results}
-            body += [stored.get(i) or self._values([i])[0] for i in self.inner]
-            for slot, output in self.results:
-                shares.setdefault(output, []).append(f"memory[at{self.slots + slot} + t]")
+            with counting(columns - 1 if paths else columns) as done:
+                t = columns - 2 - done if paths else done
+                shares = self._shares_of_date(rows, t, v, carried)
+                for i in sums.keys() & shares.keys():
+                    sums[i][0] = _gather(sums[i][0], _sum(shares[i]))
+                for i in filter(shares.__contains__, self.wide):
+                    d_rows[i][t] += _sum(shares[i])
+                for i in self.states:
+                    carried[i][0] = _sum(shares[i])
 
-        body += self._adjoints(self.inner, shares)
-        body += [f"g{i} = gather(g{i}, {_sum(shares[i])})" for i in kept if i in shares]
-        body += [
-            f"memory[at{self.slots + i} + t] += {_sum(shares[i])}" for i in self.wide if i in shares
-        ]
-        if self.states:
-            carried = ", ".join(_sum(shares[i]) for i in self.states)
-            body.append(f"{_names('carry', self.states)} = {carried}")
+            totals = {i: sums[i] for i in sums if i in self.active} | dict(enumerate(carried))
+            shares = defaultdict(list, {i: [total[0]] for i, total in totals.items()})
+            self._pull_back(self.outer, v, shares)
+            for i in filter(shares.__contains__, self.inputs):
+                d_rows[i][0] += _sum(shares[i])
 
-        shares = {i: [f"g{i}"] for i in kept if i in self.active}
-        shares |= {i: [f"carry{i}"] for i in self.states}
-        after = self._adjoints(self.outer, shares)
-        after += [
-            f"memory[at{self.slots + i}] += {_sum(shares[i])}" for i in self.inputs if i in shares
-        ]
-        return self._kernel(2 * self.slots, before, dates, body or ["pass"], after)
+    def _shares_of_date(
+        self, rows: list[Value], t: Value, v: Values, carried: list[Value]
+    ) -> Shares:
+        """Return the terms of each value's adjoint that come from date t."""
+        v = v | {i: rows[i][t] for i in self.wide}
+        shares: Shares = defaultdict(list)
+        for i, (slot, output) in enumerate(self.results):
+            if self.states:
+                shares[output].append(carried[i][0])
+            kept = i if self.states else output
+            shares[kept].append(rows[self.slots + slot][t])
+            if kept in self.changing:
+                v.setdefault(kept, rows[slot][t])
+        self._compute([i for i in self.inner if i not in v], v)
+        self._pull_back(self.inner, v, shares)
+        return shares
 
-    def _text(self, template: str, index: int) -> str:
-        arguments = dict(zip("xyz", (f"v{i}" for i in self.steps[index][1]), strict=False))
-        return template.format(out=f"v{index}", g=f"g{index}", **arguments)
+    def _compute(self, indices: Iterable[int], v: Values) -> None:
+        for index in indices:
+            rule, arguments = self.steps[index]
+            v[index] = RULES[rule].value(*(v[i] for i in arguments))
 
-    def _values(self, indices: Iterable[int]) -> list[str]:
-        return [f"v{i} = {self._text(RULES[self.steps[i][0]].value, i)}" for i in indices]
-
-    def _adjoints(self, indices: list[int], shares: dict[int, list[str]]) -> list[str]:
+    def _pull_back(self, indices: list[int], v: Values, shares: Shares) -> None:
         """Apply the chain rule to the steps in reverse, adding their arguments' shares."""
-        lines = []
         for index in reversed(indices):
             if index in shares and index in self.active:
-                lines.append(f"g{index} = {_sum(shares[index])}")
-                rule, arguments = self.steps[index]
-                for argument, share in zip(arguments, RULES[rule].adjoints, strict=True):
-                    if share and argument in self.active:
-                        shares.setdefault(argument, []).append(self._text(share, index))
-        return lines
+                name, arguments = self.steps[index]
+                rule = RULES[name]
+                terms = rule.shares(_sum(shares[index]), v[index], *(v[i] for i in arguments))
+                for argument, smooth, term in zip(arguments, rule.smooth, terms, strict=True):
+                    if smooth and argument in self.active:
+                        shares[argument].append(term)
 
-    def _kernel(
-        self, slots: int, before: list[str], dates: str, body: list[str], after: list[str]
-    ) -> str:
-        first_output = 3 * len(self.inputs)
-        starts = [
-            f"at{s} = slots[{3 * s}] + row * (slots[{3 * s + 2}] if slots[{3 * s + 1}] > 1 else 0)"
-            for s in range(slots)
-        ]
-        row = [*starts, *before, f"for t in {dates}:", *_indent(body), *after]
-        lines = [
-            f"columns = slots[{first_output + 2}]",
-            f"for row in range(slots[{first_output + 1}]):",
-            *_indent(row),
-        ]
-        return "\n".join(["def entry(slots, memory):", *_indent(lines), ""])
+    @contextmanager
+    def _each_row(
+        self, slots: Value, memory: Value, count: int
+    ) -> Iterator[tuple[list[Value], Value]]:
+        """Loop over the outputs' rows, giving that row of each array and the number of columns."""
+        shape = slots.ahead(3 * len(self.inputs) + 1)
+        columns = shape[1]
+        with counting(shape[0]) as row:
+            starts = [
+                slots[i] + row * where(slots[i + 1] > 1, slots[i + 2], 0)
+                for i in range(0, 3 * count, 3)
+            ]
+            yield [memory.ahead(start) for start in starts], columns
 
 
-def _names(stem: str, indices: Iterable[int]) -> str:
-    return ", ".join(f"{stem}{i}" for i in indices)
+def _sum(terms: list[Value]) -> Value:
+    return reduce(operator.add, terms)
 
 
-def _sum(terms: list[str]) -> str:
-    return " + ".join(f"({term})" for term in terms)
-
-
-def _indent(lines: list[str]) -> list[str]:
-    return ["    " + line for line in lines]
+def _gather(total: Value, term: Value) -> Value:
+    """Add to a running sum, in whatever order vectorises."""
+    return total.emit("fadd", total.held, term.held, flags=["reassoc", "nsz"])

@@ -1,69 +1,48 @@
-"""Turning source text into C function pointers, through a cache on disk.
+"""Getting the address of a compiled function, through a cache on disk.
 
-Every kernel has one C signature, ``void kernel(int64 *slots, double *memory)``. It is cached under
-a hash of its source, of every module whose compiled functions it calls, and of the compiler.
-Numba's own cache would miss an edit to a callee in another file, and would run a damaged entry.
+An entry is plain machine code, so a process that finds all its kernels never imports numba. Its
+name is a hash of what was asked for, of every module that it draws on, and of the compiler.
 """
 
 from __future__ import annotations
 
+import ctypes
 import hashlib
 import json
+import marshal
 import os
-import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module, metadata
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import llvmlite
-import numba
-import numpy as np
-from numba import types
-from numba.core import serialize
-from numba.core.ccallback import CFunc
-from numba.core.compiler import CompileResult
-from numba.core.registry import cpu_target
-from numba.extending import is_jitted
 
 from bayescop._engine import cache as disk
+from bayescop._engine import native
+from bayescop._engine.helpers import Helper
 
-KERNEL_SIGNATURE = types.void(types.CPointer(types.int64), types.CPointer(types.float64))
-
-# Every option of the compiler belongs here, where it is part of each kernel's hash.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "entry": {"error_model": "numpy", "fastmath": {"contract"}},
-    "compiled": {
-        "error_model": "numpy",
-        "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-        "no_cpython_wrapper": True,
-    },
-    "inlined": {
-        "error_model": "numpy",
-        "fastmath": {"contract"},
-        "forceinline": True,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    },
-}
+_COMPILER = ("codegen", "elementary", "helpers", "lowering", "native", "rules", "simd", "values")
 
 _lock = threading.RLock()
+_addresses: dict[str, int] = {}
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a loop over arrays, allowing its sums to be reordered so that they vectorise."""
-    return numba.njit(**_OPTIONS["compiled"])(function)
+class Function(NamedTuple):
+    """A C function in this process."""
 
+    address: int
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a scalar function in the order written, for inlining into vectorised loops."""
-    return numba.njit(**_OPTIONS["inlined"])(function)
+    def taking_addresses(self, count: int, gives: Any = None) -> Any:
+        """Return it as a Python function, which releases the GIL."""
+        return ctypes.CFUNCTYPE(gives, *[ctypes.c_void_p] * count)(self.address)
 
 
 @contextmanager
@@ -76,71 +55,92 @@ def on_compiling(listener: Callable[[], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-def load_function(
-    name: str, source: str, names: Mapping[str, Any], signature: Any = KERNEL_SIGNATURE
-) -> Any:
-    """Compile the function ``entry`` of `source`, which may use `names`, or load it from disk."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise OSError("bayescop cannot run without numba's compiler. Unset NUMBA_DISABLE_JIT.")
-    modules = sorted(_modules_behind(names.values(), set()))
-    text = "".join([source, str(signature), _compiler(), *map(_module_digest, modules)])
-    stem = f"{name}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
+def load_function(helper: Helper, signature: str) -> Function:
+    """Return a helper as a C function."""
+    return _load_helper(helper, signature, lambda name: _lowering().entry(name, helper, signature))
+
+
+def load_loop(loop: Helper, inputs: int) -> Function:
+    """Return a loop over arrays as a kernel. It writes to those after the first `inputs`."""
+    return _load_helper(loop, inputs, lambda name: _lowering().kernel(name, loop, inputs))
+
+
+def load(title: str, description: Any, write: Callable[[str], Any]) -> Function:
+    """Return the function that `write(name)` defines in a module, from the disk if it is there.
+
+    Together with the compiler, `description` must decide all that is written.
+    """
+    text = repr(description) + _compiler()
+    name = f"{title}_{hashlib.sha256(text.encode()).hexdigest()[:20]}"
     with _lock:
-        # Numba finds a cached function's globals by the name of its module.
-        module = sys.modules.setdefault(stem, ModuleType(stem))
-        if not hasattr(module, "function"):
-            module.__dict__.update(names)
-            exec(compile(source, f"<{stem}>", "exec"), module.__dict__)
-            kinds = (signature.args, signature.return_type)
-            function: Any = CFunc(module.entry, kinds, {}, dict(_OPTIONS["entry"]))
-            function._cache = _CacheEntry(f"{stem}.nbc")
-            function.compile()
-            module.__dict__["function"] = function
-        return module.function
+        if name not in _addresses:
+            _addresses[name] = native.address_of(_saved(name) or _compile(name, write), name)
+        return Function(_addresses[name])
 
 
-class _CacheEntry:
-    """One kernel's place on disk, with the two methods that numba asks of a cache."""
+def _load_helper(helper: Helper, form: Any, write: Callable[[str], Any]) -> Function:
+    function = helper.function
+    place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+    sources = [module_digest(each) for each in sorted(_modules_behind(helper, set()))]
+    return load(function.__name__, (place, form, sources), write)
 
-    def __init__(self, name: str) -> None:
-        self.name = name
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        if content := disk.read(self.name):
-            with suppress(Exception):
-                return CompileResult._rebuild(context, *pickle.loads(content))
-        if listener := _listener.get():
-            listener()
-        return None
+def _saved(name: str) -> native.MachineCode | None:
+    with suppress(EOFError, TypeError, ValueError):
+        code = native.MachineCode(*marshal.loads(disk.read(name) or b""))
+        return None if _missing(code) else code
+    return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        # Dynamic globals are addresses, which mean nothing to another process.
-        with suppress(Exception):
-            if not result.library.has_dynamic_globals:
-                disk.write(self.name, serialize.dumps(result._reduce()))
+
+def _compile(name: str, write: Callable[[str], Any]) -> native.MachineCode:
+    if listener := _listener.get():
+        listener()
+    code = native.machine_code(write(name))
+    if lacking := _missing(code):
+        raise OSError(f"The kernel {name} needs {', '.join(lacking)}, which this system lacks.")
+    if code.portable:
+        disk.write(name, marshal.dumps(tuple(code)))
+    return code
+
+
+def _missing(code: native.MachineCode) -> list[str]:
+    # On Windows numba also supplies the C functions that machine code calls without naming them.
+    if native.missing(code) or os.name == "nt":
+        _lowering().prepare()
+    return native.missing(code)
+
+
+def _lowering() -> Any:
+    return import_module("bayescop._engine.lowering")
 
 
 @cache
 def _compiler() -> str:
-    """Describe all that decides a kernel's machine code, other than its source."""
-    versions = [sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    settings = [getattr(numba.config, name, None) for name in ("OPT", "BOUNDSCHECK", "USING_SVML")]
-    return json.dumps([versions, processor, repr(settings), _OPTIONS], default=sorted)
+    """Describe all that decides a kernel's machine code, other than its own source."""
+    versions = [sys.implementation.cache_tag, llvmlite.__version__, metadata.version("numba")]
+    sources = [_digest(Path(__file__).with_name(f"{name}.py")) for name in _COMPILER]
+    return json.dumps([versions, native.processor(), os.getenv("NUMBA_BOUNDSCHECK"), sources])
 
 
-def _modules_behind(values: Any, found: set[str]) -> set[str]:
-    """Add to `found` the modules of the compiled functions in `values`, and of their callees."""
-    for value in values:
-        if is_jitted(value) and value.__module__ not in found:
-            found.add(value.__module__)
-            _modules_behind(list(value.py_func.__globals__.values()), found)
+def _modules_behind(helper: Helper, found: set[str]) -> set[str]:
+    """Add to `found` the module of a helper, and those of the helpers that it can call."""
+    function: FunctionType = helper.function  # type: ignore[assignment]
+    if function.__module__ not in found:
+        found.add(function.__module__)
+        for value in list(function.__globals__.values()):
+            if type(value) is Helper:
+                _modules_behind(value, found)
     return found
 
 
 @cache
-def _module_digest(module: str) -> str:
-    path = getattr(sys.modules.get(module), "__file__", None)
-    content = Path(path).read_bytes() if path else os.urandom(16)
-    return hashlib.sha256(content).hexdigest()
+def module_digest(module: str) -> str:
+    """Return a hash of a module's source, or one that never recurs if it has no file."""
+    return _digest(getattr(sys.modules.get(module), "__file__", None))
+
+
+def _digest(path: str | Path | None) -> str:
+    try:
+        return hashlib.sha256(Path(path or "").read_bytes()).hexdigest()
+    except OSError:
+        return os.urandom(16).hex()

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from scipy import special
 
-from bayescop._engine.compiling import inlined
+from bayescop._engine.helpers import primitive
+from bayescop._engine.values import FLOAT, INTEGER, Value, call, where
 
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -67,145 +66,116 @@ def _mills_series() -> tuple[float, ...]:
 
 
 _MILLS_SERIES = _mills_series()
+_scalar = primitive("float -> float")
 
 
-@intrinsic
-def _bits(typing: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(types.int64))
-
-    return types.int64(types.float64), emit
+def sqrt(x: Value) -> Value:
+    """Return the square root."""
+    return call("llvm.sqrt.f64", x)
 
 
-@intrinsic
-def _from_bits(typing: Any, x: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), emit
-
-
-@intrinsic
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+@primitive("float, any -> float")
+def polynomial(x: Value, coefficients: Sequence[Any]) -> Value:
     """Evaluate a tuple of coefficients, lowest power first, unrolled."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def horner(x: Any, terms: list[Any]) -> Any:
-            total = terms[-1]
-            for term in reversed(terms[:-1]):
-                product = builder.fmul(total, x, flags=["contract"])
-                total = builder.fadd(product, term, flags=["contract"])
-            return total
+    def horner(x: Value, terms: Sequence[Any]) -> Value:
+        total = terms[-1]
+        for term in reversed(terms[:-1]):
+            total = total * x + term
+        return total
 
-        # Even and odd powers make two chains that the processor runs side by side.
-        terms = [builder.extract_value(args[1], k) for k in range(coefficients.count)]
-        square = builder.fmul(args[0], args[0])
-        return horner(args[0], [horner(square, terms[::2]), horner(square, terms[1::2])])
-
-    return types.float64(types.float64, coefficients), emit
+    # Even and odd powers make two chains that the processor runs side by side.
+    square = x.emit("fmul", x.held, x.held)
+    return horner(x, [horner(square, coefficients[::2]), horner(square, coefficients[1::2])])
 
 
-@numba.njit(fastmath={"reassoc", "nsz"}, forceinline=True)
-def gather(total: float, term: float) -> float:
-    """Add to a running sum, in whatever order vectorises."""
-    return total + term
-
-
-@inlined
-def _split_exponent(x: float) -> tuple[int, float]:
+def _split_exponent(x: Value) -> tuple[Value, Value]:
     """Return k and p with exp(x) = 2^k (1 + p)."""
     shifted = x * (1 / LOG_2) + _ROUNDER
     k = shifted - _ROUNDER
     r = (x - k * _LOG_2_HEAD) - k * _LOG_2_TAIL
-    return _bits(shifted) - _ROUNDER_BITS, r + r * r * polynomial(r, _EXP_SERIES)
+    return shifted.viewed_as(INTEGER) - _ROUNDER_BITS, r + r * r * polynomial(r, _EXP_SERIES)
 
 
-@inlined
-def _power_of_two(k: int) -> float:
-    return _from_bits((k + 1023) << 52)
+def _power_of_two(k: Value) -> Value:
+    return ((k + 1023) << 52).viewed_as(FLOAT)
 
 
-@inlined
-def exp(x: float) -> float:
+@_scalar
+def exp(x: Value) -> Value:
     """Return e^x."""
-    x = 710.0 if x > 710.0 else x
-    k, p = _split_exponent(-746.0 if x < -746.0 else x)
+    x = where(x > 710.0, 710.0, x)
+    k, p = _split_exponent(where(x < -746.0, -746.0, x))
     return (1.0 + p) * _power_of_two(k >> 1) * _power_of_two(k - (k >> 1))
 
 
-@inlined
-def expm1(x: float) -> float:
+@_scalar
+def expm1(x: Value) -> Value:
     """Return e^x − 1."""
-    k, p = _split_exponent(-40.0 if x < -40.0 else x)
+    k, p = _split_exponent(where(x < -40.0, -40.0, x))
     scale = _power_of_two(k)
-    return math.inf if x > 709.0 else scale * p + (scale - 1.0)
+    return where(x > 709.0, math.inf, scale * p + (scale - 1.0))
 
 
-@inlined
-def log(x: float) -> float:
+@_scalar
+def log(x: Value) -> Value:
     """Return the natural logarithm."""
     subnormal = x < 1e-300
-    bits = _bits(x * 2.0**54 if subnormal else x)
+    bits = where(subnormal, x * 2.0**54, x).viewed_as(INTEGER)
     power = (bits - _SQRT_HALF_BITS) >> 52
-    f = _from_bits(bits - (power << 52)) - 1.0
-    k = _from_bits(power + _ROUNDER_BITS) - (_ROUNDER + 54.0 if subnormal else _ROUNDER)
+    f = (bits - (power << 52)).viewed_as(FLOAT) - 1.0
+    k = (power + _ROUNDER_BITS).viewed_as(FLOAT) - where(subnormal, _ROUNDER + 54.0, _ROUNDER)
     s = f / (2.0 + f)
     rest = s * (s * s * polynomial(s * s, _ATANH_SERIES) - f) + k * _LOG_2_TAIL
-    result = k * _LOG_2_HEAD + (f + rest)
-    result = result if x < math.inf else x
-    return result if x > 0.0 else (-math.inf if x == 0.0 else math.nan)
+    result = where(x < math.inf, k * _LOG_2_HEAD + (f + rest), x)
+    return where(x > 0.0, result, where(x == 0.0, -math.inf, math.nan))
 
 
-@inlined
-def log1p(x: float) -> float:
+@_scalar
+def log1p(x: Value) -> Value:
     """Return log(1 + x)."""
     u = 1.0 + x
     rounding = (x - (u - 1.0)) / u
-    return log(u) + (rounding if abs(rounding) < 1.0 else 0.0)
+    return log(u) + where(abs(rounding) < 1.0, rounding, 0.0)
 
 
-@inlined
-def _scaled_tail(x: float) -> float:
+def _scaled_tail(x: Value) -> Value:
     """Return Φ(−x) exp(x²/2) for x ≥ 0."""
     return polynomial(1.0 - 10.0 / (x + 5.0), _MILLS_SERIES) / (1.0 + x)
 
 
-@inlined
-def ndtr(x: float) -> float:
+@_scalar
+def ndtr(x: Value) -> Value:
     """Return the normal distribution function Φ(x)."""
     tail = _scaled_tail(abs(x)) * exp(-0.5 * x * x)
-    return tail if x < 0.0 else 1.0 - tail
+    return where(x < 0.0, tail, 1.0 - tail)
 
 
-@inlined
-def log_ndtr(x: float) -> float:
+@_scalar
+def log_ndtr(x: Value) -> Value:
     """Return log Φ(x), to full relative precision in both tails."""
     scaled = _scaled_tail(abs(x))
     tail = scaled * exp(-0.5 * x * x)
     body = 1.0 - tail
-    rest = -0.5 * x * x if x < 0.0 else ((1.0 - body) - tail) / body
-    return log(scaled if x < 0.0 else body) + rest
+    rest = where(x < 0.0, -0.5 * x * x, ((1.0 - body) - tail) / body)
+    return log(where(x < 0.0, scaled, body)) + rest
 
 
-@inlined
-def ndtri_exp(log_p: float) -> float:
+@_scalar
+def ndtri_exp(log_p: Value) -> Value:
     """Return Φ⁻¹(exp(log_p))."""
     lower = log_p < -LOG_2
-    complement = log(-expm1(log_p))
-    log_tail = log_p if lower else complement
-    t, u = math.sqrt(-2.0 * log_tail), 0.5 * log(log_tail * (-1 / LOG_2))
+    log_tail = where(lower, log_p, log(-expm1(log_p)))
+    t, u = sqrt(-2.0 * log_tail), 0.5 * log(log_tail * (-1 / LOG_2))
     x = t - polynomial(u, _QUANTILE_ABOVE) / (polynomial(u, _QUANTILE_BELOW) * t)
-    x = t if t > 1e50 else x
-    return -x if lower else x
+    x = where(t > 1e50, t, x)
+    return where(lower, -x, x)
 
 
-@inlined
-def digamma(x: float) -> float:
-    """Return the derivative of log Γ, for x > 0."""
-    shift = 0.0
-    while 0.0 < x < 12.0:
-        shift += 1.0 / x
-        x += 1.0
-    r = 1.0 / (x * x)
+def digamma(x: Value) -> Value:
+    """Return the derivative of log Γ, for x > 0, from its asymptotic series at x + 12."""
+    far = x + 12.0
+    r = 1.0 / (far * far)
     series = polynomial(r, (1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132, -691 / 32760))
-    return math.log(x) - 0.5 / x - r * series - shift
+    shift = sum(1.0 / (x + float(k)) for k in reversed(range(12)))
+    return where(x > 0.0, log(far) - 0.5 / far - r * series - shift, math.nan)

@@ -7,9 +7,11 @@ from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from llvmlite import ir
 
+from bayescop._engine import native
 from bayescop._engine.codegen import Formula, Loops
-from bayescop._engine.compiling import load_function
+from bayescop._engine.compiling import load
 from bayescop._engine.graph import (
     UFUNCS,
     Array,
@@ -22,7 +24,8 @@ from bayescop._engine.graph import (
     is_traced,
     traced,
 )
-from bayescop._engine.rules import NAMES, RULES
+from bayescop._engine.rules import RULES
+from bayescop._engine.values import KERNEL, define
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,15 +50,17 @@ class Elementwise:
         address = self._address(Loops.backward, inputs, outputs)
         return [(address, inputs + outputs + d_inputs + d_outputs)]
 
-    def _address(
-        self, write: Callable[[Loops], str], inputs: list[Slot], outputs: list[Slot]
-    ) -> int:
+    def _address(self, write: Callable[..., None], inputs: list[Slot], outputs: list[Slot]) -> int:
         columns = outputs[0].columns
         key: tuple[Any, ...] = (write, *[slot.columns == columns for slot in inputs])
         if key not in self._addresses:
             wide = tuple(flag and i >= self.formula.states for i, flag in enumerate(key[1:]))
-            source = write(Loops(self.formula, wide))
-            self._addresses[key] = load_function(self.name, source, NAMES).address
+            body = partial(write, Loops(self.formula, wide))
+            self._addresses[key] = load(
+                self.name,
+                (self.formula, wide, write.__name__),
+                lambda name: native.linked([define(ir.Module(), name, KERNEL, body)], name),
+            ).address
         return self._addresses[key]
 
 
@@ -64,7 +69,7 @@ _operation = cache(Elementwise)
 
 @cache
 def _rule_operation(rule: str) -> Elementwise:
-    arity = len(RULES[rule].adjoints)
+    arity = len(RULES[rule].smooth)
     return _operation(Formula((True,) * arity, ((rule, tuple(range(arity))),), (arity,)))
 
 

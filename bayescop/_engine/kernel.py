@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, partial
 from typing import Any
 
-from numba import carray
-
-from bayescop._engine.compiling import compiled, load_function
+from bayescop._engine.compiling import load_loop
 from bayescop._engine.graph import Array, Instruction, Shape, Slot, apply, is_traced, traced
-from bayescop._engine.machine import advance
+from bayescop._engine.helpers import compiled
 from bayescop._engine.program import evaluate
 
 Shapes = Callable[..., list[Shape]]
@@ -48,39 +46,22 @@ class Kernel:
         return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
     def forward(self, inputs: list[Slot], outputs: list[Slot]) -> list[Instruction]:
-        return [(self._forward_address, inputs + outputs)]
+        return [(self._address(self._function, len(inputs)), inputs + outputs)]
 
     def backward(
         self, inputs: list[Slot], outputs: list[Slot], d_inputs: list[Slot], d_outputs: list[Slot]
     ) -> list[Instruction]:
-        return [(self._backward_address, inputs + outputs + d_inputs + d_outputs)]
-
-    @cached_property
-    def _forward_address(self) -> int:
-        return self._address(self._function)
-
-    @cached_property
-    def _backward_address(self) -> int:
         if self._adjoint is None:
             raise TypeError(f"{self.name} has no adjoint, so a log-density cannot use it.")
-        return self._address(self._adjoint)
+        address = self._address(self._adjoint, len(inputs) + len(outputs))
+        return [(address, inputs + outputs + d_inputs + d_outputs)]
 
     @staticmethod
-    def _address(function: Callable[..., None]) -> int:
-        return _compiled_address(function)
+    @cache
+    def _address(function: Callable[..., None], inputs: int) -> int:
+        return load_loop(compiled(function), inputs).address
 
 
 def kernel(shapes: Shapes) -> Callable[[Callable[..., None]], Kernel]:
     """Make a loop a `Kernel`. `shapes` maps the inputs' shapes to a list of the outputs'."""
     return partial(Kernel, shapes)
-
-
-def _compiled_address(function: Callable[..., None]) -> int:
-    arrays = "".join(
-        f"        carray(advance(memory, slots[{i}]), (slots[{i + 1}], slots[{i + 2}])),\n"
-        for i in range(0, 3 * function.__code__.co_argcount, 3)
-    )
-    title = f"# {function.__module__}.{function.__qualname__}:{function.__code__.co_firstlineno}"
-    source = f"{title}\ndef entry(slots, memory):\n    loop(\n{arrays}    )\n"
-    names = {"loop": compiled(function), "carray": carray, "advance": advance}
-    return load_function(function.__name__, source, names).address

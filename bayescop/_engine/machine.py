@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from bayescop._engine.compiling import inlined, load_function
+from bayescop._engine.compiling import Function, load_function
 from bayescop._engine.graph import Instruction
+from bayescop._engine.helpers import inlined, primitive
+from bayescop._engine.values import FLOAT, INTEGER, KERNEL, Value
 
-_INTEGERS = types.CPointer(types.int64)
-_DOUBLES = types.CPointer(types.float64)
+KERNEL_SIGNATURE = "integers, doubles -> none"
 
 
 def assemble(instructions: Iterable[Instruction]) -> np.ndarray:
@@ -30,32 +27,24 @@ def assemble(instructions: Iterable[Instruction]) -> np.ndarray:
     return np.array(code, dtype=np.int64)
 
 
-@intrinsic
-def advance(typing: Any, pointer: Any, count: Any) -> Any:
-    """Return the pointer `count` elements further on."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(args[0], [args[1]])
-
-    return pointer(pointer, types.int64), emit
+advance = primitive("any, int -> same")(Value.ahead)
 
 
-@intrinsic
-def _doubles_at(typing: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(_DOUBLES))
-
-    return _DOUBLES(types.int64), emit
+@primitive("int -> doubles")
+def doubles_at(address: Value) -> Value:
+    """Return an address as a pointer to floats."""
+    return address.viewed_as(FLOAT.as_pointer())
 
 
-@intrinsic
-def _call(typing: Any, address: Any, slots: Any, memory: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [args[1].type, args[2].type])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-        return context.get_dummy_value()
+@primitive("int -> integers")
+def integers_at(address: Value) -> Value:
+    """Return an address as a pointer to integers."""
+    return address.viewed_as(INTEGER.as_pointer())
 
-    return types.void(types.int64, slots, memory), emit
+
+@primitive("int, integers, doubles -> none")
+def _call(address: Value, slots: Value, memory: Value) -> None:
+    address.emit("call", address.viewed_as(KERNEL.as_pointer()).held, [slots.held, memory.held])
 
 
 @inlined
@@ -73,17 +62,27 @@ def _fill(slots: Any, memory: Any, value: float) -> None:
         target[i] = value
 
 
+@inlined
+def _fill_zeros(slots: Any, memory: Any) -> None:
+    _fill(slots, memory, 0.0)
+
+
+@inlined
+def _fill_ones(slots: Any, memory: Any) -> None:
+    _fill(slots, memory, 1.0)
+
+
 # A sampler's record: four addresses, the number of draws so far, then the code.
 _MEMORY, _POINT, _GRADIENT, _VALUE, DRAWS_DONE, _CODE = range(6)
 
 
 @inlined
 def _log_density(size: int, point: Any, gradient: Any, value: Any, record: Any) -> int:
-    arguments, adjoints = _doubles_at(record[_POINT]), _doubles_at(record[_GRADIENT])
+    arguments, adjoints = doubles_at(record[_POINT]), doubles_at(record[_GRADIENT])
     for i in range(size):
         arguments[i] = point[i]
-    _run(advance(record, _CODE), _doubles_at(record[_MEMORY]))
-    value[0] = check = _doubles_at(record[_VALUE])[0]
+    _run(advance(record, _CODE), doubles_at(record[_MEMORY]))
+    value[0] = check = doubles_at(record[_VALUE])[0]
     for i in range(size):
         gradient[i] = adjoints[i]
         check += adjoints[i]
@@ -92,40 +91,31 @@ def _log_density(size: int, point: Any, gradient: Any, value: Any, record: Any) 
 
 
 @inlined
-def _keep_draw(size: int, point: Any, draw: Any, record: Any) -> int:
+def _keep_draw(size: int, kept: int, point: Any, draw: Any, record: Any) -> int:
     for i in range(size):
         draw[i] = point[i]
     record[DRAWS_DONE] += 1
     return 0
 
 
-def _entry(function: Any, parameters: str, arguments: str, *signature: Any) -> Any:
-    source = f"def entry({parameters}):\n    return function_body({arguments})\n"
-    return load_function(function.__name__, source, {"function_body": function}, *signature)
-
-
 @cache
 def runner() -> Any:
     """Return a function of the addresses of code and memory, which releases the GIL."""
-    address = _entry(_run, "code, memory", "code, memory").address
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
+    return load_function(_run, KERNEL_SIGNATURE).taking_addresses(2)
 
 
 @cache
 def filler(value: float) -> int:
-    """Return the address of the kernel that sets an array to `value`."""
-    return _entry(_fill, "slots, memory", f"slots, memory, {value}").address
+    """Return the address of the kernel that sets an array to `value`, which is 0 or 1."""
+    return load_function({0.0: _fill_zeros, 1.0: _fill_ones}[value], KERNEL_SIGNATURE).address
 
 
 @cache
-def sampler_functions() -> tuple[Any, Any]:
+def sampler_functions() -> tuple[Function, Function]:
     """Return nutpie's log-density and expansion callbacks, which both take a sampler's record."""
-    density = types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, _INTEGERS)
-    keep = types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, _INTEGERS)
-    everything = "size, point, gradient, value, record"
     return (
-        _entry(_log_density, everything, everything, density),
-        _entry(_keep_draw, "size, kept, point, draw, record", "size, point, draw, record", keep),
+        load_function(_log_density, "int, doubles, doubles, doubles, integers -> int"),
+        load_function(_keep_draw, "int, int, doubles, doubles, integers -> int"),
     )
 
 

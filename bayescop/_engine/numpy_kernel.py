@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 from bayescop._engine import callbacks
 from bayescop._engine.kernel import Kernel, Shapes
@@ -22,7 +22,8 @@ class NumpyKernel(Kernel):
         self.work = work
 
     @staticmethod
-    def _address(function: Callable[..., None]) -> int:
+    @cache
+    def _address(function: Callable[..., None], inputs: int) -> int:
         return callbacks.address_of(function)
 
 

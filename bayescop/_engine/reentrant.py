@@ -25,13 +25,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayescop._engine import machine, ops
-from bayescop._engine.compiling import _module_digest, inlined, load_function
+from bayescop._engine.compiling import Function, load_function, module_digest
 from bayescop._engine.graph import Array, Traced, traced
-from bayescop._engine.machine import _doubles_at, _run, advance
+from bayescop._engine.helpers import inlined, primitive
+from bayescop._engine.machine import _run, advance, doubles_at, integers_at
 from bayescop._engine.program import Program
+from bayescop._engine.values import Value
 from bayescop._support.threads import available_cores
 
-_INTEGERS = types.CPointer(types.int64)
 _TABLE_SYMBOL, _THREAD_SYMBOL = "bayescop_passes", "bayescop_thread"
 _LEAST_MEMORIES = 8
 
@@ -93,7 +94,7 @@ class Pass:
     def __init__(self, record: Sequence[int], kept_alive: Any) -> None:
         self._record, self._kept_alive = np.array(record, dtype=np.int64), kept_alive
         self.address = self._record.ctypes.data
-        self._function = _entry().ctypes
+        self._function = _entry().taking_addresses(2, ctypes.c_int64)
         with _lock:
             self.number = int(_table.argmin())
             if _table[self.number]:
@@ -106,7 +107,7 @@ class Pass:
         described = (ctypes.c_int64 * (3 * len(arrays)))()
         for i, array in enumerate(arrays):
             described[3 * i : 3 * i + 3] = [array.ctypes.data, sum(array.strides) // 8, array.size]
-        return self._function(ctypes.cast(self.address, self._function.argtypes[0]), described)
+        return self._function(self.address, described)
 
 
 @intrinsic
@@ -135,22 +136,10 @@ def run_pass(typing: Any, number: Any, arrays: Any) -> Any:
     return types.int64(types.int64, arrays), emit
 
 
-@intrinsic
-def _integers_at(typing: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(_INTEGERS))
-
-    return _INTEGERS(types.int64), emit
-
-
-@intrinsic
-def _exchange(typing: Any, pointer: Any, value: Any) -> Any:
+@primitive("integers, int -> int")
+def _exchange(pointer: Value, value: Value) -> Value:
     """Store a value atomically, and return the one that was there."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("xchg", args[0], args[1], "acq_rel")
-
-    return types.int64(pointer, types.int64), emit
+    return pointer.emit("atomic_rmw", "xchg", pointer.held, value.held, "acq_rel")
 
 
 _thread = types.ExternalFunction(_THREAD_SYMBOL, types.uint32())
@@ -180,29 +169,29 @@ def _run_pass(record: Any, arrays: Any) -> int:
     for k in range(read + record[_RESULTS]):
         if arrays[3 * k + 2] != places[2 * k + 1]:
             return 1
-    pool = _integers_at(record[_POOL])
+    pool = integers_at(record[_POOL])
     line = _borrow(pool)
-    memory, state = _doubles_at(line[_MEMORY]), line[_STATE]
+    memory, state = doubles_at(line[_MEMORY]), line[_STATE]
     if state == _BLANK:
-        template = _doubles_at(pool[_TEMPLATE])
+        template = doubles_at(pool[_TEMPLATE])
         for i in range(pool[_SIZE]):
             memory[i] = template[i]
     # A backward pass may spoil what the forward one left for it, though never the outputs.
     known = state == _AFTER_FORWARD or (state == _AFTER_BACKWARD and not record[_BACKWARD])
     for k in range(read):
-        source, target = _doubles_at(arrays[3 * k]), advance(memory, places[2 * k])
+        source, target = doubles_at(arrays[3 * k]), advance(memory, places[2 * k])
         for i in range(places[2 * k + 1]):
             value = source[i * arrays[3 * k + 1]]
             known &= k >= record[_INPUTS] or value == target[i]
             target[i] = value
     if not known:
-        _run(_integers_at(record[_FORWARD]), memory)
+        _run(integers_at(record[_FORWARD]), memory)
         line[_STATE] = _AFTER_FORWARD
     if record[_BACKWARD]:
-        _run(_integers_at(record[_BACKWARD]), memory)
+        _run(integers_at(record[_BACKWARD]), memory)
         line[_STATE] = _AFTER_BACKWARD
     for k in range(read, read + record[_RESULTS]):
-        source, target = advance(memory, places[2 * k]), _doubles_at(arrays[3 * k])
+        source, target = advance(memory, places[2 * k]), doubles_at(arrays[3 * k])
         for i in range(places[2 * k + 1]):
             target[i * arrays[3 * k + 1]] = source[i]
     _exchange(advance(line, _BUSY), 0)
@@ -210,14 +199,12 @@ def _run_pass(record: Any, arrays: Any) -> int:
 
 
 @cache
-def _entry() -> Any:
+def _entry() -> Function:
     identify = ctypes.cast(ctypes.pythonapi.PyThread_get_thread_ident, ctypes.c_void_p)
     binding.add_symbol(_THREAD_SYMBOL, identify.value)  # it needs no GIL
-    source = "def entry(record, arrays):\n    return function_body(record, arrays)\n"
-    signature = types.int64(_INTEGERS, _INTEGERS)
-    return load_function("_run_pass", source, {"function_body": _run_pass}, signature)
+    return load_function(_run_pass, "integers, integers -> int")
 
 
 def cache_key(source: str) -> str:
     """Return a key for code that uses `run_pass`, which changes if this module does."""
-    return hashlib.sha256((source + _module_digest(__name__)).encode()).hexdigest()
+    return hashlib.sha256((source + module_digest(__name__)).encode()).hexdigest()

@@ -2,104 +2,133 @@
 
 from __future__ import annotations
 
-import math
+import operator
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special as sp
 
-from bayescop._engine import elementary
+from bayescop._engine.elementary import (
+    LOG_SQRT_2PI,
+    digamma,
+    exp,
+    expm1,
+    log,
+    log1p,
+    log_ndtr,
+    ndtr,
+    ndtri_exp,
+    sqrt,
+)
+from bayescop._engine.values import Value, call, where
 
 
 class Rule(NamedTuple):
-    """Source text for a value, and for each argument's share of the adjoint.
+    """A function of `Value`s, and each argument's share of the adjoint.
 
-    ``x``, ``y`` and ``z`` are the arguments, ``out`` is the value and ``g`` is its adjoint.
-    An argument whose share is None passes no gradient.
+    `shares` takes the adjoint ``g``, the value ``out`` and the arguments. `smooth` tells, for each
+    argument, whether it passes a gradient.
     """
 
     ufunc: Any
-    value: str
-    adjoints: tuple[str | None, ...]
+    value: Callable[..., Value]
+    shares: Any
+    smooth: tuple[bool, ...]
 
 
-def _comparison(ufunc: Any, sign: str) -> Rule:
-    return Rule(ufunc, f"1.0 if {{x}} {sign} {{y}} else 0.0", (None, None))
+def _unary(ufunc: Any, value: Callable[[Value], Value], share: Any = None) -> Rule:
+    return Rule(ufunc, value, lambda *each: [share(*each)], (share is not None,))
 
+
+def _binary(ufunc: Any, value: Callable[[Value, Value], Value], shares: Any = None) -> Rule:
+    return Rule(ufunc, value, shares, (shares is not None,) * 2)
+
+
+def _comparison(ufunc: Any, compare: Callable[[Value, Value], Value]) -> Rule:
+    return _binary(ufunc, lambda x, y: where(compare(x, y), 1.0, 0.0))
+
+
+def _either(first: Value, g: Value) -> tuple[Value, Value]:
+    return where(first, g, 0.0), where(first, 0.0, g)
+
+
+def _extreme(ufunc: Any, beats: Callable[[Value, Value], Value]) -> Rule:
+    """Keep a NaN in the first argument."""
+    return _binary(
+        ufunc,
+        lambda x, y: where(beats(y, x), y, x),
+        lambda g, out, x, y: _either(beats(y, x), g)[::-1],
+    )
+
+
+def _power_shares(g: Value, out: Value, x: Value, y: Value) -> tuple[Value, Value]:
+    return where(x > 0.0, g * y * out / x, 0.0), g * out * log(where(x > 0.0, x, 1.0))
+
+
+def _logaddexp(x: Value, y: Value) -> Value:
+    return where(x > y, x, y) + log1p(exp(where(x == y, 0.0, -abs(x - y))))
+
+
+def _tanh(x: Value) -> Value:
+    drop = expm1(-2.0 * abs(x))
+    return call("llvm.copysign.f64", drop / (2.0 + drop), x)
+
+
+_sin, _cos = partial(call, "llvm.sin.f64"), partial(call, "llvm.cos.f64")
 
 RULES = {
-    "add": Rule(np.add, "{x} + {y}", ("{g}", "{g}")),
-    "subtract": Rule(np.subtract, "{x} - {y}", ("{g}", "-{g}")),
-    "multiply": Rule(np.multiply, "{x} * {y}", ("{g} * {y}", "{g} * {x}")),
-    "divide": Rule(np.divide, "{x} / {y}", ("{g} / {y}", "-({g} / {y}) * {out}")),
-    "negative": Rule(np.negative, "-{x}", ("-{g}",)),
-    "square": Rule(np.square, "{x} * {x}", ("2.0 * {g} * {x}",)),
-    "sqrt": Rule(np.sqrt, "math.sqrt({x})", ("0.5 * {g} / {out}",)),
-    "power": Rule(
-        None,
-        "exp({y} * log({x}))",
-        (
-            "{g} * {y} * {out} / {x} if {x} > 0.0 else 0.0",
-            "{g} * {out} * log({x} if {x} > 0.0 else 1.0)",
-        ),
+    "add": _binary(np.add, operator.add, lambda g, out, x, y: (g, g)),
+    "subtract": _binary(np.subtract, operator.sub, lambda g, out, x, y: (g, -g)),
+    "multiply": _binary(np.multiply, operator.mul, lambda g, out, x, y: (g * y, g * x)),
+    "divide": _binary(np.divide, operator.truediv, lambda g, out, x, y: (g / y, -(g / y) * out)),
+    "negative": _unary(np.negative, operator.neg, lambda g, out, x: -g),
+    "square": _unary(np.square, lambda x: x * x, lambda g, out, x: 2.0 * g * x),
+    "sqrt": _unary(np.sqrt, sqrt, lambda g, out, x: 0.5 * g / out),
+    "power": _binary(None, lambda x, y: exp(y * log(x)), _power_shares),
+    "absolute": _unary(np.absolute, abs, lambda g, out, x: where(x < 0.0, -g, g)),
+    "sign": _unary(np.sign, lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, x))),
+    "floor": _unary(np.floor, partial(call, "llvm.floor.f64")),
+    "exp": _unary(np.exp, exp, lambda g, out, x: g * out),
+    "expm1": _unary(np.expm1, expm1, lambda g, out, x: g * exp(x)),
+    "log": _unary(np.log, log, lambda g, out, x: g / x),
+    "log1p": _unary(np.log1p, log1p, lambda g, out, x: g / (1.0 + x)),
+    "logaddexp": _binary(
+        np.logaddexp, _logaddexp, lambda g, out, x, y: (g * exp(x - out), g * exp(y - out))
     ),
-    "absolute": Rule(np.absolute, "abs({x})", ("-{g} if {x} < 0.0 else {g}",)),
-    "sign": Rule(np.sign, "1.0 if {x} > 0.0 else -1.0 if {x} < 0.0 else {x}", (None,)),
-    "floor": Rule(np.floor, "np.floor({x})", (None,)),
-    "exp": Rule(np.exp, "exp({x})", ("{g} * {out}",)),
-    "expm1": Rule(np.expm1, "expm1({x})", ("{g} * exp({x})",)),
-    "log": Rule(np.log, "log({x})", ("{g} / {x}",)),
-    "log1p": Rule(np.log1p, "log1p({x})", ("{g} / (1.0 + {x})",)),
-    "logaddexp": Rule(
-        np.logaddexp,
-        "({x} if {x} > {y} else {y}) + log1p(exp(0.0 if {x} == {y} else -abs({x} - {y})))",
-        ("{g} * exp({x} - {out})", "{g} * exp({y} - {out})"),
+    "expit": _unary(
+        sp.expit, lambda x: 1.0 / (1.0 + exp(-x)), lambda g, out, x: g * out / (1.0 + exp(x))
     ),
-    "expit": Rule(sp.expit, "1.0 / (1.0 + exp(-{x}))", ("{g} * {out} / (1.0 + exp({x}))",)),
-    "tanh": Rule(
-        np.tanh,
-        "math.copysign(expm1(-2.0 * abs({x})) / (2.0 + expm1(-2.0 * abs({x}))), {x})",
-        ("{g} * (1.0 - {out} * {out})",),
+    "tanh": _unary(np.tanh, _tanh, lambda g, out, x: g * (1.0 - out * out)),
+    "sin": _unary(np.sin, _sin, lambda g, out, x: g * _cos(x)),
+    "cos": _unary(np.cos, _cos, lambda g, out, x: -g * _sin(x)),
+    "arcsin": _unary(np.arcsin, partial(call, "asin"), lambda g, out, x: g / sqrt(1.0 - x * x)),
+    "arctan": _unary(np.arctan, partial(call, "atan"), lambda g, out, x: g / (1.0 + x * x)),
+    "gammaln": _unary(sp.gammaln, partial(call, "lgamma"), lambda g, out, x: g * digamma(x)),
+    "ndtr": _unary(sp.ndtr, ndtr, lambda g, out, x: g * exp(-0.5 * x * x - LOG_SQRT_2PI)),
+    "log_ndtr": _unary(
+        sp.log_ndtr, log_ndtr, lambda g, out, x: g * exp(-0.5 * x * x - out - LOG_SQRT_2PI)
     ),
-    "sin": Rule(np.sin, "math.sin({x})", ("{g} * math.cos({x})",)),
-    "cos": Rule(np.cos, "math.cos({x})", ("-{g} * math.sin({x})",)),
-    "arcsin": Rule(np.arcsin, "math.asin({x})", ("{g} / math.sqrt(1.0 - {x} * {x})",)),
-    "arctan": Rule(np.arctan, "math.atan({x})", ("{g} / (1.0 + {x} * {x})",)),
-    "gammaln": Rule(sp.gammaln, "math.lgamma({x})", ("{g} * digamma({x})",)),
-    "ndtr": Rule(sp.ndtr, "ndtr({x})", ("{g} * exp(-0.5 * {x} * {x} - LOG_SQRT_2PI)",)),
-    "log_ndtr": Rule(
-        sp.log_ndtr, "log_ndtr({x})", ("{g} * exp(-0.5 * {x} * {x} - {out} - LOG_SQRT_2PI)",)
+    "ndtri": _unary(
+        sp.ndtri,
+        lambda x: ndtri_exp(log(x)),
+        lambda g, out, x: g * exp(0.5 * out * out + LOG_SQRT_2PI),
     ),
-    "ndtri": Rule(
-        sp.ndtri, "ndtri_exp(log({x}))", ("{g} * exp(0.5 * {out} * {out} + LOG_SQRT_2PI)",)
+    "ndtri_exp": _unary(
+        sp.ndtri_exp, ndtri_exp, lambda g, out, x: g * exp(x + 0.5 * out * out + LOG_SQRT_2PI)
     ),
-    "ndtri_exp": Rule(
-        sp.ndtri_exp, "ndtri_exp({x})", ("{g} * exp({x} + 0.5 * {out} * {out} + LOG_SQRT_2PI)",)
-    ),
-    # Both keep a NaN in their first argument.
-    "minimum": Rule(
-        np.minimum,
-        "{y} if {y} < {x} else {x}",
-        ("0.0 if {y} < {x} else {g}", "{g} if {y} < {x} else 0.0"),
-    ),
-    "maximum": Rule(
-        np.maximum,
-        "{y} if {y} > {x} else {x}",
-        ("0.0 if {y} > {x} else {g}", "{g} if {y} > {x} else 0.0"),
-    ),
-    "less": _comparison(np.less, "<"),
-    "less_equal": _comparison(np.less_equal, "<="),
-    "greater": _comparison(np.greater, ">"),
-    "greater_equal": _comparison(np.greater_equal, ">="),
+    "minimum": _extreme(np.minimum, operator.lt),
+    "maximum": _extreme(np.maximum, operator.gt),
+    "less": _comparison(np.less, operator.lt),
+    "less_equal": _comparison(np.less_equal, operator.le),
+    "greater": _comparison(np.greater, operator.gt),
+    "greater_equal": _comparison(np.greater_equal, operator.ge),
     "where": Rule(
         None,
-        "{y} if {x} != 0.0 else {z}",
-        (None, "{g} if {x} != 0.0 else 0.0", "0.0 if {x} != 0.0 else {g}"),
+        lambda x, y, z: where(x != 0.0, y, z),
+        lambda g, out, x, y, z: (None, *_either(x != 0.0, g)),
+        (False, True, True),
     ),
-    "frozen": Rule(None, "{x}", (None,)),
+    "frozen": _unary(None, lambda x: x),
 }
-
-NAMES = {"math": math, "np": np} | {
-    name: value for name, value in vars(elementary).items() if not name.startswith("_")
-}
-"""What the rules' source text may refer to."""

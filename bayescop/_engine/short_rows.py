@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayescop._engine.compiling import inlined
+from bayescop._engine.helpers import inlined
 from bayescop._engine.simd import WIDTH, everywhere, get, put
 
 Matrix = np.ndarray

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled
 from bayescop._engine.elementary import log
 from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 from bayescop._engine.simd import WIDTH, allocate, everywhere, get, put, read, root, write
 from bayescop._linalg import matrices

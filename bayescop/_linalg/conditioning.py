@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop._engine.compiling import inlined
+from bayescop._engine.helpers import inlined
 from bayescop._engine.simd import WIDTH, allocate, everywhere, get, put
 
 Matrix = np.ndarray

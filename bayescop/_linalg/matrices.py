@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled
 from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 from bayescop._linalg.sweep import at, invert, quadratic_forms
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import inlined
+from bayescop._engine.helpers import inlined
 from bayescop._engine.kernel import kernel
 from bayescop._linalg.sweep import at
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled
 from bayescop._engine.graph import Array, Rows, Shape
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 from bayescop._linalg import matrices
 from bayescop._linalg.sweep import at

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import log
+from bayescop._engine.helpers import compiled, inlined
 from bayescop._engine.kernel import kernel
 from bayescop._engine.simd import (
     WIDTH,

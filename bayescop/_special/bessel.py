@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import inlined
 from bayescop._engine.elementary import exp, expm1, log
 from bayescop._engine.graph import Array, is_traced, shape_of
+from bayescop._engine.helpers import inlined
 from bayescop._engine.kernel import kernel
 
 Matrix = np.ndarray

@@ -13,9 +13,9 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from bayescop._engine.compiling import compiled
 from bayescop._engine.elementary import LOG_2, LOG_SQRT_2PI, exp, log1p, ndtri_exp
 from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 
 Matrix = np.ndarray

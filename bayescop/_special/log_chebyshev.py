@@ -14,9 +14,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import exp, log
 from bayescop._engine.graph import Array, shape_of
+from bayescop._engine.helpers import compiled, inlined
 from bayescop._engine.kernel import kernel
 from bayescop._engine.short_rows import add_multiple, add_powers
 from bayescop._engine.simd import WIDTH

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayescop._engine.compiling import compiled
 from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 from bayescop._engine.short_rows import add_multiple, subtract_products
 from bayescop._special.log_chebyshev import (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import inlined
 from bayescop._engine.graph import Array, Rows
+from bayescop._engine.helpers import inlined
 from bayescop._engine.kernel import kernel
 
 Matrix = np.ndarray

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled
 from bayescop._engine.graph import Array, Rows, as_rows, shape_of
+from bayescop._engine.helpers import compiled
 from bayescop._engine.kernel import kernel
 from bayescop._special import piecewise, student
 from bayescop._special.hidden_truncation import log_slope_at, quantile_of, score_of

@@ -13,15 +13,15 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial import chebyshev
 from scipy.special import gammaln, ndtri, stdtr
 
-from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import LOG_SQRT_2PI, log_ndtr, ndtri_exp, polynomial
 from bayescop._engine.elementwise import fused
 from bayescop._engine.graph import Array, Shape
+from bayescop._engine.helpers import compiled, inlined, primitive
 from bayescop._engine.kernel import kernel
+from bayescop._engine.values import Value, View
 
 Matrix = np.ndarray
 
@@ -190,6 +190,12 @@ def _coefficients(table: Matrix, nu: float) -> Matrix:
     return rows
 
 
+@primitive(f"array, int -> {_TERMS} floats")
+def _terms(rows: View, row: Value) -> list[Value]:
+    """Return one of the `_coefficients` as a tuple, which a loop can keep in registers."""
+    return [rows.data[row * _TERMS + k] for k in range(_TERMS)]
+
+
 def _curve_shapes(x: Shape, argument: Shape, nu: Shape, *_: Shape) -> list[Shape]:
     if nu != (1, 1):
         raise ValueError("The degrees of freedom must be one number.")
@@ -201,8 +207,8 @@ def _scale_by_curve(
     x: Matrix, argument: Matrix, nu: Matrix, table: Matrix, inverse: Matrix, out: Matrix
 ) -> None:
     limit = _SCORE_LIMIT if inverse[0, 0] else _LOG_LIMIT
-    curve = to_fixed_tuple(_coefficients(table, nu[0, 0])[0], _TERMS)
-    xs, arguments, outs = x.reshape(-1), argument.reshape(-1), out.reshape(-1)
+    curve = _terms(_coefficients(table, nu[0, 0]), 0)
+    xs, arguments, outs = x.ravel(), argument.ravel(), out.ravel()
     beyond = 0
     for t in range(xs.size):
         outs[t] = xs[t] * polynomial(arguments[t] * (2 / limit) - 1, curve)
@@ -229,10 +235,10 @@ def _scale_by_curve_adjoint(
 ) -> None:
     limit = _SCORE_LIMIT if inverse[0, 0] else _LOG_LIMIT
     rows = _coefficients(table, nu[0, 0])
-    by_nu, by_argument = to_fixed_tuple(rows[1], _TERMS), to_fixed_tuple(rows[2], _TERMS)
+    by_nu, by_argument = _terms(rows, 1), _terms(rows, 2)
     xs, arguments, outs, shares = x.ravel(), argument.ravel(), out.ravel(), d_out.ravel()
-    d_xs, d_arguments = d_x.reshape(-1), d_argument.reshape(-1)
-    at_zero = polynomial(-1.0, to_fixed_tuple(rows[0], _TERMS))
+    d_xs, d_arguments = d_x.ravel(), d_argument.ravel()
+    at_zero = polynomial(-1.0, _terms(rows, 0))
     nu_share, beyond = 0.0, 0
     for t in range(xs.size):
         outside = arguments[t] > limit

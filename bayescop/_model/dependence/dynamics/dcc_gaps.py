@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from bayescop._engine import ops
-from bayescop._engine.compiling import compiled, inlined
 from bayescop._engine.elementary import LOG_SQRT_2PI
 from bayescop._engine.graph import Array, Rows, is_traced, shape_of
+from bayescop._engine.helpers import compiled, inlined
 from bayescop._engine.kernel import kernel
 from bayescop._engine.simd import WIDTH, everywhere, get, put
 from bayescop._linalg import matrices
