@@ -19,7 +19,6 @@ from contextvars import ContextVar
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import llvmlite
@@ -28,6 +27,7 @@ from bayescop._engine import cache as disk
 from bayescop._engine import native
 from bayescop._engine.helpers import Helper
 
+# These modules have a part in the code of every kernel.
 _COMPILER = ("codegen", "elementary", "helpers", "lowering", "native", "rules", "simd", "values")
 
 _lock = threading.RLock()
@@ -81,7 +81,7 @@ def load(title: str, description: Any, write: Callable[[str], Any]) -> Function:
 def _load_helper(helper: Helper, form: Any, write: Callable[[str], Any]) -> Function:
     function = helper.function
     place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-    sources = [module_digest(each) for each in sorted(_modules_behind(helper, set()))]
+    sources = [(module_digest(m), _constants(m)) for m in sorted(_modules_behind(helper, set()))]
     return load(function.__name__, (place, form, sources), write)
 
 
@@ -124,13 +124,19 @@ def _compiler() -> str:
 
 def _modules_behind(helper: Helper, found: set[str]) -> set[str]:
     """Add to `found` the module of a helper, and those of the helpers that it can call."""
-    function: FunctionType = helper.function  # type: ignore[assignment]
+    function = helper.function
     if function.__module__ not in found:
         found.add(function.__module__)
         for value in list(function.__globals__.values()):
             if type(value) is Helper:
                 _modules_behind(value, found)
     return found
+
+
+def _constants(module: str) -> list[tuple[str, Any]]:
+    """List a module's named numbers, which are compiled in even if another file defines them."""
+    names = vars(sys.modules[module]) if module in sys.modules else {}
+    return [(k, v) for k, v in list(names.items()) if k.isupper() and isinstance(v, (int, float))]
 
 
 @cache

@@ -8,8 +8,9 @@ from typing import Any
 
 from bayescop._engine.compiling import load_loop
 from bayescop._engine.graph import Array, Instruction, Shape, Slot, apply, is_traced, traced
-from bayescop._engine.helpers import compiled
+from bayescop._engine.helpers import compiled, primitive
 from bayescop._engine.program import evaluate
+from bayescop._engine.values import Value, View
 
 Shapes = Callable[..., list[Shape]]
 
@@ -60,6 +61,12 @@ class Kernel:
     @cache
     def _address(function: Callable[..., None], inputs: int) -> int:
         return load_loop(compiled(function), inputs).address
+
+
+@primitive("array -> doubles")
+def flat(x: View) -> Value:
+    """Return the entries of a kernel's argument, row after row. It compiles faster than `ravel`."""
+    return x.data
 
 
 def kernel(shapes: Shapes) -> Callable[[Callable[..., None]], Kernel]:

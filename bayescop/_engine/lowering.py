@@ -25,7 +25,7 @@ from numba.extending import lower_builtin, models, register_model
 
 from bayescop._engine import native, simd
 from bayescop._engine.helpers import HELPERS, Helper
-from bayescop._engine.values import INTEGER, KERNEL, Value, View, call, counting, define
+from bayescop._engine.values import INTEGER, KERNEL, Value, View, call, counting, define, where
 
 
 class _Lanes(types.Type):
@@ -60,17 +60,19 @@ def prepare() -> None:
 
 @global_compiler_lock
 def entry(name: str, helper: Helper, signature: str) -> Any:
-    """Return a module with a helper as a C function. It must be one that cannot raise."""
+    """Return a module with a helper as a C function. If that runs out of memory, it gives −1."""
     prepare()
     wanted = _signature(signature)
     result = _lowered(helper, wanted.args)
 
     def body(*arguments: Value) -> Value | None:
         builder, held = arguments[0].builder, [each.held for each in arguments]
-        _, value = _context.call_internal_no_propagate(
+        status, value = _context.call_internal_no_propagate(
             builder, result.fndesc, result.signature, held
         )
-        return None if wanted.return_type == types.void else Value(builder, value)
+        if wanted.return_type == types.void:
+            return None
+        return where(Value(builder, status.is_error), -1, Value(builder, value))
 
     gives = _context.get_value_type(wanted.return_type)
     kind = ir.FunctionType(

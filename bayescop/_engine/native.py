@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import platform
 from collections.abc import Iterable
 from functools import cache
@@ -96,5 +97,6 @@ def _machine() -> llvm.TargetMachine:
 @cache
 def _engine() -> llvm.ExecutionEngine:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine._owned = True  # never freed, as a thread may still run a kernel while Python exits
+    # It is never freed, because a thread may still be in a kernel while Python exits.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(engine))
     return engine

@@ -19,7 +19,7 @@ from bayescop._engine.graph import (
     shape_of,
     traced,
 )
-from bayescop._engine.kernel import kernel
+from bayescop._engine.kernel import flat, kernel
 
 __all__ = [
     "add_all",
@@ -66,7 +66,7 @@ def add_all(terms: Iterable[Array]) -> Array:
 
 @kernel(lambda x, rows, columns: [(rows, columns)])
 def _copy(x: Matrix, out: Matrix) -> None:
-    source, target = x.reshape(-1), out.reshape(-1)
+    source, target = flat(x), flat(out)
     if x.size == out.size:
         for i in range(out.size):
             target[i] = source[i]
@@ -78,7 +78,7 @@ def _copy(x: Matrix, out: Matrix) -> None:
 
 @_copy.adjoint
 def _copy_adjoint(x: Matrix, out: Matrix, d_x: Matrix, d_out: Matrix) -> None:
-    source, target = d_out.reshape(-1), d_x.reshape(-1)
+    source, target = flat(d_out), flat(d_x)
     if x.size == out.size:
         for i in range(out.size):
             target[i] += source[i]

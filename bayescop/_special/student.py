@@ -20,7 +20,7 @@ from bayescop._engine.elementary import LOG_SQRT_2PI, log_ndtr, ndtri_exp, polyn
 from bayescop._engine.elementwise import fused
 from bayescop._engine.graph import Array, Shape
 from bayescop._engine.helpers import compiled, inlined, primitive
-from bayescop._engine.kernel import kernel
+from bayescop._engine.kernel import flat, kernel
 from bayescop._engine.values import Value, View
 
 Matrix = np.ndarray
@@ -208,12 +208,12 @@ def _scale_by_curve(
 ) -> None:
     limit = _SCORE_LIMIT if inverse[0, 0] else _LOG_LIMIT
     curve = _terms(_coefficients(table, nu[0, 0]), 0)
-    xs, arguments, outs = x.ravel(), argument.ravel(), out.ravel()
+    xs, arguments, outs = flat(x), flat(argument), flat(out)
     beyond = 0
-    for t in range(xs.size):
+    for t in range(x.size):
         outs[t] = xs[t] * polynomial(arguments[t] * (2 / limit) - 1, curve)
         beyond += arguments[t] > limit
-    for t in range(xs.size if beyond else 0):
+    for t in range(x.size if beyond else 0):
         if arguments[t] > limit:
             outs[t] = xs[t] * _exact_factor(arguments[t], nu[0, 0], inverse[0, 0] > 0)[0]
 
@@ -236,11 +236,11 @@ def _scale_by_curve_adjoint(
     limit = _SCORE_LIMIT if inverse[0, 0] else _LOG_LIMIT
     rows = _coefficients(table, nu[0, 0])
     by_nu, by_argument = _terms(rows, 1), _terms(rows, 2)
-    xs, arguments, outs, shares = x.ravel(), argument.ravel(), out.ravel(), d_out.ravel()
-    d_xs, d_arguments = d_x.ravel(), d_argument.ravel()
+    xs, arguments, outs, shares = flat(x), flat(argument), flat(out), flat(d_out)
+    d_xs, d_arguments = flat(d_x), flat(d_argument)
     at_zero = polynomial(-1.0, _terms(rows, 0))
     nu_share, beyond = 0.0, 0
-    for t in range(xs.size):
+    for t in range(x.size):
         outside = arguments[t] > limit
         y = 1.0 if outside else arguments[t] * (2 / limit) - 1
         share = 0.0 if outside else shares[t] * xs[t]
@@ -248,7 +248,7 @@ def _scale_by_curve_adjoint(
         d_arguments[t] += share * (2 / limit) * polynomial(y, by_argument)
         nu_share += share * polynomial(y, by_nu)
         beyond += outside
-    for t in range(xs.size if beyond else 0):
+    for t in range(x.size if beyond else 0):
         if arguments[t] > limit:
             _, slope, nu_slope = _exact_factor(arguments[t], nu[0, 0], inverse[0, 0] > 0)
             d_arguments[t] += shares[t] * xs[t] * slope

@@ -1,8 +1,8 @@
 """Whatever happens to the cache of kernels costs a compilation and nothing else."""
 
 import ctypes
+import marshal
 import os
-import secrets
 import shutil
 import stat
 import sys
@@ -10,9 +10,8 @@ import tempfile
 
 import numba
 import pytest
-from numba import types
 
-from bayescop._engine import cache, compiling
+from bayescop._engine import cache, compiling, helpers, native
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="owners and modes are POSIX's")
 
@@ -26,17 +25,19 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache" / f"bayescop-kernels-{os.geteuid()}"
 
 
+def triple(x):
+    return 3 * x
+
+
 @pytest.fixture
-def compiles(folder):
+def compiles(folder, monkeypatch):
     """A function that loads one kernel as a new process would, and tells if it was compiled."""
-    name = f"triple_{secrets.token_hex(4)}"
 
     def load():
-        for module in [each for each in sys.modules if each.startswith(name)]:
-            del sys.modules[module]
-        compiled, source = [], "def entry(x):\n    return 3 * x\n"
-        with compiling.on_compiling(lambda: compiled.append(True)):
-            function = compiling.load_function(name, source, {}, types.float64(types.float64))
+        compiled = []
+        with compiling.on_compiling(lambda: compiled.append(True)), monkeypatch.context() as patch:
+            patch.setattr(compiling, "_addresses", {})
+            function = compiling.load_function(helpers.inlined(triple), "float -> float")
         assert ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(function.address)(2.5) == 7.5
         return bool(compiled)
 
@@ -53,7 +54,10 @@ MISHAPS = {
     "emptied": lambda entry: entry.write_bytes(b""),
     "cut short": lambda entry: entry.write_bytes(entry.read_bytes()[:200]),
     "one bit changed": flip_a_bit,
-    "not a kernel": lambda entry: cache.write(entry.name, b"sound, but no pickle"),
+    "not a kernel": lambda entry: cache.write(entry.name, b"sound, but no code"),
+    "needs what is not here": lambda entry: cache.write(
+        entry.name, marshal.dumps((b"", ["no_such_function"], True))
+    ),
     "folder deleted": lambda entry: shutil.rmtree(entry.parents[1]),
     "writable by others": lambda entry: entry.chmod(0o666),
 }
@@ -103,8 +107,12 @@ def test_a_read_only_cache_is_read_and_a_full_disk_is_no_error(folder, compiles,
 
 def test_compilers_and_processors_that_share_a_folder_keep_their_own_entries(compiles, monkeypatch):
     monkeypatch.setattr(compiling, "_compiler", compiling._compiler.__wrapped__)
-    codegen = type(compiling.cpu_target.target_context.codegen())
-    others = [(numba, "__version__", "0.1"), (codegen, "magic_tuple", lambda self: ("a", "b", "c"))]
+    native._engine()
+    others = [
+        (compiling.metadata, "version", lambda name: "0.1"),
+        (native, "processor", lambda: ("a", "b", "c")),
+        (compiling, "module_digest", lambda name: "edited"),
+    ]
     compiles()
     for other in others:
         with monkeypatch.context() as patch:
