@@ -21,7 +21,6 @@ REASONS_TO_END = {
     "_run": "walks a program that has no jumps",
     "_solve": "halves a constant",
     "_trapezoid": "counts down from a size",
-    "digamma": "adds 1 to a positive number until it is 12",
 }
 
 
