@@ -1,4 +1,4 @@
-"""The compiled loop that runs a program's kernels, and the entry points that nutpie calls."""
+"""The compiled loop that runs a program's kernels, and the way in for a sampler's own loop."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import Function, load_function
+from bayescop._engine.compiling import load_function
 from bayescop._engine.graph import Instruction
 from bayescop._engine.helpers import inlined, primitive
 from bayescop._engine.values import FLOAT, INTEGER, KERNEL, Value
@@ -72,12 +72,13 @@ def _fill_ones(slots: Any, memory: Any) -> None:
     _fill(slots, memory, 1.0)
 
 
-# A sampler's record: four addresses, the number of draws so far, then the code.
-_MEMORY, _POINT, _GRADIENT, _VALUE, DRAWS_DONE, _CODE = range(6)
+# A sampler's record: four addresses, and then the code.
+_MEMORY, _POINT, _GRADIENT, _VALUE, _CODE = range(5)
 
 
 @inlined
-def _log_density(size: int, point: Any, gradient: Any, value: Any, record: Any) -> int:
+def log_density(size: int, point: Any, gradient: Any, value: Any, record: Any) -> int:
+    """Run the program of a `sampler_record`. Return 0 if its value and gradient are finite."""
     arguments, adjoints = doubles_at(record[_POINT]), doubles_at(record[_GRADIENT])
     for i in range(size):
         arguments[i] = point[i]
@@ -86,16 +87,7 @@ def _log_density(size: int, point: Any, gradient: Any, value: Any, record: Any) 
     for i in range(size):
         gradient[i] = adjoints[i]
         check += adjoints[i]
-    # A positive code tells nutpie to treat the point as a divergence and carry on.
-    return 0 if abs(check) < np.inf else 4
-
-
-@inlined
-def _keep_draw(size: int, kept: int, point: Any, draw: Any, record: Any) -> int:
-    for i in range(size):
-        draw[i] = point[i]
-    record[DRAWS_DONE] += 1
-    return 0
+    return 0 if abs(check) < np.inf else 1
 
 
 @cache
@@ -110,15 +102,6 @@ def filler(value: float) -> int:
     return load_function({0.0: _fill_zeros, 1.0: _fill_ones}[value], KERNEL_SIGNATURE).address
 
 
-@cache
-def sampler_functions() -> tuple[Function, Function]:
-    """Return nutpie's log-density and expansion callbacks, which both take a sampler's record."""
-    return (
-        load_function(_log_density, "int, doubles, doubles, doubles, integers -> int"),
-        load_function(_keep_draw, "int, int, doubles, doubles, integers -> int"),
-    )
-
-
 def sampler_record(code: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-    """Describe a program to the callbacks, by its memory, point, gradient and value."""
-    return np.concatenate([[*(array.ctypes.data for array in arrays), 0], code], dtype=np.int64)
+    """Describe a program to `log_density`, by its memory, point, gradient and value."""
+    return np.concatenate([[array.ctypes.data for array in arrays], code], dtype=np.int64)

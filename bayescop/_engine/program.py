@@ -114,7 +114,7 @@ class Program:
         return other
 
     def sampler_record(self) -> np.ndarray:
-        """Describe the program to nutpie's callbacks. It must outlive the record."""
+        """Describe the program to a compiled sampler. It must outlive the record."""
         self._prepare()
         arrays = self._memory, self.point, self.gradient, self.outputs[0]
         return machine.sampler_record(self._code, *arrays)

@@ -14,16 +14,15 @@ A state is a row of memory, and so is each transition's outcome.
 
 from __future__ import annotations
 
-import ctypes
 import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from bayescop._engine.compiling import compiled, inlined, load_function
-from bayescop._engine.machine import advance
-from bayescop._engine.native import doubles_at, log_density
+from bayescop._engine.compiling import load_function
+from bayescop._engine.helpers import compiled, inlined
+from bayescop._engine.machine import advance, doubles_at, log_density
 from bayescop._estimation.nuts.transport import BEND_WIDTH
 
 # A state: these numbers, and then the vectors z, its momentum and its gradient, x and its gradient.
@@ -63,15 +62,13 @@ def run_transitions(
     sizes = vector(states, Z).shape[1], len(facts), depth, width
     addresses = [array.ctypes.data for array in (transport, orbit, states, facts)]
     record = np.concatenate([sizes, addresses, program], dtype=np.int64)
-    compiled_transitions()(record.ctypes.data, None)
+    compiled_transitions()(record.ctypes.data)
 
 
 @cache
 def compiled_transitions() -> Any:
     """Return the kernel, as a function of a record's address."""
-    source = "def entry(record, unused):\n    loop(record)\n"
-    address = load_function("transitions", source, {"loop": _transitions}).address
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)
+    return load_function(_transitions, "integers -> none").taking_addresses(1)
 
 
 @compiled
