@@ -114,6 +114,12 @@ def test_a_harmful_limit_is_named_unless_the_user_chose_it():
     assert not says(bc.Margin(priors={"nu": 2.02}).fit(CLEAN, "ml"), "limit")
 
 
+@pytest.mark.parametrize(("lam", "spike"), [(-3.0, False), (-0.5, True), (0.3, True)])
+def test_a_hyperbolic_shape_near_zero_is_a_spike_unless_it_is_students_t(lam, spike):
+    values = {"omega": CLEAN.var(), "lam": lam, "shape": 0.001}
+    assert says(bc.Margin("zero", "constant", "sgh").fix(CLEAN, values), "a spike") == spike
+
+
 @pytest.mark.parametrize("family", ["frank", "gumbel"])
 def test_a_pair_that_is_nearly_one_asset_is_named(family):
     ranks = pd.concat([CLEAN, (CLEAN + OTHER / 2000).rename("Twin")], axis=1).rank() / 1001

@@ -37,11 +37,12 @@ class SymmetricHyperbolic(Interpolated):
         return decay + (log_ratio / 2 - log_k - LOG_SQRT_2PI)
 
 
-def _shape(space: Space) -> Array:
+def _shape(space: Space, lam: Array) -> Array:
     shape = space.scalar("shape", start=1.5, prior=_SHAPE, lower=0.0, limits=(0.001, 500.0))
+    # Below λ = −1 the limit is Student's t with ν = −2λ, which is sound from ν = 2.05.
     space.warn_at_limit(
         "shape",
-        lambda: shape < 0.0011,
+        lambda: (shape < 0.0011) & (lam > -1.025),
         "0.001, where the density is a spike. Zeros, stale prices or outliers cause that: mend "
         "the data, or for days without a trade use Margin(zeros=True).",
     )
@@ -54,7 +55,7 @@ class SGH(Innovation):
 
     def declare(self, space: Space) -> Standardised:
         lam = space.scalar("lam", start=(-0.5, -3.0, 1.5), prior=_LAM, scale=1.0)
-        return SymmetricHyperbolic(lam, _shape(space))
+        return SymmetricHyperbolic(lam, _shape(space, lam))
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class NIG(Innovation):
     """The symmetric normal inverse Gaussian distribution, with `shape`: λ = −½."""
 
     def declare(self, space: Space) -> Standardised:
-        return SymmetricHyperbolic(-0.5, _shape(space))
+        return SymmetricHyperbolic(-0.5, _shape(space, -0.5))
 
 
 @dataclass(frozen=True)
@@ -70,4 +71,4 @@ class Hyperbolic(Innovation):
     """The symmetric hyperbolic distribution, with `shape`: λ = 1."""
 
     def declare(self, space: Space) -> Standardised:
-        return SymmetricHyperbolic(1.0, _shape(space))
+        return SymmetricHyperbolic(1.0, _shape(space, 1.0))
