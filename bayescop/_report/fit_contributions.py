@@ -24,7 +24,8 @@ def contribution_blocks(
     """Yield the parts of VaR and ES by asset and, for many assets or given groups, by group."""
     level, holdings, write = min(risk.request.levels), risk.holdings, risk_tables.loss_format(risk)
     used, data = [fit.estimate], fit.table
-    parts = contributions_table(used, data, risk.request, risk.interval, risk.losses).loc[level]
+    furthest = risk.losses.at_level(level)
+    parts = contributions_table(used, data, risk.request, risk.interval, furthest).loc[level]
     parts = parts[holdings != 0].sort_values("ES", ascending=False)
     holdings = holdings[parts.index]
     table = pd.DataFrame(

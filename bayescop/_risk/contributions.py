@@ -27,12 +27,13 @@ def _weighted_sums(parts: np.ndarray, totals: np.ndarray, width: np.ndarray) -> 
     `parts` are the assets' losses, assets by paths.
     """
     x = parts.sum(axis=0) - totals[..., None]
-    distance = x[0] / width[:, None]
-    # The floor keeps far scenarios from the slow arithmetic of subnormal numbers.
-    around = np.exp(-0.5 * np.minimum(np.square(distance), 100))
-    windows = np.array([around, (1 + np.tanh(distance)) / 2])
-    left = np.stack([windows, windows * x], axis=2)
-    moments = np.stack([left.sum(axis=-1), (left * x[:, :, None]).sum(axis=-1)], axis=-1)
+    # The bounds keep far scenarios from the slow arithmetic of subnormal numbers.
+    distance = np.clip(x[0] / width[:, None], -20, 20)
+    left = np.empty((*totals.shape, 2, parts.shape[1]))
+    np.exp(-0.5 * np.minimum(distance * distance, 100), out=left[0, :, 0])
+    np.divide(1, 1 + np.exp(-2 * distance), out=left[1, :, 0])
+    np.multiply(left[:, :, 0], x, out=left[:, :, 1])
+    moments = np.concatenate([left.sum(axis=-1, keepdims=True), left @ x[..., None]], axis=-1)
     return np.concatenate([moments, left @ parts.T], axis=-1)
 
 
@@ -95,7 +96,7 @@ def _run(
 
     # An asset's part is noisier than the total, so each draw gets more common paths.
     sizes = simulation.sizes._replace(common_paths=2 * simulation.sizes.common_paths)
-    simulation._replace(sizes=sizes).run(visit)
+    simulation._replace(sizes=sizes).run(visit, starts=own.starts)
     sums = pooled.sum(axis=1)
     if per_draw is None:
         return sums[-1], None

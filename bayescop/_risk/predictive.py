@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +19,10 @@ FEWEST_IN_A_BLOCK = 8  # effective scenarios under an event; with fewer a draw's
 _TAIL_POINTS_PER_DRAW = 40
 _NORMALS_IN_A_BLOCK = 2**23
 _MANY_ASSETS = 150
+
+
+Starts = dict[int, Sequence[np.ndarray]]
+"""The states from which scenarios start, by the number of the draw."""
 
 
 class Plan(NamedTuple):
@@ -76,7 +80,8 @@ class Predictive:
 
     `per_draw` is each block's own VaR and ES, 2 by levels by blocks, or None for a point estimate.
     `limited` marks the scenarios in which a held asset met a limit. A mixture has `parts`, whose
-    blocks alternate, and `weights`, the blocks' relative probabilities.
+    blocks alternate, and `weights`, the blocks' relative probabilities. `starts` spare a second
+    run of the scenarios from filtering the data again.
     """
 
     levels: Sequence[float]
@@ -87,6 +92,13 @@ class Predictive:
     method: str
     weights: np.ndarray | None = None
     parts: Sequence[Predictive] = ()
+    starts: Starts = field(default_factory=dict)
+
+    def at_level(self, level: float) -> Predictive:
+        """Return the same scenarios, with the figures of one of the levels."""
+        per_draw = None if self.per_draw is None else self.per_draw[:, [self.levels.index(level)]]
+        parts = [part.at_level(level) for part in self.parts]
+        return replace(self, levels=[level], per_draw=per_draw, parts=parts)
 
     def totals(self, blocks: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return VaR and ES by level, pooled over all the blocks or some."""

@@ -20,13 +20,16 @@ from bayescop._risk.predictive import (
     Blocks,
     Plan,
     Predictive,
+    Starts,
     replicates,
 )
 from bayescop._risk.scenarios import Outcome, QuasiNoise, ScenarioGenerator, too_few_scenarios
+from bayescop._risk.screening import PILOTS, UNRANKED, Screen, screen_for
 from bayescop._risk.var_es import smoothed_var_and_es, var_and_es
 from bayescop._support.threads import in_threads, single_threaded_blas
 
 _FEWEST_IN_A_TAIL = 12
+_MOST_STATES_KEPT = 2**22  # numbers, over all the draws
 
 
 class Simulation(NamedTuple):
@@ -47,31 +50,51 @@ class Simulation(NamedTuple):
         """Whether there are several draws, and common paths by which to compare them."""
         return len(self.draws) > 1 and self.sizes.common_paths > 0
 
-    def run(self, visit: Callable[[int, Outcome], None], threads: bool = True) -> None:
+    def run(
+        self,
+        visit: Callable[[int, Outcome], None],
+        threads: bool = True,
+        screen: Screen | None = None,
+        starts: Starts | None = None,
+    ) -> None:
         """Call `visit` with each block's number and outcome, from several `threads` or this one.
 
-        A block has its own paths first and then, if it `has_intervals`, the common ones.
+        A block has its own paths first and then, if it `has_intervals`, the common ones, or those
+        that a `screen` keeps. The draws' states are taken from `starts`, or else added to it.
         """
         generator, draws, horizon, (blocks, fresh, common), seed, order = self
-        rows = generator.rows_of_noise(fresh + common * self.has_intervals)
+        common, known = common * self.has_intervals, {} if starts is None else starts
+        rows = generator.rows_of_noise(fresh + (screen.kept if screen else common))
         *seeds, common_seed = np.random.SeedSequence(seed).spawn(REPLICATES + 1)
-        shared = (
-            [QuasiNoise(rows, horizon, common_seed).block(common)] if self.has_intervals else []
-        )
+        shared = kept = [QuasiNoise(rows, horizon, common_seed).block(common)] if common else []
+
+        def outcome(draw: int, *noises: np.ndarray) -> Outcome:
+            if (state := known.get(draw)) is None:
+                state = generator.states(draws[draw])
+                if len(draws) == 1 or len(draws) * sum(x.size for x in state) <= _MOST_STATES_KEPT:
+                    known[draw] = state
+            found = generator.outcome(draws[draw], state, *noises)
+            if not found.support:
+                raise too_few_scenarios(False)
+            if order == sorted(order):
+                return found
+            return found._replace(growth=found.growth[order], limited=found.limited[order])
+
+        if screen:
+            pilots = np.arange(PILOTS) * len(draws) // PILOTS
+            with single_threaded_blas():
+                picks = screen.picks([outcome(draw, *shared).growth for draw in pilots])
+            kept = [shared[0].take(picks, axis=2)]
 
         def replicate(number: int) -> None:
-            own, state = replicates(blocks)[number], None
+            own = replicates(blocks)[number]
             source = QuasiNoise(rows, horizon, seeds[number]).blocks(len(own), fresh)
             for block, noise in zip(own, source, strict=True):
-                values = draws[block * len(draws) // blocks]
-                if len(draws) > 1 or state is None:
-                    state = generator.states(values)
-                found = generator.outcome(values, state, noise, *shared)
-                if not found.support:
-                    raise too_few_scenarios(False)
-                visit(
-                    block, found._replace(growth=found.growth[order], limited=found.limited[order])
-                )
+                draw = block * len(draws) // blocks
+                found = outcome(draw, noise, *kept)
+                if screen and not screen.holds_tail(found.growth):
+                    found = outcome(draw, noise, *shared)
+                visit(block, found)
 
         if threads:
             in_threads(replicate, range(REPLICATES))
@@ -95,7 +118,11 @@ class Simulation(NamedTuple):
             limited = np.logical_or.reduce(outcome.limited[held, ..., :fresh])
             return losses.reshape(dates, -1), limited
 
-        return self._losses(measure, greatest, levels, portfolio.thread_safe)
+        screen = None
+        # An event needs each draw's mean loss too, and a user's revaluation may rank erratically.
+        if type(self.generator) is ScenarioGenerator and type(portfolio) is Portfolio:
+            screen = screen_for(portfolio.losses, levels, self.sizes.common_paths, len(self.draws))
+        return self._losses(measure, greatest, levels, portfolio.thread_safe, screen)
 
     def asset_losses(self, scale: float, levels: Sequence[float]) -> list[Predictive]:
         """Return each asset's own loss, on a holding of `scale`."""
@@ -111,9 +138,10 @@ class Simulation(NamedTuple):
         greatest: np.ndarray,
         levels: Sequence[float],
         threads: bool,
+        screen: Screen | None = None,
     ) -> list[Predictive]:
         """Collect several losses. `measure` gives them by row, and which fresh ones met a limit."""
-        (blocks, fresh, _), count, halves = self.sizes, len(greatest), self.generator.halves
+        (blocks, fresh, shared), count, halves = self.sizes, len(greatest), self.generator.halves
         losses, limited = np.empty((count, blocks, fresh)), np.empty((count, blocks, fresh), bool)
         rough = np.empty((count, halves, 2, len(levels), blocks))
         means, spreads = np.zeros((count, halves, blocks)), np.empty((count, blocks))
@@ -128,13 +156,15 @@ class Simulation(NamedTuple):
             support[block], probability[block] = min(outcome.support, fresh), outcome.probability
             if self.has_intervals:
                 parts = common.reshape(count, halves, -1)
-                rough[..., block] = smoothed_var_and_es(parts, levels)
+                rough[..., block] = smoothed_var_and_es(parts, levels, shared if screen else None)
+                parts = parts[..., :UNRANKED] if screen else parts
                 means[..., block] = centres = parts.sum(axis=-1) / parts.shape[-1]
                 spreads[:, block] = (
-                    np.abs(parts - centres[..., None]).sum(axis=(1, 2)) / common.shape[1]
+                    np.abs(parts - centres[..., None]).sum(axis=(1, 2)) / parts[0].size
                 )
 
-        self.run(visit, threads)
+        starts: Starts = {}
+        self.run(visit, threads, screen, starts)
         if (
             support.sum() * min(levels) < _FEWEST_IN_A_TAIL
             or np.median(support) < FEWEST_IN_A_BLOCK
@@ -149,7 +179,7 @@ class Simulation(NamedTuple):
                 per_draw = np.minimum(per_draw, greatest[i])
             facts = Blocks(growth, mean - mean.mean() + own.mean(), support, probability)
             results.append(
-                Predictive(levels, own, limited[i], per_draw, facts, self.generator.method)
+                Predictive(levels, own, limited[i], per_draw, facts, self.generator.method, starts=starts)
             )
         return results
 

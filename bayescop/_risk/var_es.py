@@ -55,18 +55,23 @@ def mass_within(mass: np.ndarray, level: float) -> np.ndarray:
     return np.clip(level - (np.cumsum(mass) - mass), 0, mass)
 
 
-def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+def smoothed_tail_size(size: int, levels: Sequence[float]) -> int:
+    """Return `tail_size` for `smoothed_var_and_es`."""
+    return min(int(1.5 * max(levels) * size) + 2, size)
+
+
+def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float], size: int | None = None) -> np.ndarray:
     """Like `var_and_es`, but averaging the order statistics around the quantile.
 
     That is a little biased, but it responds smoothly when the losses move. Leading axes stay first.
     """
-    weights = _smoothing_weights(losses.shape[-1], tuple(levels))
+    weights = _smoothing_weights(size or losses.shape[-1], tuple(levels))
     return (weights @ largest(losses, weights.shape[-1])[..., None, :, None])[..., 0]
 
 
 @lru_cache(maxsize=8)
 def _smoothing_weights(size: int, levels: tuple[float, ...]) -> np.ndarray:
-    ranks = np.arange(min(int(1.5 * max(levels) * size) + 2, size)) + 0.5
+    ranks = np.arange(smoothed_tail_size(size, levels)) + 0.5
     expected = np.array(levels)[:, None] * size
     around = np.maximum(np.maximum(expected / 2, 1) - np.abs(ranks - expected), 0)
     weights = np.array([around, np.clip(expected - ranks + 0.5, 0, 1)])

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from bayescop._data.table import Table
 from bayescop._data.units import SCALES
 from bayescop._estimation.estimate import Estimate
+from bayescop._evaluation.statistics.residuals import skewness_and_kurtosis
 from bayescop._model.simulator import on_columns
 from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import QuasiNoise, ScenarioGenerator
-from bayescop._support.lazy import stats
 
 _PATHS, _FEWEST_DATES, _MOST_DATES, _MOST_RETURNS = 512, 250, 2000, 10**7
 _BAND = (0.025, 0.975)
@@ -66,9 +67,9 @@ def _breaches(losses: np.ndarray, simulated: np.ndarray, levels: Sequence[float]
     # A level with under two scenarios beyond it has no quantile to speak of.
     levels = [level for level in levels if level * _PATHS >= 2]
     var = np.quantile(simulated, 1 - np.array(levels), axis=0, method="hazen")
-    counts = stats.binom(len(losses), levels)
-    lower, upper = (counts.ppf(share) for share in _BAND)
-    columns = {"expected": counts.mean(), "lower": lower, "upper": upper}
+    at_most = bdtr(np.arange(len(losses))[:, None], len(losses), levels)
+    lower, upper = ((at_most < share).sum(axis=0, dtype=float) for share in _BAND)
+    columns = {"expected": len(losses) * np.array(levels), "lower": lower, "upper": upper}
     return pd.DataFrame({"observed": (losses > var).sum(axis=1), **columns}, levels)
 
 
@@ -77,8 +78,8 @@ def _skewness(losses: np.ndarray, simulated: np.ndarray, seed: int) -> pd.Series
     mean, deviation = simulated.mean(axis=0), simulated.std(axis=0)
     moving = deviation > 0
     histories = np.random.default_rng(seed).permuted(simulated, axis=0)
-    standardised = (mean - np.vstack([losses, histories]))[:, moving] / deviation[moving]
-    observed, *replicated = stats.skew(standardised, axis=1)
+    standardised = (mean - np.vstack([losses, histories])).compress(moving, axis=1) / deviation[moving]
+    observed, *replicated = (skewness_and_kurtosis(each)[0] for each in standardised)
     lower, upper = np.quantile(replicated, _BAND)
     return pd.Series(
         {"observed": observed, "expected": np.median(replicated), "lower": lower, "upper": upper}
