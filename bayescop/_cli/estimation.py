@@ -108,7 +108,11 @@ class Estimation:
 
     def fit(self, entry: Entry, returns: pd.DataFrame, regressors: Any = None) -> bc.Fit:
         """Fit a model to decimal log returns."""
+        from bayescop._estimation.estimate import BAYESIAN_METHODS
+
         options = {**how_to_fit(returns), "seed": self.seed, **self.sampling}
+        if entry.method and entry.method not in BAYESIAN_METHODS:  # samplers speak for themselves
+            say(f"Estimating by {entry.method}…")
         return entry.model.fit(returns, entry.method, regressors=regressors, **options)
 
     def refuse_options(self, model: object) -> None:

@@ -14,6 +14,7 @@ from bayescop._cli import parsing
 from bayescop._cli.groups import option
 from bayescop._cli.output import say
 from bayescop._support.errors import DataError, SpecError, unknown
+from bayescop._support.progress import heard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,6 +100,7 @@ class Input:
 
     def read(self, **overrides: Any) -> pd.DataFrame:
         """Return decimal log returns, and say on standard error how they were read."""
+        heard("Reading…")  # the note is this phase's line, unless that is long in coming
         returns = self._from_files(bc.read_returns, overrides) if self.files else self._bundled()
         say(returns.attrs["note"])
         return returns

@@ -28,6 +28,7 @@ from bayescop._support.errors import (
     SpecError,
     is_machine_failure,
 )
+from bayescop._support.progress import reassuring
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
@@ -40,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:
-        with _plain_warnings(), rare_collections():
+        with _plain_warnings(), reassuring(), rare_collections():
             return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED

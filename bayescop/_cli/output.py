@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from bayescop._cli.groups import option
 from bayescop._support.errors import DataWarning, SpecError
+from bayescop._support.progress import heard
 
 if TYPE_CHECKING:
     from bayescop._report.blocks import Block
@@ -30,22 +31,24 @@ SavePath = Annotated[
 def say(message: str) -> None:
     """Print one line on standard error."""
     line = " ".join(message.splitlines())
-    print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
+    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    print(line, file=sys.stderr)
+    heard(line)
 
 
 @contextmanager
 def overheard() -> Iterator[list[str]]:
     """Yield a list that gathers the warnings about data which are shown meanwhile."""
-    heard, show = [], warnings.showwarning
+    gathered, show = [], warnings.showwarning
 
     def gather(message: Warning | str, *location: Any, **rest: Any) -> None:
         if isinstance(message, DataWarning):
-            heard.append(str(message))
+            gathered.append(str(message))
         show(message, *location, **rest)
 
     warnings.showwarning = gather
     try:
-        yield heard
+        yield gathered
     finally:
         warnings.showwarning = show
 

@@ -179,7 +179,9 @@ class Simulation(NamedTuple):
                 per_draw = np.minimum(per_draw, greatest[i])
             facts = Blocks(growth, mean - mean.mean() + own.mean(), support, probability)
             results.append(
-                Predictive(levels, own, limited[i], per_draw, facts, self.generator.method, starts=starts)
+                Predictive(
+                    levels, own, limited[i], per_draw, facts, self.generator.method, starts=starts
+                )
             )
         return results
 

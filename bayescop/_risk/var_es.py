@@ -60,7 +60,9 @@ def smoothed_tail_size(size: int, levels: Sequence[float]) -> int:
     return min(int(1.5 * max(levels) * size) + 2, size)
 
 
-def smoothed_var_and_es(losses: np.ndarray, levels: Sequence[float], size: int | None = None) -> np.ndarray:
+def smoothed_var_and_es(
+    losses: np.ndarray, levels: Sequence[float], size: int | None = None
+) -> np.ndarray:
     """Like `var_and_es`, but averaging the order statistics around the quantile.
 
     That is a little biased, but it responds smoothly when the losses move. Leading axes stay first.

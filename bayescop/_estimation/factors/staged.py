@@ -18,7 +18,7 @@ from bayescop._model.dependence.factors.process import FactorProcess
 from bayescop._model.joint import JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._support.errors import SpecError
-from bayescop._support.progress import say
+from bayescop._support.progress import progress_bar
 
 _DRAWS_ON_ITS_OWN = 500
 _AT_THE_MEAN = "The copula is estimated at the margins' posterior mean."
@@ -54,9 +54,8 @@ def _sample_copula(
     likelihood: Likelihood, process: FactorProcess, length: int, options: Options
 ) -> Estimate:
     shape, names = (options.chains, length), likelihood.names
-    if options.progress:
-        say("Weighing the copula on dates that are held out.")
-    scalars = sample_scalars(likelihood, process, options.chains * length, options.seed)
+    with progress_bar("Weighing the copula on dates that are held out", 0, options.progress):
+        scalars = sample_scalars(likelihood, process, options.chains * length, options.seed)
     nu = scalars.mode.get("copula_nu", np.inf)
     skew = scalars.mode.get("copula_skew", 0.0)
     x = quantiles(likelihood.data[:, likelihood.scored.any(axis=0)], nu, skew)

@@ -53,7 +53,8 @@ def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
     objective = Objective(guided(likelihood), bayesian=True)
     if not objective.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
-    mode = joint_mode(objective)
+    with progress_bar("Finding the mode", 0, options.progress):
+        mode = joint_mode(objective)
     points, statistics, problems, record = sample(objective, mode, mode.point, options)
     return Estimate(likelihood, "nuts", objective.values(points), problems, statistics, record)
 

@@ -30,6 +30,7 @@ from bayescop._model.margins.innovations.semiparametric import RESAMPLE
 from bayescop._model.pooling.process import PooledProcess
 from bayescop._parameters.names import split_name
 from bayescop._support.errors import SpecError
+from bayescop._support.progress import progress_bar
 
 _PROBLEMS_SHOWN = 4
 _AS_IF_INDEPENDENT = (
@@ -58,13 +59,17 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
 
     length = max(part.length for part in parts)
     resamples = _resamples(options.chains * length, sampler.random)
-    if likelihood.process.of_returns:
-        _share_errors(margins, length, sampler.random)
-    values = sampler.here(
-        lambda each: _resampled(each.likelihood, each.joined_draws(length), resamples), margins
-    )
-    if joint:
-        values = [*values, parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values]))]
+    with progress_bar("Joining the stages", 0, options.progress):
+        if likelihood.process.of_returns:
+            _share_errors(margins, length, sampler.random)
+        values = sampler.here(
+            lambda each: _resampled(each.likelihood, each.joined_draws(length), resamples), margins
+        )
+        if joint:
+            values = [
+                *values,
+                parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values])),
+            ]
     found = list(zip([part.likelihood for part in parts], values, strict=True))
     found += [(pool, np.vstack(list(Block.stretched(chains, length)))) for pool, chains in common]
     draws = submodels.gathered(likelihood, found)

@@ -18,6 +18,7 @@ from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage
+from bayescop._support.progress import progress_bar
 from bayescop._support.threads import in_threads
 
 _STEP_SIZES = (1.0, 0.5, 0.25, 0.0)
@@ -68,7 +69,8 @@ class Stages:
         self.blocks: list[Block] = []
         for number, (stage, own) in enumerate(objective.stages.items(), start=1):
             label = title + f", stage {number} of {len(objective.stages)}" * (number > 1)
-            mode = stage_mode(objective, stage, self.centre)
+            with progress_bar(f"{label}: finding the mode", 0, options.progress):
+                mode = stage_mode(objective, stage, self.centre)
             run = sample(objective, mode, self.centre, options, stage, label)
             run = run._replace(points=run.points[..., own])
             self.centre[own] = mode.point

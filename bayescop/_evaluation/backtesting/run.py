@@ -58,7 +58,7 @@ def run_backtest(
     described = settings["models"] | {name: c._describe() for name, c in combinations.items()}
     settings["models"] = {name: described[name] for name in models}
 
-    with progress_bar("Backtesting", len(entries) * len(windows), progress) as report:
+    with progress_bar("Backtesting", len(entries) * len(windows), progress, "refits") as report:
         engine = Engine(list(entries.values()), table, design, executor, folder, report)
         outcomes = dict(zip(entries, engine.run(), strict=True))
     record = tables.tabulate(outcomes, combinations, rosters, table, design, settings)

@@ -78,7 +78,9 @@ def _skewness(losses: np.ndarray, simulated: np.ndarray, seed: int) -> pd.Series
     mean, deviation = simulated.mean(axis=0), simulated.std(axis=0)
     moving = deviation > 0
     histories = np.random.default_rng(seed).permuted(simulated, axis=0)
-    standardised = (mean - np.vstack([losses, histories])).compress(moving, axis=1) / deviation[moving]
+    standardised = (mean - np.vstack([losses, histories])).compress(moving, axis=1) / deviation[
+        moving
+    ]
     observed, *replicated = (skewness_and_kurtosis(each)[0] for each in standardised)
     lower, upper = np.quantile(replicated, _BAND)
     return pd.Series(

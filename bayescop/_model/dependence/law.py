@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -39,8 +39,8 @@ class Position(NamedTuple):
     nodes: tuple[int, ...]
 
 
-class CopulaLaw(Law):
-    """A copula for each column. Each measure has a row for each pair, or one row for all."""
+class Measures(ABC):
+    """How strongly pairs depend. Each measure has a row for each pair, or one row for all."""
 
     @abstractmethod
     def tau(self) -> Array:
@@ -71,6 +71,25 @@ class CopulaLaw(Law):
         if first != second:
             return self.opposite_tail()
         return self.upper_tail() if first > 0 else self.lower_tail()
+
+    def position(self) -> Position:
+        """Locate the pairs in their family."""
+        raise SpecError(f"{type(self).__name__} needs a method `position` for this measure.")
+
+    def dependence(self, measure: str) -> Array:
+        """Return one of the `MEASURES`, by name."""
+        if measure == "theta":
+            raise SpecError(
+                "Only a Clayton, Gumbel or Frank copula has theta. In a Mixture, name the "
+                'component too, as in "c2.theta".'
+            )
+        if measure not in MEASURES:
+            raise SpecError(f"Only a Mixture has {measure}.")
+        return getattr(self, measure)()
+
+
+class CopulaLaw(Measures, Law):
+    """A copula for each column. Each measure has a row for each pair, or one row for all."""
 
     def marginal_log_density(self, data: Rows, observed: Rows | None) -> Array:
         """Return the log-density of the scores that are observed. The others must be 0."""
@@ -112,10 +131,6 @@ class CopulaLaw(Law):
         each_pair = np.zeros((order * (order - 1) // 2, 1))
         return matrices.from_pairs(self.correlation() + each_pair), 6.0
 
-    def position(self) -> Position:
-        """Locate the pairs in their family."""
-        raise SpecError(f"{type(self).__name__} needs a method `position` for this measure.")
-
     def h(self, first: Array, second: Array) -> tuple[Array, Array]:
         """For a pair, return the scores of `second` given `first` and of `first` given `second`.
 
@@ -126,16 +141,6 @@ class CopulaLaw(Law):
     def h_inverse(self, first: Array, conditional: Array) -> Array:
         """For a pair, return the `second` whose score given `first` is `conditional`."""
         raise SpecError("This copula cannot be a pair in a vine.")
-
-    def dependence(self, measure: str) -> Array:
-        if measure == "theta":
-            raise SpecError(
-                "Only a Clayton, Gumbel or Frank copula has theta. In a Mixture, name the "
-                'component too, as in "c2.theta".'
-            )
-        if measure not in MEASURES:
-            raise SpecError(f"Only a Mixture has {measure}.")
-        return getattr(self, measure)()
 
 
 def in_columns(scores: Rows, places: Places) -> Rows:

@@ -16,7 +16,7 @@ from bayescop._model.dependence.families.base import CorrelationLink
 from bayescop._model.dependence.families.elliptical import normal_given
 from bayescop._model.dependence.families.gaussian import GaussianLaw, gaussian_log_density
 from bayescop._model.dependence.families.t import TLaw, t_log_density
-from bayescop._model.dependence.law import CopulaLaw, Places
+from bayescop._model.dependence.law import CopulaLaw, Measures, Places
 from bayescop._model.process import Noise
 from bayescop._special import gamma, student
 from bayescop._support.errors import SpecError
@@ -143,7 +143,7 @@ class FactorLaw(CopulaLaw):
             return ops.take(square, first * order + second)
         return drift.drifting_correlations(self.loadings, *self.moving, np.array([first, second]))
 
-    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
+    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> Measures:
         rho = self._correlations(first, second)
         return _GaussianPairs(rho) if self.nu is None else _TPairs(rho, self.nu)
 

@@ -26,7 +26,7 @@ from bayescop._model.dependence.families.skewt import moments
 from bayescop._model.dependence.families.skewt.family import link_at, shared_out
 from bayescop._model.dependence.families.skewt.law import Regression, SkewTLaw, skewt_log_density
 from bayescop._model.dependence.families.skewt.pairs import Pairs, SkewTPairs
-from bayescop._model.dependence.law import CopulaLaw, Places
+from bayescop._model.dependence.law import Measures, Places
 from bayescop._model.process import Noise
 from bayescop._special import gamma, skew_student
 
@@ -106,7 +106,7 @@ class SkewFactorLaw(FactorLaw):
     def correlation(self) -> Array:
         return self.dependence("correlation")
 
-    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> CopulaLaw:
+    def _of_pairs(self, first: np.ndarray, second: np.ndarray) -> Measures:
         deltas = ops.take(self.delta, first), ops.take(self.delta, second)
         return SkewTPairs(Pairs(self._correlations(first, second), *deltas, self.nu))
 

@@ -19,7 +19,7 @@ from bayescop._model.dependence import gaps
 from bayescop._model.dependence.families.skewt import moments
 from bayescop._model.dependence.families.skewt.pairs import Pairs, SkewTMeasures
 from bayescop._model.dependence.families.t import uncorrelated
-from bayescop._model.dependence.law import Places, given_first, in_columns
+from bayescop._model.dependence.law import CopulaLaw, Places, given_first, in_columns
 from bayescop._model.process import Noise
 from bayescop._special import hidden_truncation, skew_student, student
 
@@ -50,7 +50,7 @@ class Regression(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SkewTLaw(SkewTMeasures):
+class SkewTLaw(SkewTMeasures, CopulaLaw):
     """Ψ is the packed matrix `q` scaled to a unit diagonal. `delta` is a number or a column."""
 
     q: Rows

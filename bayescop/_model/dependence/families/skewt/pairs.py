@@ -10,12 +10,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from bayescop._engine import ops
-from bayescop._engine.graph import Array, Rows, shape_of
+from bayescop._engine.graph import Array, shape_of
 from bayescop._model.dependence.families.elliptical import pair_matrix
 from bayescop._model.dependence.families.skewt import moments, ranks
 from bayescop._model.dependence.families.t import TLaw
-from bayescop._model.dependence.law import CopulaLaw, Position
-from bayescop._model.process import Noise
+from bayescop._model.dependence.law import Measures, Position
 from bayescop._special import hidden_truncation, piecewise, student
 
 _FAR = 1e9
@@ -75,7 +74,7 @@ def _far_quantile(delta: Array, nu: Array) -> Array:
     return -_FAR * np.exp(log_ndtr(student.to_score(slant, nu + 1)) / nu)
 
 
-class SkewTMeasures(CopulaLaw):
+class SkewTMeasures(Measures):
     """The measures of a copula whose pairs are skew t."""
 
     @abstractmethod
@@ -118,15 +117,6 @@ class SkewTPairs(SkewTMeasures):
     """Only the measures of some pairs, which need not make up a whole matrix."""
 
     pairs: Pairs
-
-    def log_density(self, data: Rows) -> Array:
-        raise NotImplementedError
-
-    def sample(self, noise: Noise) -> Rows:
-        raise NotImplementedError
-
-    def rosenblatt(self, data: Rows) -> Rows:
-        raise NotImplementedError
 
     def _pairs(self) -> Pairs:
         return self.pairs
