@@ -50,7 +50,7 @@ def test_a_funnel_is_sampled_down_its_neck_without_a_divergence(brief):
 @pytest.mark.parametrize("brief", [True, False])
 def test_a_wrong_transport_changes_nothing_but_the_speed(brief):
     column, root = np.array([[0.5], [-1.0]]), np.array([[1.0, 0.0], [0.8, 0.6]])
-    wrong = Transport(column, 2 + column, 0.7 * column, root)
+    wrong = Transport(column, 2 + column, 0.7 * column, 0.3 + column / 5, root)
     draws = Team(program_of(lambda x: -0.5 * x * x, 2), wrong, seeds(), 1, 0.7).advance(
         10**4, brief
     )
@@ -70,7 +70,9 @@ def test_the_right_transport_gives_independent_draws_for_three_gradients():
 
 def test_the_kernels_force_is_the_gradient_of_its_potential():
     column = np.array([[0.5], [-1.0], [0.2]])
-    transport = Transport(column, 2 + column, 0.7 * column, np.eye(3) + 0.2 * np.arange(3))
+    transport = Transport(
+        column, 2 + column, 0.7 * column, 0.3 + column / 5, np.eye(3) + 0.2 * np.arange(3)
+    )
     program, z = program_of(funnel, 3), np.array([0.3, -0.4, 0.8])
 
     def state_at(z):

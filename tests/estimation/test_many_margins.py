@@ -61,7 +61,9 @@ def test_the_weights_of_a_bent_and_patched_proposal_are_right():
     x = Traced(2)
     target = Program([x], [-0.5 * ops.total(np.square(x))])
     column = np.array([[1.0], [-0.5]])
-    bulk = Transport(column, 2 + column, 0.6 * column, np.array([[1.0, 0.0], [0.4, 0.5]]))
+    bulk = Transport(
+        column, 2 + column, 0.6 * column, 0.1 + 0 * column, np.array([[1.0, 0.0], [0.4, 0.5]])
+    )
     proposal = metropolis.Proposal(bulk, (Transport.normal(-column[:, 0], np.eye(2) / 4),))
     random = np.random.default_rng(0)
     points, log_weights = proposal.weighed(target, 200_000, random)

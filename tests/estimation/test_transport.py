@@ -1,5 +1,7 @@
 """The sampler's change of variables, on distributions whose best map is known."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,9 +14,9 @@ COVARIANCE = np.array([[4.0, 1.7, 0.0], [1.7, 1.0, 0.1], [0.0, 0.1, 0.25]])
 UNIT = Transport.normal(np.zeros(3), np.eye(3))
 
 
-def bent(*bends):
+def bent(*bends, stretches=(1e-3,) * 3):
     plain = Transport.normal(np.array([1.0, -2.0, 0.0]), COVARIANCE)
-    return Transport(plain.centre, plain.scale, np.array(bends)[:, None], plain.root)
+    return replace(plain, bend=np.c_[list(bends)], stretch=np.c_[list(stretches)])
 
 
 def jacobian(transport, z):
@@ -24,7 +26,7 @@ def jacobian(transport, z):
 
 @given(st.tuples(*[st.floats(-0.8, 0.8)] * 3), st.tuples(*[st.floats(-5, 5)] * 3))
 def test_the_inverse_gives_the_point_and_the_jacobian(bends, z):
-    transport, z = bent(*bends), np.array(z)
+    transport, z = bent(*bends, stretches=(1e-3, 0.2, 0.5)), np.array(z)
     back, (ours,) = transport.inverse(transport(z[:, None]))
     np.testing.assert_allclose(back[:, 0], z, atol=1e-9)
     assert abs(ours - np.linalg.slogdet(jacobian(transport, z))[1]) < 1e-6
@@ -55,6 +57,11 @@ def test_a_few_draws_recover_a_normal_far_better_than_their_own_covariance():
 def test_a_few_draws_recover_the_skewness():
     target = bent(0.6, -0.4, 0.0)
     np.testing.assert_allclose(refit_to(target, 300).bend, target.bend, atol=0.1)
+
+
+def test_a_few_draws_recover_the_fat_tails():
+    target = bent(0.6, -0.4, 0.0, stretches=(0.4, 1e-3, 0.3))
+    np.testing.assert_allclose(refit_to(target, 300).stretch, target.stretch, atol=0.12)
 
 
 def test_chains_that_did_not_move_leave_the_map_as_it_is():

@@ -200,28 +200,33 @@ def _integrate(record: Any, facts: Any, start: Any, end: Any, time: float, halvi
 def _evaluate(record: Any, state: Any) -> bool:
     """Carry z to x as `Transport` does, and the gradient back. Tell whether all is finite."""
     size, centre = record[_SIZE], doubles_at(record[_TRANSPORT])
-    scale, bend, root = advance(centre, size), advance(centre, 2 * size), advance(centre, 3 * size)
+    scale, bend, stretch = (
+        advance(centre, size),
+        advance(centre, 2 * size),
+        advance(centre, 3 * size),
+    )
+    slopes, curving = advance(centre, 4 * size), advance(centre, 5 * size)
     z, x, force = _part(state, Z, size), _part(state, X, size), _part(state, FORCE, size)
     gradient, log_slopes = _part(state, GRADIENT, size), 0.0
-    y = advance(root, size * size)
     for i in range(size):
-        mixed, row = 0.0, advance(root, i * size)
+        y, row = 0.0, advance(centre, (6 + i) * size)
         for j in range(size):
-            mixed += row[j] * z[j]
-        radius = math.sqrt(mixed * mixed + BEND_WIDTH * BEND_WIDTH)
-        x[i] = centre[i] + scale[i] * (mixed + bend[i] * (radius - BEND_WIDTH))
-        y[i], force[i] = mixed, 0.0
+            y += row[j] * z[j]
+        s, v = stretch[i], math.sinh(stretch[i] * y) / stretch[i]
+        radius, inner = math.sqrt(v * v + BEND_WIDTH * BEND_WIDTH), math.sqrt(1 + s * s * v * v)
+        outer = 1 + bend[i] * v / radius
+        x[i] = centre[i] + scale[i] * (v + bend[i] * (radius - BEND_WIDTH))
+        bending = bend[i] * BEND_WIDTH * BEND_WIDTH / (radius * radius * radius * outer)
+        slopes[i], curving[i] = inner * outer, bending * inner + s * s * v / inner
+        log_slopes += math.log(slopes[i])
+        force[i] = 0.0
     failed = log_density(size, x, gradient, advance(state, LP), advance(record, _PROGRAM))
     for i in range(size):
-        radius, row = math.sqrt(y[i] * y[i] + BEND_WIDTH * BEND_WIDTH), advance(root, i * size)
-        slope = 1 + bend[i] * y[i] / radius
-        curving = bend[i] * BEND_WIDTH * BEND_WIDTH / (radius * radius * radius)
-        pull = gradient[i] * scale[i] * slope + curving / slope
-        log_slopes += math.log(slope)
+        pull, row = gradient[i] * scale[i] * slopes[i] + curving[i], advance(centre, (6 + i) * size)
         for j in range(size):
             force[j] += row[j] * pull
     state[POTENTIAL] = -state[LP] - log_slopes
-    return failed == 0
+    return failed == 0 and log_slopes < np.inf
 
 
 @compiled
