@@ -153,7 +153,7 @@ class _Chain:
         going: Callable[[int], bool],
     ) -> Draws:
         """Make draws a few at a time, for as long as `going`, which is told how many, agrees."""
-        states, facts = self._blank(step, depth, count)
+        states, facts = blank_rows(self._random, len(self._point), step, depth, count)
         vector(states, transition.Z)[0] = transport.inverse(self._point[:, None])[0][:, 0]
         record, packed = self._program.sampler_record(), transport.packed()
         few, made = max(int(_WORK_AT_ONCE * step / max(self._program.work, 1000)), 1), 0
@@ -175,20 +175,6 @@ class _Chain:
         points, gradients = (vector(states, i) for i in (transition.X, transition.GRADIENT))
         return Draws(points, gradients, facts[..., transition.ACCEPTANCE], statistics)
 
-    def _blank(self, step: float, depth: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rows that the kernel is to fill, with their random numbers in place."""
-        random, size = self._random, len(self._point)
-        states = np.zeros((count + 1, transition.state_width(size)))
-        vector(states, transition.MOMENTUM)[1:] = random.standard_normal((count, size))
-        facts = np.zeros((count, transition.FACTS))
-        facts[:, transition.STEP] = step * random.uniform(1 - _JITTER, 1 + _JITTER, count)
-        # Half of a long trajectory may be half a turn, which would only mirror the point.
-        leeway = 0.25 - 0.5**depth
-        facts[:, transition.SHIFT] = random.uniform(0.5 - leeway, 0.5 + leeway, count)
-        facts[:, transition.PLACE] = random.random(count)
-        facts[:, transition.TURNS] = random.integers(2**depth, size=count)
-        return states, facts
-
     def _start(self, transport: Transport) -> np.ndarray:
         """Draw from the transport, nearer its centre if the density vanishes there."""
         size, peak = len(transport.root), self._program.value(transport.centre[:, 0])
@@ -198,6 +184,22 @@ class _Chain:
             if value > peak - 2 * size - 10 and np.isfinite(gradient).all():
                 break
         return start
+
+
+def blank_rows(
+    random: np.random.Generator, size: int, step: float, depth: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows that the kernel is to fill, with their random numbers in place."""
+    states = np.zeros((count + 1, transition.state_width(size)))
+    vector(states, transition.MOMENTUM)[1:] = random.standard_normal((count, size))
+    facts = np.zeros((count, transition.FACTS))
+    facts[:, transition.STEP] = step * random.uniform(1 - _JITTER, 1 + _JITTER, count)
+    # Half of a long trajectory may be half a turn, which would only mirror the point.
+    leeway = 0.25 - 0.5**depth
+    facts[:, transition.SHIFT] = random.uniform(0.5 - leeway, 0.5 + leeway, count)
+    facts[:, transition.PLACE] = random.random(count)
+    facts[:, transition.TURNS] = random.integers(2**depth, size=count)
+    return states, facts
 
 
 def run_chains(
