@@ -2,13 +2,19 @@
 
 Parameters are drawn from the prior, data from the model, and the posterior from NUTS. If all of
 it is right, each true value's rank among thinned draws is uniform, and a 90% interval covers the
-true VaR 90% of the time. No replication is left out, whether or not its sampler diverged.
+true VaR 90% of the time. Each fit has the default settings, so the rule for stopping is tested too.
+No replication is left out, whether or not it converged.
+
+With --keep FOLDER each replication is saved as it ends, and a study goes on from where it stopped.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
+import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,6 +51,7 @@ STUDIES = {
 
 
 DELETED = {"gaps": 0.3}
+FACTS = ["covered", "diverged", "repeated", "continued", "converged", "seconds"]
 
 
 def replicate(
@@ -60,7 +67,7 @@ def replicate(
     returns = returns.mask(random.random(returns.shape) < deleted)
 
     data = {"units": "percent", "missing": "skip"}
-    fit = model.fit(returns, **data, draws=400, chains=2, seed=seed, progress=False)
+    fit = model.fit(returns, **data, seed=seed, progress=False)
     true = pd.Series(truth, likelihood.names)
     draws = fit.draws.iloc[np.arange(KEPT_DRAWS) * len(fit.draws) // KEPT_DRAWS]
     risk = fit.risk(levels=LEVEL, seed=seed, paths=2**17).iloc[0]
@@ -68,7 +75,10 @@ def replicate(
     return {
         **(draws < true).sum(),
         "covered": risk["VaR_lower"] <= exact["VaR"].iloc[0] <= risk["VaR_upper"],
-        "diverged": bool(fit._estimate.sampler["diverging"].any()),
+        "diverged": fit._estimate.sampler["diverging"].any(),
+        "repeated": fit._estimate.record["runs"] > 1,
+        "continued": len(fit.draws) > 2000,
+        "converged": fit.converged,
     }
 
 
@@ -90,21 +100,31 @@ def band_p_values(ranks: np.ndarray) -> tuple[np.ndarray, float]:
     return each, 1 - (1 - each.min()) ** len(each)
 
 
-def replications_of(name: str, replications: int) -> pd.DataFrame:
+def replications_of(name: str, replications: int, folder: Path | None = None) -> pd.DataFrame:
     """Run one study, with a row for each replication."""
     model, assets = STUDIES[name]()
     template = pd.DataFrame(np.random.default_rng(0).normal(size=(50, assets))).add_prefix("A")
     table = model._table(template, "percent", "log")
     likelihood = bind(model._process(table.assets), table)
     truths = prior_draws(likelihood, 4 * replications, seed=0)[::4]
-    deleted = DELETED.get(name, 0.0)
-    return pd.DataFrame(replicate(model, likelihood, x, i, deleted) for i, x in enumerate(truths))
+    file = folder / f"{name}-{replications}.json" if folder else None
+    rows = json.loads(file.read_text()) if file and file.exists() else []
+    for number in range(len(rows), replications):
+        start = time.process_time()
+        row = replicate(model, likelihood, truths[number], number, DELETED.get(name, 0.0))
+        rows.append(
+            {k: float(x) for k, x in row.items()} | {"seconds": time.process_time() - start}
+        )
+        if file:
+            file.with_suffix(".draft").write_text(json.dumps(rows))
+            file.with_suffix(".draft").replace(file)
+    return pd.DataFrame(rows)
 
 
-def study(name: str, replications: int) -> None:
+def study(name: str, replications: int, folder: Path | None = None) -> None:
     """Run one study and print its verdict."""
-    results = replications_of(name, replications)
-    ranks = results.drop(columns=["covered", "diverged"])
+    results = replications_of(name, replications, folder)
+    ranks, counts = results.drop(columns=FACTS), results[FACTS].sum().astype(int)
     each, overall = band_p_values(ranks.to_numpy())
     outside = [f"{ranks.columns[i]} (p = {each[i]:.3f})" for i in np.flatnonzero(each < 0.05)]
     print(
@@ -112,7 +132,9 @@ def study(name: str, replications: int) -> None:
         f"joint band p = {overall:.2f}; "
         f"outside their own 95% band: {', '.join(outside) or 'none'}; "
         f"VaR covered in {results['covered'].mean():.1%}; "
-        f"{results['diverged'].sum()} runs with a divergence",
+        f"{counts['diverged']} fits with a divergence, {counts['repeated']} that discarded a run, "
+        f"{counts['continued']} of over 2,000 draws, {counts['converged']} converged; "
+        f"{counts['seconds']} processor seconds",
         flush=True,
     )
 
@@ -121,8 +143,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--keep", type=Path)
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", bc.ConvergenceWarning)  # short chains, counted above
+    if arguments.keep:
+        arguments.keep.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", bc.ConvergenceWarning)  # counted above
     warnings.simplefilter("ignore", bc.DataWarning)
     for chosen in arguments.studies:
-        study(chosen, arguments.replications)
+        study(chosen, arguments.replications, arguments.keep)

@@ -43,13 +43,18 @@ def problems(diagnostics: pd.DataFrame, diverging: np.ndarray) -> tuple[str, ...
     return tuple(found)
 
 
+def least_ess(diagnostics: pd.DataFrame) -> float:
+    """Return the smallest effective sample size, which is NaN if a parameter has none."""
+    return float(diagnostics[["ess_bulk", "ess_tail"]].to_numpy().min())
+
+
 def further_draws(diagnostics: pd.DataFrame, diverging: np.ndarray, longest: int) -> int:
     """Count the draws to add to each chain: none if they are ample, or if more would not help.
 
     Chains that stopped as soon as they passed would often stop on a lucky estimate. So they stop
     only with half as much ESS again as passing needs, and are judged only a few times.
     """
-    length, ess = diverging.shape[1], diagnostics[["ess_bulk", "ess_tail"]].to_numpy().min()
+    length, ess = diverging.shape[1], least_ess(diagnostics)
     if diverging.any() or not ess * longest / length >= LEAST_ESS:
         return 0
     if ess >= _AMPLE_ESS and not problems(diagnostics, diverging):

@@ -30,7 +30,7 @@ from bayescop._support.threads import available_cores
 # discarded and the next row is tried.
 _RUNS = (Settings(500, 0, 0.85, brief=True), Settings(750, 100, 0.95), Settings(1000, 200, 0.99))
 _FUNNEL_RUNS = (Settings(500, 0, 0.9), *_RUNS[1:])
-_FEWEST_IN_ALL, _LONGEST_CHAIN = 2000, 3000
+_FEWEST_IN_ALL, _MOST_IN_ALL, _LONGEST_CHAIN = 2000, 12_000, 3000
 _AS_ASKED = Settings(1000, 80, 0.9)
 _DRAWS_WORTH_A_PILOT, _PILOT_PER_COORDINATE, _PILOT_RANGE = 500, 12, (240, 1000)
 _HOPELESS_STEPS, _HOPELESS_R_HAT = 200, 1.2
@@ -174,16 +174,17 @@ class _Sampler:
 
     def run(self, settings: Settings, title: str) -> _Run:
         """Make the draws that are planned and, unless the user chose those, more if need be."""
-        run = self._judged(self._advance(settings.draws, settings.brief, title))
+        brief, longest = settings.brief, max(_LONGEST_CHAIN, _MOST_IN_ALL // self._options.chains)
+        run = self._judged(self._advance(settings.draws, brief, title))
         while self._options.until_converged and not run.apart:
             diverging = run.draws.statistics["diverging"]
-            more = convergence.further_draws(run.diagnostics, diverging, _LONGEST_CHAIN)
+            more = convergence.further_draws(run.diagnostics, diverging, longest)
             if not more or run.is_hopeless(1):
                 break
             for (_, team), draws in zip(self.teams, run.by_team, strict=True):
                 team.refit(draws)
             # Where brief trajectories have mixed poorly, the transport misses something.
-            brief = settings.brief and more < run.length
+            brief = brief and convergence.least_ess(run.diagnostics) >= convergence.LEAST_ESS
             later = self._advance(more, brief, f"{title} for longer")
             pairs = zip(run.by_team, later, strict=True)
             run = self._judged([joined(pair, axis=1) for pair in pairs])
