@@ -61,7 +61,7 @@ class Loops:
             v = {i: rows[i][0] for i in self.narrow}
             self._compute(self.outer, v)
             states = [variable(slots.builder, rows[i][0]) for i in self.states]
-            with counting(columns) as t:
+            with counting(columns, independent=not states) as t:
                 v |= {i: rows[i][t] for i in self.wide} | {i: states[i][0] for i in self.states}
                 self._compute(self.inner, v)
                 for i, (slot, output) in enumerate(self.results):
@@ -79,7 +79,7 @@ class Loops:
             paths = self.results if self.states else []
             carried = [variable(slots.builder, d_rows[slot][columns - 1]) for slot, _ in paths]
             # Date t's inputs act on date t + 1, so the last date has nothing to pass back.
-            with counting(columns - 1 if paths else columns) as done:
+            with counting(columns - 1 if paths else columns, independent=not paths) as done:
                 t = columns - 2 - done if paths else done
                 shares = self._shares_of_date(rows, t, v, carried)
                 for i in sums.keys() & shares.keys():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from llvmlite import ir
 
 FLOAT, INTEGER = ir.DoubleType(), ir.IntType(64)
+_LONG_BODY = 50
 
 
 def _arithmetic(on_floats: str, on_integers: str = "", reflected: bool = False) -> Any:
@@ -112,8 +113,12 @@ def variable(builder: ir.IRBuilder, start: Any = None, kind: ir.Type = FLOAT) ->
 
 
 @contextmanager
-def counting(count: Value) -> Iterator[Value]:
-    """Write a loop over 0, …, `count` − 1, whose body is whatever is written inside."""
+def counting(count: Value, independent: bool = False) -> Iterator[Value]:
+    """Write a loop over 0, …, `count` − 1, whose body is whatever is written inside.
+
+    If its turns are `independent`, several vectors are worked on side by side. LLVM does that least
+    for long bodies, where it gains most: each step of a logarithm waits for the one before.
+    """
     builder, counter = count.builder, variable(count.builder, 0, INTEGER)
     test, body, end = (builder.append_basic_block() for _ in range(3))
     builder.branch(test)
@@ -122,8 +127,18 @@ def counting(count: Value) -> Iterator[Value]:
     builder.position_at_end(body)
     yield index
     counter[0] = index.emit("add", index.held, INTEGER(1), flags=["nsw"])
-    builder.branch(test)
+    latch = builder.branch(test)
+    if independent:
+        vectors = 4 if len(body.instructions) > _LONG_BODY else 2
+        latch.set_metadata("llvm.loop", _interleaving(builder.module, vectors))
     builder.position_at_end(end)
+
+
+def _interleaving(module: ir.Module, vectors: int) -> Any:
+    hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(vectors)])
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, hint)  # LLVM knows a loop's metadata by its naming itself
+    return loop
 
 
 def define(
