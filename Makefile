@@ -6,10 +6,10 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 PYTEST ?= -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint notebooks benchmarks
+.PHONY: demo test test-slow lint docs notebooks benchmarks
 
 demo: $(VENV)/.with-base
-	$(BIN)/bayescop risk --seed 1
+	$(BIN)/bayescop risk --model recommended --value 1e6 --seed 1
 
 test: $(VENV)/.with-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST)
@@ -22,6 +22,11 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 notebooks: $(VENV)/.with-notebooks
 	$(BIN)/python notebooks/run.py $(NOTEBOOKS)

@@ -2,6 +2,14 @@
 
 Parameters have the names that a fit's `summary` shows, without the brackets. Each distribution
 has a log-density with its gradient, and random draws.
+
+A margin or a copula with a recursion is one series. Its draws start as ``observed`` does, or else
+from ``initial_variance`` or after 2,000 steps of burn-in. Outside the valid region, such as at a
+persistence of 1, the density is zero and NUTS diverges, so choose priors that stay inside.
+
+To estimate margins and a copula together, stack each margin's `normal_scores` on the last axis, and
+add ``pm.Potential("copula", pm.logp(Copula.dist(..., scores=True), scores))``. A Potential takes no
+part in predictive sampling or ``pm.compute_log_likelihood``.
 """
 
 from __future__ import annotations

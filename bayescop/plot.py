@@ -3,6 +3,10 @@
 Each function returns a matplotlib figure made by pyplot: show it with ``plt.show()``, save it
 with ``savefig``, or change it through its ``axes``. Bands are equal-tailed posterior intervals,
 so a point estimate has none.
+
+In a notebook, end the line with a semicolon to see the figure only once. Names are drawn as they
+are written, never as mathematics. Chinese, Japanese and Korean ones need a font such as Noto Sans
+CJK, which is used if it is installed.
 """
 
 from __future__ import annotations

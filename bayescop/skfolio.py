@@ -82,6 +82,14 @@ class PosteriorPrior(BasePrior):
     feature_names_in_ : numpy.ndarray
         Their names, if X has them. Otherwise `fit_` calls them ``x0``, ``x1`` and so on.
 
+    Notes
+    -----
+    It also goes into ``RiskBudgeting``, ``EntropyPooling``, ``cross_val_predict`` and a grid
+    search. ``regressors`` and ``active_mask`` are routed metadata. Gaps need ``missing="skip"`` or
+    the model ``"recommended"``. An asset with under 30 returns, or one that is inactive on the last
+    date, gets no weight. Simulation adds a standard error of σ / √n_samples to each expected
+    return.
+
     Examples
     --------
     >>> prior = PosteriorPrior(Model(), random_state=1)

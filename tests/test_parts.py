@@ -1,7 +1,4 @@
-"""The parts that docs/extending.md builds, against independent calculations."""
-
-import re
-from pathlib import Path
+"""The parts that docs/how-to/extend.md builds, against independent calculations."""
 
 import numpy as np
 import pytest
@@ -9,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayescop as bc
+from docs.examples import ROOT, blocks
 from tests.checks import assert_posterior_gradient, markets
 
 RETURNS = markets(300)[["SP500", "WTI"]]
@@ -17,11 +15,10 @@ VALUES = {"mu": 0.0, "omega": 4e-6, "alpha": 0.08, "beta": 0.8, "shift": 0.9, "t
 
 @pytest.fixture(scope="module")
 def own():
-    page = (Path(__file__).parents[1] / "docs" / "extending.md").read_text("utf-8")
     own = {"bc": bc, "parts": bc.parts, "__name__": __name__.partition(".")[0]}
-    for block in re.findall(r"```python\n(.*?)```", page, re.S):
+    for block in blocks(ROOT / "docs" / "how-to" / "extend.md", "python"):
         if "class " in block:
-            exec(block.partition("\n\n\nsmoothed")[0], own)
+            exec(block, own)
     return own
 
 

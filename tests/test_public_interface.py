@@ -22,7 +22,7 @@ RESULTS = {
     *("Advice", "Backtest", "Bivariate", "Comparison", "Diagnostics", "Economy", "Fit"),
     *("FundFit", "MarginSelection", "MovingWindow", "Projection", "Stack"),
 }
-# Of the parts and their bases, only what docs/extending.md describes is public.
+# Of the parts and their bases, only what the docstring of bayescop.parts describes is public.
 HOOKS = {
     *("declare", "p", "q", "only_pairs", "centre", "log_density", "to_score", "from_score"),
     *("absolute_mean", "downside_variance", "rosenblatt", "sample", "h", "h_inverse"),

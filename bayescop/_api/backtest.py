@@ -135,6 +135,35 @@ def backtest(
         If the data would mislead a model, a window's fit is implausible, the limits on scenarios
         affected an ES, or gaps kept out an asset or many periods. See `Backtest.warnings`.
 
+    Notes
+    -----
+    **A Margin** is fitted to the portfolio's returns per unit of gross exposure, which are simple
+    returns if there is a short position. Beyond one step it compounds them, as if the portfolio
+    were restored every date. Baselines use the window up to each forecast, whatever `refit_every`
+    is.
+
+    **Scenarios.** By default `paths` is the larger of 8,192 and 16 over the smallest level, rounded
+    up to a power of 2. It is halved from a horizon of 20, and again from 40.
+
+    **Windows that fail** or do not converge use the last good fit. Before there is one they use the
+    last unconverged fit, or else have no forecasts. Models are ranked on the dates that all have.
+
+    **Refitting the margins** fits them as if the assets were independent, and pairs their draws
+    with the first window's draws of the dependence. That is not the posterior of any window: the
+    uncertainty of the dependence never shrinks or moves. A dynamic copula still responds to new
+    data. VEC and BEKK have no separate margins, and are refused.
+
+    **Gaps.** To join, an asset needs returns on half of the window, but on at least 30 dates and at
+    most 100. One that has left is held again from the date after its returns resume, unless a refit
+    has passed. Its risk is its holding's size times its standard deviation in the window. A closed
+    market is not scored as a zero, because that would make every VaR look cautious. Baselines and a
+    `Margin` use the dates on which at most a tenth of the portfolio's risk is missing, and give a
+    missing asset the others' mean move in standard deviations. So after a late listing, historical
+    simulation may rest on as few as 100 dates.
+
+    **Checkpoints** from other data or settings are refused. Without a `seed`, the
+    folder's own is used. Only the calling process writes there, so a cluster needs no shared disk.
+
     Examples
     --------
     >>> models = {"bayes": Model(), "ewma": baselines.RiskMetrics()}  # doctest: +SKIP

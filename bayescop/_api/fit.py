@@ -274,6 +274,14 @@ class Fit(Surveying, FitPaths, FitChecks, Generic[Spec]):
             correlations. By default, as for `plot.correlation_map`.
         **risk
             The arguments of `risk`, such as `weights`, `value`, `levels` and `horizon`.
+
+        Notes
+        -----
+        To stay short, it plots the six assets with the largest holding times standard deviation,
+        and lists the 15 most correlated pairs. Beyond 30 assets its tables show 15 and fold the
+        rest away, and beyond 200 parameters each kind has one row. The portfolio's own breaches are
+        counted on its last 250 to 2,000 dates, at `params` and for levels from 0.4%. The
+        posterior-predictive checks are left to `diagnostics`.
         """
         from bayescop._report.fit_report import write_dependence_report, write_risk_report
 

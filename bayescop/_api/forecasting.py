@@ -41,7 +41,14 @@ class Forecasting(ABC):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Every reason not to trust the results, in plain sentences. A sound fit has none."""
+        """Every reason not to trust the results, in plain sentences. A sound fit has none.
+
+        They follow from the data and the estimate, so `load` and `update` work them out again. The
+        limits are wide, so a model that is merely poor passes: diagnostics and backtests judge
+        that. A fit is implausible if over 3.5% of an asset's returns breach its own 1% VaR, or
+        under 1% its 5% VaR, far beyond chance; or if its volatility is absurd beside those returns.
+        A new return of over 20 usual sizes gives a warning that stays until you refit.
+        """
         return tuple(map(str, self._warnings))
 
     def risk(

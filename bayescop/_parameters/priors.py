@@ -43,6 +43,20 @@ class Prior:
     **arguments : float
         Its arguments, under PyMC's names. `lower` and `upper` truncate any distribution.
 
+    Notes
+    -----
+    In a specification's ``priors``, a name with a label, such as ``"nu[WTI]"``, comes before the
+    bare stem, and a `Model`'s entry before that of its parts. A prior on one pair of a correlation
+    matrix multiplies any LKJ prior.
+
+    A ``Prior`` of pymc-extras may stand for one of these. If it names a distribution above with
+    plain numbers, it is that prior for each label independently. Any other is sampled by PyMC.
+
+    The outermost specification's ``priors`` may also be a function of the data, which is called
+    inside a PyMC model and returns what `Model.observe` would be given. It needs ``method="nuts"``,
+    and cannot go into TOML. A saved fit keeps only the function's name, so to fit it again use
+    ``dataclasses.replace(fit.model, priors=function)``.
+
     Examples
     --------
     >>> Prior("Gamma", alpha=2, beta=0.1)

@@ -9,9 +9,9 @@ import bayescop as bc
 from bayescop._api.fit import record_of
 from bayescop._cli.scenarios import read_scenarios
 from bayescop._report import fit_report
+from docs.examples import ROOT, blocks
 from tests.cli.conftest import write_prices
 from tests.report.samples import Page, markets
-from tests.test_docs import ROOT, blocks
 
 RETURNS = markets()[:"2018-11-16"]
 FITTED = 330
@@ -175,7 +175,7 @@ def test_scenarios_are_risk_given_and_their_names_stay_text(day, normal):
 
 
 def test_the_manuals_scenarios_are_valid(normal):
-    (text,) = blocks(ROOT / "docs" / "daily-run.md", "toml")
+    (text,) = blocks(ROOT / "docs" / "how-to" / "daily-run.md", "toml")
     _, second = read_scenarios(text, record_of(normal).table, 1)
     expected = {"SP500": (-0.15, -0.05), "WTI": (0.2, np.inf)}
     assert second.arguments == {"given": expected, "horizon": 10}

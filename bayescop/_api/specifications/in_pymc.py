@@ -50,6 +50,13 @@ class InPyMC(Blueprint):
         pymc.Model
             Its observed variable has one log-likelihood term for each date. If `priors` is a
             function, it is the model of `observe`.
+
+        Notes
+        -----
+        Its one free variable, ``parameters``, holds every parameter that is neither fixed nor
+        derived. ``fit.idata`` is a trace of ``fit.model.pymc(data)``, for the fitted data or any
+        other with the columns in the same order. Start-up values and targets come from `data`: to
+        keep those of a fit, use its `update` and `simulate`.
         """
         from bayescop._pymc.vector_model import pymc_model
 
@@ -112,6 +119,26 @@ class InPyMC(Blueprint):
         SpecError
             If a name, a shape or a coordinate is wrong. The PyMC model is then unchanged.
 
+        Notes
+        -----
+        A given stem replaces its `Prior`, and leaves any pool. ``rho`` takes the pairs (0, 1), (0,
+        2), …, (1, 2), …, or a whole matrix: PyMC 6's ``LKJCorr`` is a Cholesky factor, so give
+        ``L @ L.T``. A mixture's ``weight`` takes every component's, and a name with a dot is passed
+        as ``**{"c1.theta": value}``. To observe several data sets, which need the same dates and
+        assets, give each a nested ``pm.Model(name=...)``.
+
+        If you give one of a constrained group, such as ``alpha``, the free ones keep to the room
+        that it leaves. The joint prior is the product of the densities, cut to the valid region. So
+        a value that leaves little room is rarer than your density says, and
+        ``pm.sample_prior_predictive`` does not show that. A prior on ``persistence`` and its shares
+        is exactly the marginal one.
+
+        A free variable's parents are the stems that its range depends on, so ``pm.do`` and
+        ``initvals`` work by name. Stems that share a region, such as ``ar1`` and ``ar2``, come from
+        one free variable, ``ar1_ar2``. The priors omit constants, so they give no marginal
+        likelihood. A predictive draw is a whole new series without gaps, from the state on the
+        data's first date.
+
         Examples
         --------
         >>> with pm.Model(coords={"asset": returns.columns}):  # doctest: +SKIP
@@ -161,6 +188,12 @@ class InPyMC(Blueprint):
         -----
         ConvergenceWarning
             If the chains have not converged, in a parameter or in another variable.
+
+        Notes
+        -----
+        A trace does not hold your priors. So the fit's ``model`` has the specification's, and
+        `plot.prior_posterior` and leave-future-out are refused. To refit under your own, give them
+        to the specification as a function: see `Prior`.
         """
         table = self._table(data, units, kind, missing, regressors)
         read = traces.Trace(trace, name)

@@ -70,6 +70,20 @@ def read_holdings(
     SpecError
         If an option is invalid.
 
+    Notes
+    -----
+    Of several columns, it takes the names that match most assets, and the amounts whose header says
+    weights or market value. Quantity times price stands in for a market value, with a warning.
+    Numbers without names are in the order of `assets`. A position is short if its amount or
+    quantity is negative, or if a column of sides says so.
+
+    Weights are percentages if they have percent signs, if the header says so, or if they add up to
+    100. They are fractions if their sizes add up to 10 or less, and are never rescaled.
+
+    Names also match without leading zeros and US decorations, as in ``AAPL US Equity`` and
+    ``NASDAQ:AAPL``. Numbers of shares alone, money in several currencies, rows of different dates,
+    money given as weights and percentages given as positions are refused.
+
     Examples
     --------
     >>> import io

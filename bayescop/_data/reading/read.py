@@ -111,6 +111,74 @@ def read_returns(
         For bad ticks, unadjusted splits, stale runs and long gaps, none of which is repaired, and
         if dropping dates costs over a tenth of them.
 
+    Notes
+    -----
+    **Formats.** The content decides the format: delimited text, xlsx, xls, ods or Parquet, plain or
+    compressed with gzip, bzip2, xz or zip. UTF-8, UTF-16 and UTF-32 are recognised, and a legacy
+    code page is guessed. A workbook's formulas are never run. A file may have 256 MB once unpacked,
+    1,000,000 rows, 2,000 columns and 25,000,000 cells, and all files together 2,000 assets.
+
+    **Layouts.** Besides wide and long tables, it reads quotes of one asset or several, a column of
+    dates for each asset, dates across the top, and rows without dates, which are taken oldest
+    first. A file of one unnamed asset gives it the file's name. Titles, footers, repeated headers
+    and columns that hold no prices are left out. Files of one asset for different periods are put
+    end to end, and two different values for one time are an error. From quotes it takes the total
+    return, else the adjusted close, else the close, else the last price. A price that matches a
+    column of returns on all but a few dates is adjusted to it.
+
+    **Vendors.** Their returns are simple. Of these fields, the first that a file has is read:
+
+    - CRSP: ``RET``, ``DlyRet`` or ``MthRet``; the same without dividends; the absolute price over
+      ``CFACPR`` or ``DlyCumFacPr``. Letter codes, −44 to −99 and zero prices are missing, and
+      ``DLRET`` is not added.
+    - Compustat: ``trt1m``; ``prccd * trfd / ajexdi``; ``prccm * trfm / ajexm``. Here and in CRSP a
+      security is named by its latest ticker, and `columns` also takes its identifier.
+    - CSMAR: ``Dretwd`` or ``Mretwd``; ``Adjprcwd``; the same without dividends; ``Clsprc`` or
+      ``Mclsprc``.
+    - NSE: the unadjusted close in the series EQ, BE, BZ, SM, ST or SZ. Another is read if named, as
+      in ``columns="ACME N1"``.
+
+    **Numbers** may have thousands marks, a decimal comma, a currency or percent sign, and brackets
+    or a trailing minus. Empty cells, ``NA``, ``null``, ``.``, ``-``, spreadsheet errors and codes
+    that the title declares are missing. Any other text is an error. ``1.234`` takes its decimal
+    mark from the other cells, and is a decimal in a comma-separated file if they leave it open.
+
+    **Dates** may be in the usual national forms, spreadsheet serials, Unix times, or columns of
+    year, month and day. A month, quarter or year is dated by its last day. A two-digit year is no
+    later than next year. A time with an offset keeps its date as written, and of several prices on
+    one date the last is used.
+
+    **Units.** Without a percent sign, returns are decimals if the median column's daily standard
+    deviation is below 0.05, and percent if it is above 0.15. Yields are in percent if the highest
+    lie between 0.3 and 30. Otherwise pass `units`. A series whose name, percent signs or negative
+    levels suggest yields is an error until you pass `kind` or `duration`.
+
+    **Joining.** With "drop", returns run from one common date to the next. In a file of returns an
+    empty cell counts as a holiday, so the other assets' returns on that date are added to their
+    next ones. With "keep", an asset without a price loses that date's return and the next, which
+    would span two dates. So does an empty cell among returns: if yours each span one date already,
+    give the table straight to `fit`. Even then a date is dropped if:
+
+    - some asset never trades on that day of the week, as with coins beside stocks;
+    - more assets are closed than open; or
+    - it is a holiday of an asset that would otherwise have no more returns than if all holidays
+      were dropped.
+
+    A holiday is a gap of one or two dates, or of up to 13 days if the asset has at least three
+    such. Late listings, suspensions and assets quoted on under nine tenths of their dates drop no
+    date. No return spans a time without any price of over 13 days and 2.5 usual periods (3 days in
+    a seven-day table).
+
+    **Stale prices.** `mark_stale` takes these zero returns as missing: runs of 10 or more; those on
+    a weekday on which the asset stands still nine times in ten; those that more assets share than
+    chance explains; and all of an asset's, if they are at most a tenth of its dates and over four
+    times as many as rounding explains.
+
+    **Suspect moves** give a warning. They are moves of over 1.8-fold and 8 robust standard
+    deviations, or of over 4.5-fold; as unusual a move near a split ratio; a spike of 15 deviations
+    that the next date undoes; and a change in yield of 50. A move among others nearly as large is
+    taken to be real.
+
     Examples
     --------
     >>> import io
