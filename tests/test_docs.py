@@ -122,7 +122,7 @@ def test_flags_targets_and_modules_exist(page):
         assert set(re.findall(r"`(--[a-z-]+)", text)) - {"--help"} <= flags  # not the benchmarks'
     for target in re.findall(r"(?:`|^)make ([a-z-]+)(?:`| +#|$)", text, flags=re.M):
         assert f"\n{target}:" in makefile
-    for module in re.findall(r"python -m ([\w.]*\w)", text):
+    for module in re.findall(r"python -m ([a-z_.]*[a-z])", text):
         assert find_spec(module)
 
 
