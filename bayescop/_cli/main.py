@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:
         with _plain_warnings(), reassuring(), rare_collections():
-            return _app()(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
+            return _app(arguments)(arguments or ["--help"], "bayescop", standalone_mode=False) or 0
     except KeyboardInterrupt:
         return _INTERRUPTED
     except typer.Abort as abort:
@@ -69,14 +69,16 @@ def _report(error: Exception) -> int:
     return _BAD_INPUT
 
 
-def _app() -> Any:
+def _app(arguments: Sequence[str] = ()) -> Any:
+    """Build the command that the `arguments` name, or else all of them."""
     app = typer.Typer(
         add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
     )
     app.callback()(_bayescop)
     of_risk = risk.risk, daily.daily, systemic.systemic
     of_models = fit.fit, compare.compare, backtest.backtest, models.models
-    for command in (*of_risk, *of_models, applications.fund, applications.alm):
+    every = *of_risk, *of_models, applications.fund, applications.alm
+    for command in [each for each in every if each.__name__ in arguments[:1]] or every:
         add_command(app, command)
     return typer.main.get_command(app)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["fft", "optimize", "stats", "xr"]
+__all__ = ["fft", "linalg", "optimize", "stats", "xr"]
 
 
 class _Lazy:
@@ -22,6 +22,9 @@ class _Lazy:
 
 if TYPE_CHECKING:
     import xarray as xr
-    from scipy import fft, optimize, stats
+    from scipy import fft, linalg, optimize, stats
 else:
-    fft, optimize, stats, xr = map(_Lazy, ("scipy.fft", "scipy.optimize", "scipy.stats", "xarray"))
+    fft, linalg, optimize, stats = (
+        _Lazy(f"scipy.{name}") for name in ("fft", "linalg", "optimize", "stats")
+    )
+    xr = _Lazy("xarray")

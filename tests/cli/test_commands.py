@@ -255,7 +255,8 @@ def test_a_saved_fits_risk_imports_no_library_that_it_does_not_need(run):
         assert main("risk prices.csv --fit f.nc --paths 4096".split()) == 0
         print(*sys.modules)
     """
-    needless = {"arviz", "matplotlib", "nutpie", "scipy.optimize", "scipy.stats", "xarray"}
+    needless = {"arviz", "matplotlib", "numba", "scipy.optimize", "scipy.stats", "xarray"}
+    run("risk", "prices.csv", "--fit", "f.nc", "--paths", "4096")  # compiling does need numba
     assert not needless & set(run_python(script, Path.cwd()).stdout.split())
 
 

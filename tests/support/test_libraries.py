@@ -46,3 +46,16 @@ def test_a_row_of_ties_has_weights_and_does_not_spoil_the_others():
     np.testing.assert_allclose(logsumexp(smoothed, axis=1), 0, atol=1e-12)
     assert not np.isnan(k).any()
     assert k[0] == pareto_smooth(rows[0][None])[1][0] < 0.7
+
+
+def test_the_late_import_of_scipys_linear_algebra_brings_no_blas_that_threads_miss(tmp_path):
+    script = """
+        from bayescop._api import fit
+        from bayescop._support import lazy, threads
+        from threadpoolctl import ThreadpoolController
+
+        limited = len(threads._blas_controller().info())
+        lazy.linalg.lapack.dposv, lazy.linalg.blas.dger
+        assert len(ThreadpoolController().select(user_api="blas").info()) == limited
+    """
+    run_python(script, tmp_path)

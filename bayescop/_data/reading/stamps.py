@@ -15,6 +15,7 @@ from bayescop._data.reading.vocabulary import DATE_FILLERS, fold, month_of
 # Forms that could as well be prices or volumes, so that one cell proves nothing.
 BARE_FORMS = ("yyyymmdd", "yyyymm", "yyyy", "serial", "epoch")
 
+_ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d*")
 _CLOCK = re.compile(
     r"(?:T|(?<=\s))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
@@ -55,6 +56,8 @@ def read_stamp(text: str) -> Stamp | None:
     """Take a cell apart, or return `None` if it is not spelled as a date."""
     if not 4 <= len(text) <= 70:
         return None
+    if plain := _ISO_DAY.fullmatch(text):  # by far the commonest, so it is spared the other tests
+        return Stamp("day", (int(plain[1]), int(plain[2]), int(plain[3])))
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     if text.endswith("]") and (code := _CODE_AFTER_PERIOD.search(text)):

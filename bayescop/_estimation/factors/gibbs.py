@@ -9,9 +9,9 @@ So two further steps rescale all the w, and transform all the f, at once (Liu an
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
 
 from bayescop._model.dependence.factors.loadings import principal_loadings, row_prior
+from bayescop._support.lazy import linalg
 
 # Beyond this share of gaps, an asset's loadings would mostly follow their own imputations.
 _MOST_IMPUTED = 0.1
@@ -46,7 +46,7 @@ class Chain:
     def _factors_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
         (order, dates), loadings, nu = self._x.shape, self.loadings, self._nu
         root = np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ loadings)
-        inverse = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
+        inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
         whitened = (inverse @ (loadings.T * self._scales)) @ self._x
         distances = np.einsum("i,it,it->t", self._scales**2, self._x, self._x)
         distances -= np.square(whitened).sum(axis=0)
@@ -85,7 +85,7 @@ class Chain:
         lower = np.tril(self._random.standard_normal((size, size)), -1)
         lower += np.diag(np.sqrt(self._random.chisquare(freedom - np.arange(size))))
         root = np.linalg.cholesky(inverse_scale)
-        return solve_triangular(root.T, lower, check_finite=False).T
+        return linalg.solve_triangular(root.T, lower, check_finite=False).T
 
     def _draw_loadings(
         self, f: np.ndarray, w: np.ndarray, mean: np.ndarray, precision: np.ndarray
@@ -120,5 +120,5 @@ def _regression(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the two parts of a draw of each row: the one that φ multiplies, and the rest."""
     root = np.linalg.cholesky(gram)
-    inverse = cho_solve((root, True), np.eye(len(gram)), check_finite=False)
+    inverse = linalg.cho_solve((root, True), np.eye(len(gram)), check_finite=False)
     return cross @ inverse, (pull + noise @ root.T) @ inverse

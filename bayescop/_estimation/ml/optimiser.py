@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+
+from bayescop._support.lazy import linalg
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 Box = tuple[np.ndarray, np.ndarray]
@@ -109,7 +110,7 @@ def _bounded_newton_step(
     down, up = (
         np.where(r > 1e-3, np.minimum(0.9 * r, _LONGEST_STEP), r) for r in (x - box[0], box[1] - x)
     )
-    _, whole, failed = dposv(curvature, gradient)
+    _, whole, failed = linalg.lapack.dposv(curvature, gradient)
     if not failed and ((-down < whole) & (whole < up)).all():
         return whole
     free = ~(((down <= 0) & (gradient <= 0)) | ((up <= 0) & (gradient >= 0)))
@@ -117,7 +118,7 @@ def _bounded_newton_step(
     while free.any():
         direction = np.zeros(len(x))
         pull = (gradient - curvature @ step)[free]
-        _, solved, failed = dposv(curvature[free][:, free], pull)
+        _, solved, failed = linalg.lapack.dposv(curvature[free][:, free], pull)
         direction[free] = pull / np.abs(np.diag(curvature))[free] if failed else solved
         room = np.where(direction < 0, down + step, up - step)
         overshoot = np.abs(direction) / np.maximum(room, 1e-100)

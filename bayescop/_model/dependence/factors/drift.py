@@ -15,10 +15,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, solve_triangular
 
 from bayescop._engine.numpy_kernel import numpy_kernel
 from bayescop._model.dependence.factors.static import patterns
+from bayescop._support.lazy import linalg
 
 Matrix = np.ndarray
 _SMALLEST_SCALE = 1e-30
@@ -72,7 +72,7 @@ class Drift:
         weights = self._a * self._b ** (origin - 1.0 - dates) / self._scale
         shocks = self._x[:, dates] * np.sqrt(weights)
         if len(dates) == 1:
-            blas.dger(1.0, shocks[:, 0], shocks[:, 0], a=self._news.T, overwrite_a=True)
+            linalg.blas.dger(1.0, shocks[:, 0], shocks[:, 0], a=self._news.T, overwrite_a=True)
         else:
             self._news += shocks @ shocks.T
         totals = np.bincount(self._pattern_of[dates], weights) if self._gaps else np.zeros(0)
@@ -87,7 +87,7 @@ def forms(q: Matrix, x: Matrix, v: Matrix) -> Matrix:
     """Return rows of log|R|, x' R⁻¹ x, x' R⁻¹ v and v' R⁻¹ v: R is Q with a unit diagonal."""
     scales, root = np.sqrt(np.diag(q)), np.linalg.cholesky(q)
     both = np.hstack([x, v]) * scales[:, None]
-    whitened = solve_triangular(root, both, lower=True, check_finite=False)
+    whitened = linalg.solve_triangular(root, both, lower=True, check_finite=False)
     x, v, log_det = whitened[:, :-1], whitened[:, -1], 2 * np.log(np.diag(root) / scales).sum()
     return np.array(np.broadcast_arrays(log_det, np.square(x).sum(axis=0), v @ x, v @ v))
 
