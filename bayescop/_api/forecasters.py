@@ -16,16 +16,18 @@ from bayescop._api.specifications.margin import Margin
 from bayescop._data.regressors.series import Regressor
 from bayescop._data.table import Table
 from bayescop._estimation import methods
-from bayescop._estimation.estimate import bind
+from bayescop._estimation.estimate import BAYESIAN_METHODS, bind
 from bayescop._estimation.options import Options
 from bayescop._evaluation.backtesting import holdings, simulation
 from bayescop._evaluation.backtesting.combination import Combination
 from bayescop._evaluation.backtesting.protocol import Design, Fitted, Forecaster, Window
 from bayescop._evaluation.backtesting.refitting import (
     as_fitted,
+    guides_of,
     margins_alone,
     margins_of,
     refit_margins,
+    refit_options,
 )
 from bayescop._evaluation.refits import SECONDS_TO_COMPILE_IN_PYMC, fit_seconds
 from bayescop._model.regressors import check_modellable
@@ -106,6 +108,14 @@ class ModelForecaster(Forecaster):
     def _builds_on_first_fit(self) -> bool:
         return self.margins_only
 
+    @property
+    def _learns_from_earlier_fits(self) -> bool:
+        sampled_here = self.method in BAYESIAN_METHODS and not self.specification._function
+        return sampled_here and self.options.until_converged
+
+    def _after(self, earlier: Fitted) -> Forecaster:
+        return replace(self, options=replace(self.options, guides=guides_of(earlier)))
+
     def _describe(self) -> dict[str, Any]:
         refit = "margins" if self.margins_only else "all"
         described = {"model": repr(self.specification), "method": self.method, "refit": refit}
@@ -173,7 +183,7 @@ class ModelForecaster(Forecaster):
     def _fit_window(
         self, sample: Table, design: Design, seed: int, first: Fitted | None = None
     ) -> Fitted:
-        sample, options = self._modelled(sample, design)[0], replace(self.options, seed=seed)
+        sample, options = self._modelled(sample, design)[0], refit_options(self.options, seed)
         alike = first is not None and first.facts.get("absent", []) == list(design.absent)
         if first is not None and alike and len(sample.assets) > 1:
             self.specification._check_estimable(sample)

@@ -43,6 +43,8 @@ class Estimate:
         Facts about the run, such as its seed, as plain numbers and text.
     others
         The draws of any other variables of a user's PyMC model, by chain and draw.
+    guides
+        What a fit to nearly the same dates can start from, if `Options.guides` asked for it.
 
     After reweighting, `draws` stay as sampled. `sampler[RESAMPLED]` then numbers those that make
     up `pooled`, and `record[RESAMPLED]` describes the weights.
@@ -55,6 +57,7 @@ class Estimate:
     sampler: Mapping[str, np.ndarray] = field(default_factory=dict)
     record: Mapping[str, Any] = field(default_factory=dict)
     others: xr.Dataset | None = None
+    guides: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.draws.flags.writeable = False

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bayescop._support.arguments import is_number, probability, resolve_seed, whole_number
 from bayescop._support.errors import SpecError
@@ -14,7 +17,12 @@ TIME_LIMIT = 3600.0
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `fit`. None leaves a choice to the method."""
+    """The options of `fit`. None leaves a choice to the method.
+
+    Two are not the user's. `least_draws` is the length at which chains are first judged, if they
+    run `until_converged`. `guides` are an earlier estimate's, from which to start; even an empty
+    mapping asks for the new estimate's own.
+    """
 
     seed: int
     draws: int | None = None
@@ -25,6 +33,8 @@ class Options:
     progress: bool = False
     time_limit: float | None = TIME_LIMIT
     executor: Any = field(default=None, repr=False, compare=False)
+    least_draws: int = 500
+    guides: Mapping[str, np.ndarray] | None = field(default=None, repr=False, compare=False)
 
     @property
     def until_converged(self) -> bool:

@@ -209,4 +209,4 @@ def test_a_new_listing_borrows_its_tails_and_has_a_wide_interval():
 @short_chains
 def test_the_ranks_of_the_truth_are_uniform():
     results = calibration.replications_of("pooled", 30)
-    assert calibration.band_p_values(results.drop(columns=["covered", "diverged"]).values)[1] > 0.01
+    assert calibration.band_p_values(results.drop(columns=calibration.FACTS).values)[1] > 0.01

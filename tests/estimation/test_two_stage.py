@@ -9,6 +9,7 @@ import bayescop as bc
 from bayescop._estimation import submodels
 from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.nuts.driver import sample
+from bayescop._estimation.nuts.target import Target
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.cut_posterior import _scores_of
 from bayescop._estimation.two_stage.stages import _valid_step
@@ -109,7 +110,7 @@ def test_the_newton_shift_matches_nested_sampling(innovation):
         given = scores([values[submodels.positions(whole, margin)] for margin in margins])
         objective = Objective(submodels.dependence_likelihood(whole, given), bayesian=True)
         mode, options = joint_mode(objective), Options(seed, draws=60, chains=1, tune=60)
-        nested.append(objective.values(sample(objective, mode, mode.point, options).points[0]))
+        nested.append(objective.values(sample(Target(objective), options).points[0]))
     shifted = estimate.pooled[:, submodels.positions(whole, objective.likelihood)]
     exact, found = (np.quantile(x, [0.05, 0.5, 0.95], axis=0) for x in (np.vstack(nested), shifted))
     assert (np.abs(found - exact) < 0.12 * np.ptp(exact, axis=0)).all(), (exact, found)

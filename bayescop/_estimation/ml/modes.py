@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayescop._engine.program import Program
 from bayescop._estimation.ml.optimiser import Function, Optimum, maximise
 from bayescop._linalg.matrices import power
 from bayescop._model.objective import Objective
@@ -24,28 +25,31 @@ def stagewise_mode(objective: Objective) -> tuple[np.ndarray, list[Stage]]:
     return point, failed
 
 
-def stage_mode(objective: Objective, stage: Stage, point: np.ndarray) -> Optimum:
-    """Maximise one stage, with the other coordinates held as in `point`."""
+def stage_mode(
+    objective: Objective, stage: Stage, point: np.ndarray, linked: Program | None = None
+) -> Optimum:
+    """Maximise one stage, with the other coordinates held as in `point`, and perhaps `linked`."""
     indices = objective.stages[stage]
-    function = objective.program([stage], indices, point).value_and_gradient
+    function = (linked or objective.program([stage], indices, point)).value_and_gradient
     return _highest(objective, function, indices, objective.starts[:, indices])
 
 
-def joint_mode(objective: Objective) -> Optimum:
+def joint_mode(objective: Objective, linked: Program | None = None) -> Optimum:
     """Maximise the whole objective, from the stage-wise maximum and from the stages' own starts.
 
     A margin's best maximum on its own can lead to a joint one that is far below the highest.
     """
     if len(objective.stages) == 1 and objective.has_one_stage:
-        return stage_mode(objective, next(iter(objective.stages)), objective.starts[0])
+        return stage_mode(objective, next(iter(objective.stages)), objective.starts[0], linked)
     if any(parameter.stage == (COMMON,) for parameter in objective.free):
         # A pool's centres move every margin, so no stage has a maximum of its own in them.
-        function, indices = objective.program().value_and_gradient, np.arange(len(objective.free))
+        function = (linked or objective.program()).value_and_gradient
+        indices = np.arange(len(objective.free))
         return _highest(objective, function, indices, objective.starts, try_all=True)
     start, _ = stagewise_mode(objective)
     if not len(start):
         return Optimum(start, np.nan, True, np.eye(0))
-    function = objective.program().value_and_gradient
+    function = (linked or objective.program()).value_and_gradient
     if len(start) > _MOST_PARAMETERS_TO_RESTART and not objective.bayesian:
         return maximise(function, start, objective.box)
     # Beside the sampling that follows, trying every start costs little.
@@ -66,9 +70,7 @@ def _highest(
     heights = np.nan_to_num([function(start)[0] for start in starts], nan=-np.inf)
     order = np.argsort(-heights, kind="stable").tolist()
     # A poor maximum can be sharp too, so the usual start, which is the first, is always tried.
-    multimodal = any(
-        objective.free[i].stage in objective.likelihood.outline.multimodal for i in indices
-    )
+    multimodal = _is_multimodal(objective, indices)
     fewest, best = len(order) if try_all or multimodal else order.index(0) + 1, None
     reached = []
     for tried, attempt in enumerate(order, start=1):
@@ -85,6 +87,15 @@ def _highest(
             "absurdly large, or for fixed values that the data rules out."
         )
     return best._replace(rivals=tuple(m for m in reached if m.success and m is not best))
+
+
+def is_clear(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:
+    """Tell whether neither the model nor a maximum's shape suggests that there are others."""
+    return not _is_multimodal(objective, indices) and _is_sharp(optimum, objective, indices)
+
+
+def _is_multimodal(objective: Objective, indices: np.ndarray) -> bool:
+    return any(objective.free[i].stage in objective.likelihood.outline.multimodal for i in indices)
 
 
 def _is_sharp(optimum: Optimum, objective: Objective, indices: np.ndarray) -> bool:

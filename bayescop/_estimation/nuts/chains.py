@@ -20,7 +20,7 @@ Report = Callable[[int], None]
 """Takes the number of draws that each chain has just made, summed over the chains."""
 
 # Times are angles: a standard normal's trajectories are circles, and a quarter turn forgets all.
-_FIRST_STEP, _LONGEST_STEP, _LONGEST_BRIEF_STEP, _LEAST_BRIEF_MOVE = 0.6, 0.55, 0.82, 1.15
+FIRST_STEP, _LONGEST_STEP, _LONGEST_BRIEF_STEP, _LEAST_BRIEF_MOVE = 0.6, 0.55, 0.82, 1.15
 _JITTER, _MOST_DEPTH = 0.1, 8
 # The shares of a warm-up after which the step is revised, and whether the transport is too.
 _ROUNDS = ((0.04, False), (0.12, False), (0.35, True), (0.5, False), (0.85, True), (1.0, False))
@@ -67,7 +67,7 @@ class Team:
         transport: Transport,
         seeds: Sequence[np.random.SeedSequence],
         cores: int,
-        step: float = _FIRST_STEP,
+        step: float = FIRST_STEP,
     ) -> None:
         self.transport, self.step, self._cores = transport, step, cores
         self.chains = [_Chain(program.clone(), transport, seed) for seed in seeds]
@@ -107,7 +107,7 @@ class Team:
                 done += count
             if refits and len(rounds) > 1:
                 self.refit(joined(rounds[1:], axis=1))
-                self.step = max(self.step, _FIRST_STEP / 2)  # a shorter one suited the old map
+                self.step = max(self.step, FIRST_STEP / 2)  # a shorter one suited the old map
         return joined(rounds[1:] or rounds, axis=1)
 
     def retune(self, draws: Draws, target: float) -> None:

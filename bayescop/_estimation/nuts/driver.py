@@ -11,28 +11,28 @@ import numpy as np
 import pandas as pd
 
 from bayescop._estimation.estimate import Estimate
-from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.ml.optimiser import Optimum
 from bayescop._estimation.nuts import convergence, rival_modes
-from bayescop._estimation.nuts.chains import Draws, Report, Settings, Team, joined
+from bayescop._estimation.nuts.chains import FIRST_STEP, Draws, Report, Settings, Team, joined
 from bayescop._estimation.nuts.rival_modes import laplace_covariance
+from bayescop._estimation.nuts.target import Guide, Target
 from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
 from bayescop._estimation.pooling.approximation import guided
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
-from bayescop._parameters.parameter import Stage
 from bayescop._support.errors import SpecError
 from bayescop._support.progress import progress_bar
 from bayescop._support.threads import available_cores
 
 # A run goes on until it is precise enough. If it diverges, or is too slow to get there, it is
-# discarded and the next row is tried.
-_RUNS = (Settings(500, 0, 0.85, brief=True), Settings(750, 100, 0.95), Settings(1000, 200, 0.99))
-_FUNNEL_RUNS = (Settings(500, 0, 0.9), *_RUNS[1:])
-_FEWEST_IN_ALL, _MOST_IN_ALL, _LONGEST_CHAIN = 2000, 12_000, 3000
+# discarded and the next row is tried. The first is as long as `Options.least_draws`.
+_RUNS = (Settings(0, 0, 0.85, brief=True), Settings(750, 100, 0.95), Settings(1000, 200, 0.99))
+_FUNNEL_RUNS = (Settings(0, 0, 0.9), *_RUNS[1:])
+_USUAL_CHAINS, _LONGEST_CHAIN = 4, 3000  # fewer chains make as many draws in all
 _AS_ASKED = Settings(1000, 80, 0.9)
 _DRAWS_WORTH_A_PILOT, _PILOT_PER_COORDINATE, _PILOT_RANGE = 500, 12, (240, 1000)
+_GUIDED_WARM_UP = 12
 _HOPELESS_STEPS, _HOPELESS_R_HAT = 200, 1.2
 
 UNTIL_CONVERGED = "until_converged"
@@ -40,12 +40,14 @@ UNTIL_CONVERGED = "until_converged"
 
 
 class Sample(NamedTuple):
-    """Draws of all the coordinates, with what the sampler has to say about them."""
+    """Draws of a target's coordinates, with what the sampler has to say about them."""
 
+    mode: Optimum
     points: np.ndarray
     statistics: dict[str, np.ndarray]
     problems: tuple[str, ...]
     record: dict[str, float]
+    guides: dict[str, np.ndarray]
 
 
 def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
@@ -53,39 +55,27 @@ def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
     objective = Objective(guided(likelihood), bayesian=True)
     if not objective.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
-    with progress_bar("Finding the mode", 0, options.progress):
-        mode = joint_mode(objective)
-    points, statistics, problems, record = sample(objective, mode, mode.point, options)
-    return Estimate(likelihood, "nuts", objective.values(points), problems, statistics, record)
+    _, points, statistics, problems, record, guides = sample(Target(objective), options)
+    draws = objective.values(points)
+    return Estimate(likelihood, "nuts", draws, problems, statistics, record, guides=guides)
 
 
-def sample(
-    objective: Objective,
-    mode: Optimum,
-    at: np.ndarray,
-    options: Options,
-    stage: Stage | None = None,
-    label: str = "Sampling",
-) -> Sample:
-    """Sample every coordinate, or those of one stage with the others held as in `at`."""
-    sampler = _Sampler(objective, stage, at, options, mode)
-    runs = sampler.runs()
-    for number, settings in enumerate(runs, start=1):
-        title = label + " again, with shorter steps" * (number > 1)
-        sampler.warm_up(settings, title)
-        run = sampler.run(settings, title)
-        if not run.problems or settings is runs[-1] or run.is_hopeless(number):
-            break
-        sampler.regroup(run.by_team)
-    record = {
-        "runs": number,
-        "modes": len(sampler.modes),
-        "draws": run.length,
-        "tune": settings.tune,
-        "target_accept": settings.target_accept,
-        UNTIL_CONVERGED: options.until_converged,
-    }
-    return Sample(sampler.whole(run.draws.points), run.draws.statistics, run.problems, record)
+def sample(target: Target, options: Options, label: str = "Sampling") -> Sample:
+    """Sample from where an earlier fit left off, if that converges, and otherwise from scratch."""
+    mode, guide = starting_point(target, options)
+    if guide is not None:
+        found = _Sampler(target, options, mode, guide).sample(label)
+        if not found.problems:
+            return found
+        mode = target.mode()
+    return _Sampler(target, options, mode).sample(label)
+
+
+def starting_point(target: Target, options: Options) -> tuple[Optimum, Guide | None]:
+    """Find the mode, and the guide to it if the options have one that still suits."""
+    if options.until_converged and options.guides and target.key in options.guides:
+        return target.follow(Guide.unpacked(options.guides[target.key]))
+    return target.mode(), None
 
 
 def approximate_posterior(
@@ -93,10 +83,10 @@ def approximate_posterior(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Draw from a transport that is fitted to a pilot run: coordinates and values, by name."""
     objective = Objective(likelihood, bayesian=True)
-    mode = joint_mode(objective)
-    sampler = _Sampler(objective, None, mode.point, Options(seed=0), mode._replace(rivals=()))
+    target = Target(objective)
+    sampler = _Sampler(target, Options(seed=0), target.mode()._replace(rivals=()))
     sampler.warm_up(sampler.runs()[0], "")
-    z = np.random.default_rng(0).standard_normal((len(mode.point), count // 2))
+    z = np.random.default_rng(0).standard_normal((len(target.own), count // 2))
     points = sampler.teams[0][1].transport(np.hstack([z, -z]))
     coordinates = dict(zip((each.name for each in objective.free), points, strict=True))
     return coordinates, dict(zip(likelihood.names, objective.values(points.T).T, strict=True))
@@ -123,58 +113,85 @@ class _Run(NamedTuple):
 
 
 class _Sampler:
-    """NUTS on the coordinates of one stage, or of all, with a team of chains at each mode."""
+    """NUTS with a team of chains at each serious mode."""
 
     def __init__(
-        self,
-        objective: Objective,
-        stage: Stage | None,
-        at: np.ndarray,
-        options: Options,
-        highest: Optimum,
+        self, target: Target, options: Options, highest: Optimum, guide: Guide | None = None
     ) -> None:
-        self._own = own = np.arange(len(at)) if stage is None else objective.stages[stage]
-        self._objective, self._options, self._at = objective, options, at
-        likelihood = objective.likelihood
-        self._names = likelihood.identified([objective.free[i].name for i in own])
-        self._columns = [likelihood.names.index(name) for name in self._names]
-        self.modes = rival_modes.serious_modes(highest, self._values)[: options.chains]
-
-        program = objective.program(None if stage is None else [stage], own, at)
-        seeds = np.random.SeedSequence([options.seed, int(own[0])])
-        cores, counts = options.cores or available_cores(), options.chains
+        self._target, self._options = target, options
+        self.modes = rival_modes.serious_modes(highest, target.values)[: options.chains]
+        self._guide = guide if len(self.modes) == 1 else None
+        seeds = np.random.SeedSequence([options.seed, int(target.own[0])])
+        cores = options.cores or available_cores()
+        counts = rival_modes.chains_for(self.modes, options.chains)
         self.teams: list[tuple[Optimum, Team]] = []
-        for mode, count in zip(self.modes, rival_modes.chains_for(self.modes, counts), strict=True):
-            transport = Transport.normal(mode.point, laplace_covariance(mode))
-            self.teams.append((mode, Team(program, transport, seeds.spawn(count), cores)))
+        for mode, count in zip(self.modes, counts, strict=True):
+            if self._guide:
+                _, transport, step = self._guide
+            else:
+                transport, step = Transport.normal(mode.point, laplace_covariance(mode)), FIRST_STEP
+            team = Team(target.program, transport, seeds.spawn(count), cores, step)
+            self.teams.append((mode, team))
+
+    def sample(self, label: str) -> Sample:
+        """Try the runs in turn."""
+        runs = self.runs()
+        for number, settings in enumerate(runs, start=1):
+            title = label + " again, with shorter steps" * (number > 1)
+            self.warm_up(settings, title)
+            run = self.run(settings, title)
+            if not run.problems or settings is runs[-1] or run.is_hopeless(number):
+                break
+            self.regroup(run.by_team)
+        record = {
+            "runs": number,
+            "modes": len(self.modes),
+            "draws": run.length,
+            "tune": settings.tune,
+            "target_accept": settings.target_accept,
+            UNTIL_CONVERGED: self._options.until_converged,
+        }
+        guides, (mode, team) = {}, self.teams[0]
+        if self._options.guides is not None and len(self.modes) == 1 and not run.problems:
+            team.refit(run.draws)
+            guides[self._target.key] = Guide(mode.point, team.transport, team.step).packed()
+        draws = run.draws
+        return Sample(mode, draws.points, draws.statistics, run.problems, record, guides)
 
     def runs(self) -> Sequence[Settings]:
         """List the runs to try. A user who sets the sampler's options gets exactly one."""
-        options, funnels = self._options, self._objective.likelihood.outline.funnels
+        options, size = self._options, len(self._target.own)
         if options.until_converged:
-            in_a_funnel = any(self._objective.free[i].stage in funnels for i in self._own)
-            fewest = math.ceil(_FEWEST_IN_ALL / options.chains)
-            runs = _FUNNEL_RUNS if in_a_funnel else _RUNS
-            first, *rest = (run._replace(draws=max(run.draws, fewest)) for run in runs)
+            runs = _FUNNEL_RUNS if self._target.has_a_funnel else _RUNS
+            first, *rest = (
+                run._replace(draws=self._each(max(run.draws, options.least_draws))) for run in runs
+            )
         else:
-            given = options.draws, options.tune, options.target_accept
-            first = _AS_ASKED._make(x or y for x, y in zip((*given, None), _AS_ASKED, strict=True))
+            given = options.draws, options.tune, options.target_accept, None
+            first = Settings._make(x or y for x, y in zip(given, _AS_ASKED, strict=True))
             rest = []
+        if self._guide:
+            return [first._replace(tune=_GUIDED_WARM_UP)]
         if options.chains * first.draws >= _DRAWS_WORTH_A_PILOT:
-            pilot = np.clip(_PILOT_PER_COORDINATE * len(self._own), *_PILOT_RANGE) / options.chains
+            pilot = np.clip(_PILOT_PER_COORDINATE * size, *_PILOT_RANGE) / options.chains
             first = first._replace(tune=max(first.tune, math.ceil(pilot)))
         return [first, *rest]
 
     def warm_up(self, settings: Settings, title: str) -> None:
-        """Tune every team, and merge those that meet."""
+        """Tune every team, and merge those that meet. A guide leaves only the step to tune."""
         with self._progress(f"{title}: warm-up", settings.tune) as report:
-            found = [team.warm_up(settings, report) for _, team in self.teams]
-        if len(found) > 1:
-            self.regroup(found)
+            if self._guide:
+                team = self.teams[0][1]
+                draws = team.advance(settings.tune, settings.brief, report)
+                team.retune(draws, settings.target_accept)
+            else:
+                found = [team.warm_up(settings, report) for _, team in self.teams]
+                if len(found) > 1:
+                    self.regroup(found)
 
     def run(self, settings: Settings, title: str) -> _Run:
         """Make the draws that are planned and, unless the user chose those, more if need be."""
-        brief, longest = settings.brief, max(_LONGEST_CHAIN, _MOST_IN_ALL // self._options.chains)
+        brief, longest = settings.brief, self._each(_LONGEST_CHAIN)
         run = self._judged(self._advance(settings.draws, brief, title))
         while self._options.until_converged and not run.apart:
             diverging = run.draws.statistics["diverging"]
@@ -206,14 +223,9 @@ class _Sampler:
             team.refit(draws)
         self.teams = [(mode, team) for mode, team, _ in kept]
 
-    def whole(self, own: np.ndarray) -> np.ndarray:
-        """Put the sampled coordinates, along the last axis, among those that are held."""
-        points = np.tile(self._at, (*own.shape[:-1], 1))
-        points[..., self._own] = own
-        return points
-
-    def _values(self, own: np.ndarray) -> np.ndarray:
-        return self._objective.values(self.whole(own))[..., self._columns]
+    def _each(self, draws: int) -> int:
+        """Lengthen the chains if they are fewer than usual."""
+        return max(draws, math.ceil(draws * _USUAL_CHAINS / self._options.chains))
 
     def _advance(self, count: int, brief: bool, title: str) -> list[Draws]:
         with self._progress(title, count) as report:
@@ -221,9 +233,10 @@ class _Sampler:
 
     def _judged(self, by_team: list[Draws]) -> _Run:
         draws, apart = joined(by_team, axis=0), tuple[str, ...]()
-        diagnostics = convergence.diagnose(self._values(draws.points), self._names)
+        values, names = self._target.values, self._target.names
+        diagnostics = convergence.diagnose(values(draws.points), names)
         if problems := convergence.problems(diagnostics, draws.statistics["diverging"]):
-            apart = rival_modes.disagreement(self.modes, draws.points, self._values, self._names)
+            apart = rival_modes.disagreement(self.modes, draws.points, values, names)
         return _Run(by_team, draws, diagnostics, (*apart, *problems), bool(apart))
 
     @contextmanager

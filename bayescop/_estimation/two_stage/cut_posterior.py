@@ -22,7 +22,7 @@ from bayescop._estimation.nuts.driver import UNTIL_CONVERGED
 from bayescop._estimation.options import Options
 from bayescop._estimation.two_stage.coupling import Posterior, coupled
 from bayescop._estimation.two_stage.pooled import FirstStage, sample_pooled
-from bayescop._estimation.two_stage.sampler import Sampler
+from bayescop._estimation.two_stage.sampler import FEW_ASSETS, Sampler
 from bayescop._estimation.two_stage.stages import Block, Stages
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
@@ -32,7 +32,7 @@ from bayescop._parameters.names import split_name
 from bayescop._support.errors import SpecError
 from bayescop._support.progress import progress_bar
 
-_PROBLEMS_SHOWN = 4
+_PROBLEMS_SHOWN, _AMPLE_DRAWS = 4, 1000
 _AS_IF_INDEPENDENT = (
     "The margins are pooled as if the assets were independent, so the intervals of the typical "
     "values and spreads are too narrow."
@@ -43,6 +43,18 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     """Sample each stage given those before it."""
     if not likelihood.outline.free:
         raise SpecError("Every parameter is fixed, so there is nothing to sample: use fix.")
+    if isinstance(likelihood.process, PooledProcess) and len(likelihood.assets) <= FEW_ASSETS:
+        options = replace(options, least_draws=_AMPLE_DRAWS)  # the pool's weights waste some
+    estimate, stages_converged = _fit(likelihood, options)
+    short = options.until_converged and estimate.draws.shape[1] < _AMPLE_DRAWS
+    if estimate.problems and stages_converged and short:
+        # The draws are joined in a new order, in which chains that were long enough may not be.
+        estimate, _ = _fit(likelihood, replace(options, least_draws=_AMPLE_DRAWS))
+    return replace(estimate, record={**estimate.record, UNTIL_CONVERGED: options.until_converged})
+
+
+def _fit(likelihood: Likelihood, options: Options) -> tuple[Estimate, bool]:
+    """Return the estimate, and whether each stage on its own has converged."""
     joint = isinstance(likelihood.process, JointProcess)
     sampler = Sampler(options, len(likelihood.assets) if joint else 1)
     margins, common, problems = _first_stage(likelihood, sampler)
@@ -73,8 +85,7 @@ def fit_in_two_stages(likelihood: Likelihood, options: Options) -> Estimate:
     found = list(zip([part.likelihood for part in parts], values, strict=True))
     found += [(pool, np.vstack(list(Block.stretched(chains, length)))) for pool, chains in common]
     draws = submodels.gathered(likelihood, found)
-    estimate = _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
-    return replace(estimate, record={**estimate.record, UNTIL_CONVERGED: options.until_converged})
+    return _judged(likelihood, draws.reshape(options.chains, length, -1), parts, problems)
 
 
 def _first_stage(likelihood: Likelihood, sampler: Sampler) -> FirstStage:
@@ -131,7 +142,7 @@ def _resampled(likelihood: Likelihood, values: np.ndarray, resamples: np.ndarray
 
 def _judged(
     likelihood: Likelihood, draws: np.ndarray, parts: Sequence[Stages], known: Sequence[str]
-) -> Estimate:
+) -> tuple[Estimate, bool]:
     """Judge each stage's own chains, whose faults the moves would hide, and then the result."""
     runs = [block.run for part in parts for block in part.blocks]
     diverging = np.zeros(draws.shape[:2], dtype=bool)
@@ -140,7 +151,7 @@ def _judged(
     problems = [*known, *dict.fromkeys(problem for run in runs for problem in run.problems)]
     if stranded := sum(part.stranded for part in parts):
         problems.insert(0, f"{stranded} draws of one stage left no valid value for the next")
-    if not problems:
+    if stages_converged := not problems:
         free = [parameter.name for parameter in likelihood.outline.free]
         diagnostics = convergence.diagnose(draws, likelihood.names).loc[free]
         problems += convergence.problems(diagnostics, diverging)
@@ -153,4 +164,6 @@ def _judged(
     if isinstance(likelihood.process, PooledProcess):
         record["notes"] = [_AS_IF_INDEPENDENT]
     sampler = {"diverging": diverging}
-    return Estimate(likelihood, "two-stage", draws, tuple(problems), sampler, record)
+    guides = {key: guide for run in runs for key, guide in run.guides.items()}
+    found = Estimate(likelihood, "two-stage", draws, tuple(problems), sampler, record)
+    return replace(found, guides=guides), stages_converged

@@ -13,14 +13,13 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from bayescop._engine.program import Program
-from bayescop._estimation.ml.optimiser import Optimum
 from bayescop._estimation.nuts import convergence, driver
+from bayescop._estimation.nuts.chains import FIRST_STEP
 from bayescop._estimation.nuts.driver import Sample
 from bayescop._estimation.nuts.rival_modes import laplace_covariance
+from bayescop._estimation.nuts.target import Guide, Target
 from bayescop._estimation.nuts.transport import Transport
 from bayescop._estimation.options import Options
-from bayescop._model.objective import Objective
-from bayescop._parameters.parameter import Stage
 
 _FREEDOM = 6.0
 _TRIALS, _TRIAL_SIZE, _DRAWS_FOR_A_REFIT = 2, 600, 400
@@ -31,39 +30,32 @@ _PATCHED_SHARE, _USUAL_WEIGHT = 0.4, 3.0
 _AMPLE_ESS, _AMPLE_R_HAT = 2 * convergence.LEAST_ESS, 1.005
 
 
-def sample(
-    objective: Objective, mode: Optimum, at: np.ndarray, options: Options, stage: Stage, label: str
-) -> Sample:
-    """Sample one stage's coordinates, with the others held as in `at`; by NUTS if this fails."""
-    own = objective.stages[stage]
-    names = [objective.free[i].name for i in own]
-    columns = [objective.likelihood.names.index(name) for name in names]
-    target, random = (
-        objective.program([stage], own, at),
-        np.random.default_rng([options.seed, *own]),
-    )
-    proposal = Proposal(Transport.normal(mode.point, laplace_covariance(mode)))
-    for _ in range(_TRIALS):
-        proposal = proposal.refitted(target, *proposal.weighed(target, _TRIAL_SIZE, random))
+def sample(target: Target, options: Options, label: str) -> Sample:
+    """Sample a target by independence Metropolis, or by NUTS if that fails."""
+    program, random = target.program, np.random.default_rng([options.seed, *target.own])
+    mode, guide = driver.starting_point(target, options)
+    if guide:
+        proposal = Proposal(guide.transport)
+    else:
+        proposal = Proposal(Transport.normal(mode.point, laplace_covariance(mode)))
+    for _ in range(1 if guide else _TRIALS):
+        proposal = proposal.refitted(program, *proposal.weighed(program, _TRIAL_SIZE, random))
 
     shortest = max(-(-_DRAWS_IN_ALL // options.chains), 2 * (options.draws or 0))
     for number, multiple in enumerate(_LENGTHS, start=1):
         count = options.chains * (_WARM_UP + multiple * shortest)
-        proposed, log_weights = proposal.weighed(target, count, random)
-        visits = _chains(log_weights, options.chains, random)[:, _WARM_UP:]
-        points = np.tile(at, (*visits.shape, 1))
-        points[..., own] = proposed[visits]
-        found = convergence.diagnose(objective.values(points)[..., columns], names)
-        diverging = np.zeros(visits.shape, dtype=bool)
+        proposed, log_weights = proposal.weighed(program, count, random)
+        points = proposed[_chains(log_weights, options.chains, random)[:, _WARM_UP:]]
+        found = convergence.diagnose(target.values(points), target.names)
+        diverging = np.zeros(points.shape[:2], dtype=bool)
         problems = convergence.problems(found, diverging)
-        last = Sample(points, {"diverging": diverging}, problems, {"runs": number})
-        sizes = found[["ess_bulk", "ess_tail"]].to_numpy()
-        if (sizes >= _AMPLE_ESS).all() and (found["r_hat"] <= _AMPLE_R_HAT).all():
-            return last
-        proposal = proposal.refitted(target, proposed, log_weights).patched(proposed, log_weights)
-    if not last.problems:
-        return last
-    run = driver.sample(objective, mode, at, options, stage, label)
+        ample = convergence.least_ess(found) >= _AMPLE_ESS and found["r_hat"].max() <= _AMPLE_R_HAT
+        if ample or (number == len(_LENGTHS) and not problems):
+            guide = Guide(mode.point, proposal.bulk, FIRST_STEP)
+            guides = {} if options.guides is None else {target.key: guide.packed()}
+            return Sample(mode, points, {"diverging": diverging}, (), {"runs": number}, guides)
+        proposal = proposal.refitted(program, proposed, log_weights).patched(proposed, log_weights)
+    run = driver.sample(target, options, label)
     return run._replace(problems=tuple(f"{label}, {problem}" for problem in run.problems))
 
 

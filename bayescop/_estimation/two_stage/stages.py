@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescop._estimation.ml.modes import stage_mode
 from bayescop._estimation.ml.standard_errors import scores_by_date
 from bayescop._estimation.nuts.driver import Sample
 from bayescop._estimation.nuts.rival_modes import laplace_covariance
+from bayescop._estimation.nuts.target import Target
 from bayescop._estimation.options import Options
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
@@ -70,11 +70,10 @@ class Stages:
         for number, (stage, own) in enumerate(objective.stages.items(), start=1):
             label = title + f", stage {number} of {len(objective.stages)}" * (number > 1)
             with progress_bar(f"{label}: finding the mode", 0, options.progress):
-                mode = stage_mode(objective, stage, self.centre)
-            run = sample(objective, mode, self.centre, options, stage, label)
-            run = run._replace(points=run.points[..., own])
-            self.centre[own] = mode.point
-            self.blocks.append(Block(stage, own, self.centre.copy(), laplace_covariance(mode), run))
+                run = sample(Target(objective, stage, self.centre), options, label)
+            self.centre[own] = run.mode.point
+            covariance = laplace_covariance(run.mode)
+            self.blocks.append(Block(stage, own, self.centre.copy(), covariance, run))
             self.centre[own] = run.points.mean(axis=(0, 1))
 
     def __getstate__(self) -> dict[str, Any]:

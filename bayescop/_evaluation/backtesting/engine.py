@@ -162,8 +162,31 @@ class Engine:
         return firsts
 
     def _refit(self, keys: Iterable[Key], firsts: Mapping[int, Fitted]) -> None:
+        """Refit in waves, each of which waits only for the fits from which it starts."""
         missing = [key for key in keys if key not in self.outcomes]
-        self._execute({key: _Refit(self._job(key), firsts.get(key[0])) for key in missing})
+        while missing:
+            tasks = {}
+            for key in missing:
+                if (parent := self._parent(key)) is None or parent in self.outcomes:
+                    job = self._job(key)
+                    if parent and (earlier := self.outcomes[parent].fitted):
+                        job = job._replace(forecaster=job.forecaster._after(earlier))
+                    tasks[key] = _Refit(job, firsts.get(key[0]))
+            self._execute(tasks)
+            missing = [key for key in missing if key not in tasks]
+
+    def _parent(self, key: Key) -> Key | None:
+        """Name the earlier refit from which this one starts, if they share half of its dates.
+
+        Its number is this one's without the last binary 1. So it is mostly one of the last two,
+        whatever the order of work, and yet n refits take only log₂ n waves.
+        """
+        entry, number = key
+        if not number or not self.forecasters[entry]._learns_from_earlier_fits:
+            return None
+        own, parent = self.windows[number], number & (number - 1)
+        shared = self.windows[parent].stop - own.start
+        return (entry, parent) if 2 * shared >= own.stop - own.start else None
 
     def _carry_on(self, key: Key) -> _CarryOn | None:
         """Choose the last good fit that has the assets held, or else the latest unconverged one."""

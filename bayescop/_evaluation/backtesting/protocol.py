@@ -103,6 +103,15 @@ class Forecaster(ABC):
         """Whether `_fit_window` needs the earliest fit, so that later windows must wait for it."""
         return False
 
+    @property
+    def _learns_from_earlier_fits(self) -> bool:
+        """Whether `_after` saves enough time for a refit to wait for an earlier one."""
+        return False
+
+    def _after(self, earlier: Fitted) -> Forecaster:
+        """Return a forecaster that starts its work from a fit to many of the same dates."""
+        return self
+
     def _describe(self) -> dict[str, Any]:
         """Return the ``model`` and ``method`` in words, and whatever else changes its numbers."""
         return {"model": repr(self), "method": "baseline"}

@@ -23,6 +23,8 @@ from bayescop._model.process import Process
 from bayescop._parameters.names import split_name
 from bayescop._posterior.plausibility.review import model_warnings
 
+_LEAST_DRAWS = 350
+
 
 def refit_margins(
     likelihood: Likelihood, sample: Table, method: str, options: Options, first: Fitted
@@ -36,7 +38,8 @@ def refit_margins(
     inherited = tuple(f"in the fit of the dependence, {each}" for each in first.problems)
     estimates = {**first.estimates, **margins.estimates}
     problems = margins.problems + inherited
-    return Fitted({"draws": draws}, first.facts, estimates, problems, margins.warnings)
+    arrays, facts = {**margins.arrays, "draws": draws}, {**first.facts, **margins.facts}
+    return Fitted(arrays, facts, estimates, problems, margins.warnings)
 
 
 def as_fitted(estimate: Estimate, sample: Table, facts: Mapping[str, Any]) -> Fitted:
@@ -45,10 +48,22 @@ def as_fitted(estimate: Estimate, sample: Table, facts: Mapping[str, Any]) -> Fi
     judged = np.isin(estimate.likelihood.names, estimate.shown_names)
     count = thinning.draws_for(len(estimate.likelihood.assets))
     arrays = {"draws": thinning.balanced_subset(estimate.pooled, count, judged)}
+    arrays |= {f"guide{i}": guide for i, guide in enumerate(estimate.guides.values())}
+    facts = {**facts, "guides": list(estimate.guides)}
     warnings = tuple(model_warnings(estimate, sample))
     values = estimate.named_values
     shown = {name: values[name] for name in estimate.shown_names}
     return Fitted(arrays, facts, shown, estimate.problems, warnings)
+
+
+def refit_options(options: Options, seed: int) -> Options:
+    """Ask for guides, and for no more draws than convergence needs: few of them are kept."""
+    return replace(options, seed=seed, least_draws=_LEAST_DRAWS, guides=options.guides or {})
+
+
+def guides_of(fitted: Fitted) -> dict[str, np.ndarray]:
+    """Return what `as_fitted` kept of an estimate's guides."""
+    return {key: fitted.arrays[f"guide{i}"] for i, key in enumerate(fitted.facts.get("guides", ()))}
 
 
 def margins_of(process: Process) -> tuple[MarginProcess, ...]:

@@ -8,7 +8,8 @@ the priors' scales come from the dates of the last refit, so nothing looks ahead
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -58,9 +59,11 @@ def leave_future_out(
     table = fit.table.window(0, estimate.likelihood.estimation_length)
     scored: list[tuple[float, float]] = []
     converged = []
+    guides: Mapping[str, np.ndarray] = {}  # never the whole fit's, which has seen the future
     while (known := start + len(scored)) < len(table):
-        options = _as_sampled(estimate, seed + known)
+        options = replace(_as_sampled(estimate, seed + known), guides=guides)
         earlier = fitter(fit.model, table.window(0, known), estimate.method, options).estimate
+        guides = earlier.guides
         converged.append(not earlier.problems)
         scored += _carried_forward(earlier.continued(table), refit_above)
         report(len(scored))
