@@ -7,7 +7,6 @@ from scipy import special, stats
 
 import bayescop as bc
 from bayescop._estimation import submodels
-from bayescop._estimation.ml.modes import joint_mode
 from bayescop._estimation.nuts.driver import sample
 from bayescop._estimation.nuts.target import Target
 from bayescop._estimation.options import Options
@@ -109,7 +108,7 @@ def test_the_newton_shift_matches_nested_sampling(innovation):
     for seed, values in enumerate(estimate.thinned(150)):
         given = scores([values[submodels.positions(whole, margin)] for margin in margins])
         objective = Objective(submodels.dependence_likelihood(whole, given), bayesian=True)
-        mode, options = joint_mode(objective), Options(seed, draws=60, chains=1, tune=60)
+        options = Options(seed, draws=60, chains=1, tune=60)
         nested.append(objective.values(sample(Target(objective), options).points[0]))
     shifted = estimate.pooled[:, submodels.positions(whole, objective.likelihood)]
     exact, found = (np.quantile(x, [0.05, 0.5, 0.95], axis=0) for x in (np.vstack(nested), shifted))

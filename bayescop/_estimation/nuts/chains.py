@@ -195,7 +195,7 @@ def blank_rows(
     facts = np.zeros((count, transition.FACTS))
     facts[:, transition.STEP] = step * random.uniform(1 - _JITTER, 1 + _JITTER, count)
     # Half of a long trajectory may be half a turn, which would only mirror the point.
-    leeway = 0.25 - 0.5**depth
+    leeway = max(0.25 - 0.5**depth, 0.0)
     facts[:, transition.SHIFT] = random.uniform(0.5 - leeway, 0.5 + leeway, count)
     facts[:, transition.PLACE] = random.random(count)
     facts[:, transition.TURNS] = random.integers(2**depth, size=count)

@@ -1,4 +1,4 @@
-"""Who samples the stages, and how: a few margins by NUTS, and many by Metropolis."""
+"""Who samples the stages, and how: a few margins by NUTS in turn, and many side by side."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ FEW_ASSETS = 20
 """The most margins that are sampled by NUTS from the start."""
 
 # With fewer than 4 × 500, even independent draws would often fail R-hat ≤ 1.01 somewhere.
-_DRAWS_OF_MANY = 500
+_FEWEST_DRAWS = 500
 
 
 class Sampler:
@@ -31,7 +31,7 @@ class Sampler:
     def __init__(self, options: Options, assets: int) -> None:
         self.options, self.random = options, np.random.default_rng(options.seed)
         self.many = assets > FEW_ASSETS
-        self._kept = options.draws or max(options.least_draws, _DRAWS_OF_MANY)
+        self._kept = options.draws or max(options.least_draws, _FEWEST_DRAWS)
 
     def one(self, likelihood: Likelihood, title: str) -> Stages:
         """Sample a likelihood here, by NUTS."""
@@ -40,12 +40,14 @@ class Sampler:
     def each(self, margins: Sequence[Likelihood], pilot: Options | None = None) -> list[Stages]:
         """Sample each margin on its own, with the fit's options or those of a `pilot` run."""
         note = ": pilot run" * bool(pilot)
-        options = pilot or self.options
+        jobs = [(margin, self._seeded(pilot or self.options)) for margin in margins]
         if self.many or self.options.executor is not None:
-            options = replace(options, cores=1)
-        jobs = [(margin, self._seeded(options)) for margin in margins]
-        work = partial(_alone, metropolis.sample if self.many else driver.sample)
-        return self.map(work, jobs, f"Sampling {len(jobs)} margins{note}")
+            work = partial(_alone, metropolis.sample if self.many else driver.sample)
+            return self.map(work, jobs, f"Sampling {len(jobs)} margins{note}")
+        return [
+            Stages(margin, options, f"Sampling margin {i} of {len(jobs)}{note}", driver.sample)
+            for i, (margin, options) in enumerate(jobs, start=1)
+        ]
 
     def length(self, margins: Sequence[Stages]) -> int:
         """Return the number of draws to keep in each of the margins' chains."""
@@ -59,7 +61,9 @@ class Sampler:
         return self.here(work, items, title)
 
     def here(self, work: Callable[[Any], Any], items: Sequence[Any], title: str = "") -> list[Any]:
-        """Do a job for each margin in this process: on its cores."""
+        """Do a job for each margin in this process: on its cores if there are many."""
+        if not self.many:
+            return list(map(work, items))
         show = self.options.progress and bool(title)
         with ThreadPoolExecutor(self.options.cores or available_cores()) as threads:
             return map_with_progress(work, items, threads, title, show)
@@ -71,7 +75,7 @@ class Sampler:
 def _alone(sample: Callable[..., driver.Sample], job: tuple[Likelihood, Options]) -> Stages:
     margin, options = job
     label = f"in the margin of {margin.assets[0]!r}"
-    return Stages(margin, replace(options, progress=False), label, sample)
+    return Stages(margin, replace(options, cores=1, progress=False), label, sample)
 
 
 def _reproducibly(work: Callable[[Any], Any], item: Any) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayescop as bc
 from bayescop._estimation import methods
@@ -51,9 +52,8 @@ def test_the_order_of_work_changes_nothing(serial, tmp_path):
 
 def test_later_dates_change_nothing(serial):
     shorter = run(RETURNS.iloc[:525])
-    np.testing.assert_array_equal(
-        shorter.forecasts, serial.forecasts.iloc[: len(shorter.forecasts)]
-    )
+    both = serial.forecasts[serial.forecasts["date"] < RETURNS.index[525]]
+    np.testing.assert_array_equal(shorter.forecasts, both)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_guide_changes_the_work_and_not_the_posterior(model, method):
     assert not np.array_equal(warm.draws, methods.estimate(later, method, Options(3)).draws)
     spread = cold.pooled.std(axis=0)
     assert (np.abs(warm.values - cold.values) < 4 * spread * np.sqrt(2 / 600)).all()
-    np.testing.assert_allclose(warm.pooled.std(axis=0), spread, rtol=0.15)
+    assert stats.ks_2samp(warm.pooled[::5], cold.pooled[::5]).pvalue.min() > 1e-3
 
 
 @pytest.mark.parametrize("fault", ["far", "narrow"])
