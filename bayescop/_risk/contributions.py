@@ -19,6 +19,7 @@ from bayescop._risk.simulation import Simulation, without_noise
 # Window widths, in units of ES − VaR. A narrow one has little bias. A draw's own is wide, so
 # that it responds smoothly to the parameters; the bias that the draws share is then taken out.
 _POOLED_WIDTH, _OWN_WIDTH = 0.5, 1.0
+_REACH = 5  # a draw's own window gives weight to so many times the level's share of the paths
 
 
 def _weighted_sums(parts: np.ndarray, totals: np.ndarray, width: np.ndarray) -> np.ndarray:
@@ -96,7 +97,9 @@ def _run(
 
     # An asset's part is noisier than the total, so each draw gets more common paths.
     sizes = simulation.sizes._replace(common_paths=2 * simulation.sizes.common_paths)
-    simulation._replace(sizes=sizes).run(visit, starts=own.starts)
+    simulation = simulation._replace(sizes=sizes)
+    screen = simulation.screen(portfolio, [_REACH * max(own.levels)])
+    simulation.run(visit, screen=screen, starts=own.starts)
     sums = pooled.sum(axis=1)
     if per_draw is None:
         return sums[-1], None

@@ -50,6 +50,13 @@ class Simulation(NamedTuple):
         """Whether there are several draws, and common paths by which to compare them."""
         return len(self.draws) > 1 and self.sizes.common_paths > 0
 
+    def screen(self, portfolio: Portfolio, levels: Sequence[float]) -> Screen | None:
+        """Return what keeps the common paths that may lie in these tails, if that is safe."""
+        # An event needs each draw's mean loss too, and a user's revaluation may rank erratically.
+        if type(self.generator) is ScenarioGenerator and type(portfolio) is Portfolio:
+            return screen_for(portfolio.losses, levels, self.sizes.common_paths, len(self.draws))
+        return None
+
     def run(
         self,
         visit: Callable[[int, Outcome], None],
@@ -118,10 +125,7 @@ class Simulation(NamedTuple):
             limited = np.logical_or.reduce(outcome.limited[held, ..., :fresh])
             return losses.reshape(dates, -1), limited
 
-        screen = None
-        # An event needs each draw's mean loss too, and a user's revaluation may rank erratically.
-        if type(self.generator) is ScenarioGenerator and type(portfolio) is Portfolio:
-            screen = screen_for(portfolio.losses, levels, self.sizes.common_paths, len(self.draws))
+        screen = self.screen(portfolio, levels)
         return self._losses(measure, greatest, levels, portfolio.thread_safe, screen)
 
     def asset_losses(self, scale: float, levels: Sequence[float]) -> list[Predictive]:

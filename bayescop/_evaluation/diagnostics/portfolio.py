@@ -21,6 +21,7 @@ from bayescop._risk.portfolio import Portfolio
 from bayescop._risk.scenarios import QuasiNoise, ScenarioGenerator
 
 _PATHS, _FEWEST_DATES, _MOST_DATES, _MOST_RETURNS = 512, 250, 2000, 10**7
+_DATES_AT_ONCE = 8
 _BAND = (0.025, 0.975)
 
 
@@ -55,11 +56,15 @@ def _simulated_losses(
     generator = ScenarioGenerator(estimate.likelihood, table, values, table.resolved_units())
     states = generator.simulator(1).states(values, dates)
     noise = QuasiNoise(generator.noise_rows, 1, np.random.SeedSequence(seed))
-    losses = np.empty((_PATHS, len(dates)))
-    for place, date in enumerate(dates):
-        state = on_columns(states, [place])
-        growth = generator.outcome(values, state, noise.block(_PATHS)).growth
-        losses[:, place] = portfolio.losses(growth * ~np.isnan(table.values[:, [date]]))
+    losses, quoted = np.empty((_PATHS, len(dates))), ~np.isnan(table.values[:, dates, None])
+    # Several dates in one call share the work that depends on the parameters alone.
+    together = np.clip(generator.widest // _PATHS, 1, _DATES_AT_ONCE)
+    for first in range(0, len(dates), together):
+        places = np.arange(first, first + together).clip(max=len(dates) - 1)
+        state = on_columns(states, places.repeat(_PATHS) if together > 1 else places)
+        growth = generator.outcome(values, state, noise.block(together * _PATHS)).growth
+        growth = growth.reshape(len(growth), together, _PATHS) * quoted[:, places]
+        losses[:, first : first + together] = portfolio.losses(growth)[: len(dates) - first].T
     return losses
 
 
