@@ -39,6 +39,7 @@ autodoc_preserve_defaults = True
 add_module_names = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # or arguments that share a description would each repeat it
 napoleon_use_rtype = False
 python_maximum_signature_line_length = 400
 
