@@ -108,7 +108,7 @@ def compare(
 
     ``attrs["notes"]`` has a sentence for each doubtful score. LFO refits with the fit's own method,
     draws and chains, but keeps the choices that it made from its whole sample, such as
-    ``margins="auto"`` or a vine's order.
+    ``margins="auto"`` or a vine's order. Only ``recommended`` chooses anew.
 
     Examples
     --------
