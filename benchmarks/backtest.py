@@ -1,20 +1,27 @@
-"""What a Bayesian backtest costs beside one fit, and how its memory depends on its length."""
+"""A Bayesian backtest against separate fits to its windows, and its memory against its length.
+
+python -m benchmarks.backtest [--model NAME] [--every DAYS] [--separate N]
+"""
 
 from __future__ import annotations
 
+import argparse
 import gc
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import bayescop as bc
 from benchmarks.common import REFERENCE_MODEL, show, stocks
 
-WINDOW, DAYS, REFITS = 1000, 750, 5
+WINDOW, REFITS = 1000, 20
+SHARED: dict[str, Any] = {"seed": 1, "progress": False}
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, float]:
@@ -34,32 +41,48 @@ def peak_megabytes(work: Callable[[], Any]) -> float:
     return peak / 1e6
 
 
-def main() -> None:
-    """Print the ratios of time and of memory."""
-    returns = stocks(5, WINDOW + DAYS)
-    shared: dict[str, Any] = {"seed": 1, "progress": False}
+def against_separate_fits(model: Any, every: int, separate: int) -> None:
+    """Time the whole backtest, forecasts and all. Some of the windows' own fits stand for all."""
+    returns = stocks(5, WINDOW + REFITS * every)
+    run(model, returns.iloc[: WINDOW + 1], every, draws=10, chains=1, tune=10)  # compiles
+    starts = every * np.linspace(0, REFITS - 1, separate).round().astype(int)
 
-    def run(days: int, **options: Any) -> bc.Backtest:
-        data, every = returns.iloc[: WINDOW + days], DAYS // REFITS
-        return bc.backtest(REFERENCE_MODEL, data, refit_every=every, **shared, **options)
+    def fits(starts: np.ndarray) -> list[tuple[float, float]]:
+        return [timed(partial(model.fit, returns.iloc[i : i + WINDOW], **SHARED)) for i in starts]
 
-    run(1, draws=10, chains=1, tune=10)  # compiles and imports
-    # One fit before and one after, on the first and last windows, in case the machine drifts.
-    before = timed(lambda: REFERENCE_MODEL.fit(returns.iloc[:WINDOW], **shared))
-    backtest = timed(lambda: run(DAYS))
-    after = timed(lambda: REFERENCE_MODEL.fit(returns.iloc[-WINDOW:], **shared))
-    fit = np.mean([before, after], axis=0)
-    for clock, ours, single in zip(("elapsed", "processor"), backtest, fit, strict=True):
-        show(f"{DAYS} days, {REFITS} refits / one fit, {clock} time", ours, single, "≤ 8")
+    # Half before and half after, in case the machine drifts.
+    results, before = [], fits(starts[::2])
+    backtest = timed(lambda: results.append(run(model, returns, every)))
+    alone = REFITS * np.mean(before + fits(starts[1::2]), axis=0)
+    for clock, ours, theirs in zip(("elapsed", "processor"), backtest, alone, strict=True):
+        show(f"{REFITS} refits / {REFITS} separate fits, {clock} time", ours, theirs, "≤ 0.5")
+    print(f"windows: {results[0].refits['status'].value_counts().to_dict()}")
 
-    # Short chains still give the forecasts all the draws that they use.
+
+def memory() -> None:
+    """Print the peaks of a short backtest and a long one, whose chains give all the draws used."""
+    returns, options = stocks(5, WINDOW + 750), {"draws": 256, "chains": 1, "tune": 30}
     short, long = (
-        peak_megabytes(lambda days=days: run(days, draws=256, chains=1, tune=30))
-        for days in (DAYS // REFITS, DAYS)
+        peak_megabytes(partial(run, REFERENCE_MODEL, returns.iloc[: WINDOW + days], 150, **options))
+        for days in (150, 750)
     )
-    print(f"peak memory: {short:.1f} MB for {DAYS // REFITS} days, {long:.1f} MB for {DAYS}")
+    print(f"peak memory: {short:.1f} MB for 150 days, {long:.1f} MB for 750")
+
+
+def run(model: Any, returns: pd.DataFrame, every: int, **options: Any) -> bc.Backtest:
+    """Backtest one model."""
+    return bc.backtest(model, returns, window=WINDOW, refit_every=every, **SHARED, **options)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", help="of the catalogue; by default the reference job's")
+    parser.add_argument("--every", type=int, default=20, help="days between refits")
+    parser.add_argument("--separate", type=int, default=6, help="windows to fit on their own")
+    parser.add_argument("--no-memory", action="store_true")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore", bc.ConvergenceWarning)
-    main()
+    chosen = bc.Model.named(arguments.model) if arguments.model else REFERENCE_MODEL
+    against_separate_fits(chosen, arguments.every, arguments.separate)
+    if not arguments.no_memory:
+        memory()

@@ -25,6 +25,7 @@ def outcome(name: str, returns: pd.DataFrame) -> str:
         return f"refused: {refusal}"
     seconds, runs = time.process_time() - start, fit._estimate.record["runs"]
     notes = [f"run {runs}"] if runs > 1 else []
+    notes += [f"{len(fit.draws):,} draws"] if len(fit.draws) > 2000 else []
     notes += ["warns"] if fit.warnings and fit.converged else []
     notes += [] if fit.converged else [f"**not converged** ({'; '.join(fit._estimate.problems)})"]
     return ", ".join([f"{seconds:.0f}", *notes])

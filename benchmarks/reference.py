@@ -1,34 +1,41 @@
-"""The reference job, against JAX and multiarch: five stocks, 2,000 days, GJR-t margins, t DCC."""
+"""The reference job, against JAX and multiarch: five stocks, 2,000 days, GJR-t margins, t DCC.
+
+python -m benchmarks.reference [FILE:COLUMN,COLUMN,…] times only the effective draws, on other data.
+"""
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import bayescop as bc
+from bayescop._support.process_state import ignoring
+from benchmarks.catalogue import read
 from benchmarks.common import REFERENCE_MODEL, best_time, gradient_time, run_alone, show, stocks
 from benchmarks.plain_jax import dcc_gradient
 
 WHOLE_FIT = """
+from benchmarks.catalogue import read
 from benchmarks.common import REFERENCE_MODEL, stocks
 REFERENCE_MODEL.fit(stocks(), seed=1, progress=False).risk(seed=1)
 """
 
 
-def against_peers() -> None:
-    """Time the gradient, two-step ML and NUTS, each beside its peer."""
+def peer_of(returns: pd.DataFrame) -> Any:
+    """Return multiarch's model."""
     import multiarch
 
+    return multiarch.DCC(100 * returns, vol="gjr", dist="t", copula="t")
+
+
+def against_peers() -> None:
+    """Time the gradient, two-step ML and NUTS, each beside its peer."""
     returns = stocks()
-    peer = multiarch.DCC(100 * returns, vol="gjr", dist="t", copula="t")
+    peer = peer_of(returns)
     jax_time = best_time(dcc_gradient(returns.to_numpy()), repeats=50)
     show(
         "one gradient / JAX, plain DCC",
@@ -53,7 +60,8 @@ def against_peers() -> None:
 
 def effective_draws(returns: pd.DataFrame, peer: Callable[[], Any]) -> bc.Fit:
     """Time NUTS and the peer by turns. The least ESS varies by seed, so print medians of five."""
-    REFERENCE_MODEL.fit(returns, seed=0, progress=False)  # compiles
+    with ignoring(bc.ConvergenceWarning):
+        REFERENCE_MODEL.fit(returns, seed=0, draws=10, tune=10, progress=False)  # compiles
     runs = []
     for seed in range(1, 6):
         start = time.perf_counter()
@@ -68,35 +76,19 @@ def effective_draws(returns: pd.DataFrame, peer: Callable[[], Any]) -> bc.Fit:
     print(f"NUTS by default: {typical['fit']:.1f} s, all converged: {table['converged'].all()}")
     for kind in ("bulk", "tail"):
         what = f"1,000 effective draws, {kind} / multiarch"
-        show(what, typical[f"ess_{kind}"], typical["peer"], "≤ 1")
+        show(what, typical[f"ess_{kind}"], typical["peer"], "≤ 0.5")
     return fit
 
 
-def time_the_command(what: str, *arguments: str) -> None:
-    """Time `bayescop risk` with an empty kernel cache, and then with the filled one."""
-    with tempfile.TemporaryDirectory() as cache:
-        for which in ("first", "repeated"):
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-m", "bayescop", "risk", "--seed", "1", *arguments],
-                env={**os.environ, "BAYESCOP_CACHE": cache},
-                capture_output=True,
-                check=True,
-            )
-            print(f"{which} bayescop risk on {what}: {time.perf_counter() - start:.0f} s")
-
-
-def whole_processes() -> None:
-    """Measure a fit's memory, and the command line."""
-    print(f"peak memory of a fit and its risk: {run_alone(WHOLE_FIT)[1]:.2f} GB")
-    with tempfile.TemporaryDirectory() as folder:
-        prices, model = f"{folder}/prices.csv", f"{folder}/model.toml"
-        (100 * np.exp(stocks(days=2001).cumsum())).to_csv(prices)
-        REFERENCE_MODEL.to_toml(model)
-        time_the_command("the reference job", prices, "--model", model)
-    time_the_command("the bundled data")
+def on_other_data(source: str) -> None:
+    """Time the effective draws on the last 2,000 weekdays of some columns of a file."""
+    returns = read(f"={source}", 2000)[1]
+    effective_draws(returns, peer_of(returns).fit)
 
 
 if __name__ == "__main__":
-    against_peers()
-    whole_processes()
+    if sys.argv[1:]:
+        on_other_data(sys.argv[1])
+    else:
+        against_peers()
+        print(f"peak memory of a fit and its risk: {run_alone(WHOLE_FIT)[1]:.2f} GB")

@@ -33,6 +33,7 @@ _USUAL_CHAINS, _LONGEST_CHAIN = 4, 3000  # fewer chains make as many draws in al
 _AS_ASKED = Settings(1000, 80, 0.9)
 _DRAWS_WORTH_A_PILOT, _PILOT_PER_COORDINATE, _PILOT_RANGE = 500, 12, (240, 1000)
 _GUIDED_WARM_UP = 12
+_POOR_MIXING = 0.2  # effective draws for each draw
 _HOPELESS_STEPS, _HOPELESS_R_HAT = 200, 1.2
 
 UNTIL_CONVERGED = "until_converged"
@@ -201,7 +202,9 @@ class _Sampler:
             for (_, team), draws in zip(self.teams, run.by_team, strict=True):
                 team.refit(draws)
             # Where brief trajectories have mixed poorly, the transport misses something.
-            brief = brief and convergence.least_ess(run.diagnostics) >= convergence.LEAST_ESS
+            brief = (
+                brief and convergence.least_ess(run.diagnostics) >= _POOR_MIXING * diverging.size
+            )
             later = self._advance(more, brief, f"{title} for longer")
             pairs = zip(run.by_team, later, strict=True)
             run = self._judged([joined(pair, axis=1) for pair in pairs])

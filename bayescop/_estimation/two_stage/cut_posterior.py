@@ -3,7 +3,8 @@
 This is the cut posterior p(margins | y) p(dependence | margins, y). The second factor is sampled
 once, at the margins' posterior mean. Each of those draws is then paired with one draw of the
 margins, and moved by the Newton step that those margins call for, which carries their
-uncertainty into the dependence at the price of one gradient.
+uncertainty into the dependence at the price of one gradient. Where those steps are all but linear
+in the margins' values, a few hundred are computed and a regression gives the rest.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from bayescop._estimation.two_stage.coupling import Posterior, coupled
 from bayescop._estimation.two_stage.pooled import FirstStage, sample_pooled
 from bayescop._estimation.two_stage.sampler import FEW_ASSETS, Sampler
 from bayescop._estimation.two_stage.stages import Block, Stages
+from bayescop._estimation.two_stage.uncertain_data import UncertainData
 from bayescop._model.joint import DEPENDENCE, JointProcess
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.margins.innovations.semiparametric import RESAMPLE
@@ -67,7 +69,7 @@ def _fit(likelihood: Likelihood, options: Options) -> tuple[Estimate, bool]:
         if dependence.names:
             typical = scores([margin.objective.values(margin.centre) for margin in margins])
             dependence = submodels.dependence_likelihood(likelihood, typical)
-        parts.append(sampler.one(dependence, "Sampling the dependence"))
+        parts.append(sampler.dependence(dependence))
 
     length = max(part.length for part in parts)
     resamples = _resamples(options.chains * length, sampler.random)
@@ -78,10 +80,8 @@ def _fit(likelihood: Likelihood, options: Options) -> tuple[Estimate, bool]:
             lambda each: _resampled(each.likelihood, each.joined_draws(length), resamples), margins
         )
         if joint:
-            values = [
-                *values,
-                parts[-1].joined_draws(length, lambda k: scores([v[k] for v in values])),
-            ]
+            data = UncertainData(np.hstack(values), lambda k: scores([v[k] for v in values]))
+            values = [*values, parts[-1].joined_draws(length, data)]
     found = list(zip([part.likelihood for part in parts], values, strict=True))
     found += [(pool, np.vstack(list(Block.stretched(chains, length)))) for pool, chains in common]
     draws = submodels.gathered(likelihood, found)

@@ -22,7 +22,7 @@ FEW_ASSETS = 20
 """The most margins that are sampled by NUTS from the start."""
 
 # With fewer than 4 × 500, even independent draws would often fail R-hat ≤ 1.01 somewhere.
-_FEWEST_DRAWS = 500
+_FEWEST_DRAWS, _FEWEST_OF_THE_DEPENDENCE = 500, 300
 
 
 class Sampler:
@@ -36,6 +36,12 @@ class Sampler:
     def one(self, likelihood: Likelihood, title: str) -> Stages:
         """Sample a likelihood here, by NUTS."""
         return Stages(likelihood, self._seeded(self.options), title, driver.sample)
+
+    def dependence(self, likelihood: Likelihood) -> Stages:
+        """Sample the costliest stage for no longer than it needs: a draw may serve twice."""
+        least = max(self.options.least_draws // 2, _FEWEST_OF_THE_DEPENDENCE)
+        options = self._seeded(replace(self.options, least_draws=least))
+        return Stages(likelihood, options, "Sampling the dependence", driver.sample)
 
     def each(self, margins: Sequence[Likelihood], pilot: Options | None = None) -> list[Stages]:
         """Sample each margin on its own, with the fit's options or those of a `pilot` run."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from bayescop._estimation.nuts.driver import Sample
 from bayescop._estimation.nuts.rival_modes import laplace_covariance
 from bayescop._estimation.nuts.target import Target
 from bayescop._estimation.options import Options
+from bayescop._estimation.two_stage.uncertain_data import UncertainData
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage
@@ -106,13 +108,8 @@ class Stages:
         """Return the gradient of each date's term of a stage at its mode, coordinates by dates."""
         return scores_by_date(self.objective, [block.stage], block.own, block.mode)
 
-    def joined_draws(
-        self, length: int, data: Callable[[int], np.ndarray] | None = None
-    ) -> np.ndarray:
-        """Return draws of the values, each stage moved to suit the same draw of those before it.
-
-        `data` gives each draw's own data, if that is uncertain too.
-        """
+    def joined_draws(self, length: int, data: UncertainData | None = None) -> np.ndarray:
+        """Return draws of the values, each stage moved to suit the same draw of those before it."""
         points = np.tile(self.centre, (self._chains * length, 1))
         earlier = np.zeros(0, dtype=int)
         for block in self.blocks:
@@ -123,40 +120,50 @@ class Stages:
         return self.objective.values(points)
 
     def _shift(
-        self,
-        block: Block,
-        points: np.ndarray,
-        earlier: np.ndarray,
-        data: Callable[[int], np.ndarray] | None,
+        self, block: Block, points: np.ndarray, earlier: np.ndarray, data: UncertainData | None
     ) -> None:
         """Add to each draw the Newton step from the stage's mode that its conditions call for."""
         objective, own = self.objective, block.own
         linked, mode = objective.program([block.stage], own, block.mode), block.mode[own]
-        one_at_a_time, left = threading.Lock(), np.arange(len(points))
-        if data is None and not len(earlier):
-            # These moves are known already, so all can be tried in one call.
-            moved = points[:, own] + block.moves
-            valid = np.isfinite(linked.at_each(moved)[:, 0])
-            points[np.ix_(valid, own)], left = moved[valid], left[~valid]
+        planned = np.zeros((len(points), len(own))) if block.moves is None else block.moves
+        steps, one_at_a_time = np.zeros_like(planned), threading.Lock()
+
+        def in_jobs(work: Callable[[np.ndarray], Any], rows: np.ndarray) -> list[Any]:
+            # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
+            jobs = np.array_split(rows, _JOBS if linked.work > _WORTH_THREADS else 1)
+            return in_threads(work, [job for job in jobs if len(job)])
 
         def shift(rows: np.ndarray) -> int:
             program, stranded = linked.clone(), 0
             for k in rows:
-                move = np.zeros(len(own)) if block.moves is None else block.moves[k]
                 if data is not None:
                     with one_at_a_time:
-                        program.give(objective.data, data(k))
+                        program.give(objective.data, data.of_draw(k))
                 if data is not None or len(earlier):
                     objective.move(program, earlier, points[k])
-                    move = move + block.covariance @ program.value_and_gradient(mode)[1]
-                point = _valid_step(program.value, points[k, own], move, mode)
+                    steps[k] = block.covariance @ program.value_and_gradient(mode)[1]
+                point = _valid_step(program.value, points[k, own], planned[k] + steps[k], mode)
                 stranded += point is None
                 points[k, own] = mode if point is None else point
             return stranded
 
-        # Small jobs let Ctrl-C through soon; threads pay only if the work is in the kernels.
-        jobs = np.array_split(left, _JOBS if linked.work > _WORTH_THREADS else 1)
-        self.stranded += sum(in_threads(shift, jobs)) if len(left) else 0
+        def shift_at_once(rows: np.ndarray) -> list[int]:
+            """Make moves that are known already, and return the rows in which that is not valid."""
+            moved = points[np.ix_(rows, own)] + planned[rows] + steps[rows]
+            valid = np.isfinite(linked.clone().at_each(moved)[:, 0])
+            points[np.ix_(rows[valid], own)] = moved[valid]
+            return rows[~valid].tolist()
+
+        left, known = np.arange(len(points)), data is None and not len(earlier)
+        if data is not None and not len(earlier) and len(some := data.rows_to_learn_from()):
+            self.stranded += sum(in_jobs(shift, some))
+            left = np.setdiff1d(left, some)
+            foreseen = data.foreseen(some, steps[some], np.diag(block.covariance))
+            if foreseen is not None:
+                steps[left], known = foreseen[left], True
+        if known:
+            left = np.array(list(itertools.chain(*in_jobs(shift_at_once, left))), dtype=int)
+        self.stranded += sum(in_jobs(shift, left))
 
 
 def _valid_step(
