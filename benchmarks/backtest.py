@@ -56,7 +56,7 @@ def against_separate_fits(model: Any, every: int, separate: int) -> None:
     alone = REFITS * np.mean(before + fits(starts[1::2]), axis=0)
     for clock, ours, theirs in zip(("elapsed", "processor"), backtest, alone, strict=True):
         show(f"{REFITS} refits / {REFITS} separate fits, {clock} time", ours, theirs, "≤ 0.5")
-    print(f"windows: {results[0].refits['status'].value_counts().to_dict()}")
+    print(f"windows: {results[0].windows['status'].value_counts().to_dict()}")
 
 
 def memory() -> None:

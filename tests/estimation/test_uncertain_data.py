@@ -39,7 +39,9 @@ def test_few_draws_are_all_computed():
 def test_a_fit_is_nearly_that_with_every_step_computed(monkeypatch):
     def draws():
         model = bc.Model(bc.Margin("zero", "garch", "normal"), bc.Copula("gaussian"))
-        return model.fit(markets(500, 2), "two-stage", seed=1, progress=False).draws.iloc[:, -1]
+        return model.fit(
+            markets(500)[["SP500", "WTI"]], "two-stage", seed=1, progress=False
+        ).draws.iloc[:, -1]
 
     quick = draws()
     monkeypatch.setattr(UncertainData, "foreseen", lambda *given: None)
