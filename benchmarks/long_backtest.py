@@ -80,10 +80,10 @@ def main() -> None:
         for horizon in (1, 10):
             forecasting_time(models, long.iloc[: WINDOW + 70], horizon=horizon)  # compiles
             for schedule, options in SCHEDULES.items():
-                times = (
+                slow, quick = (
                     forecasting_time(models, x, horizon=horizon, **options) for x in (long, short)
                 )
-                show(f"{name}, {schedule}, horizon {horizon}", *times, "≤ 12")  # type: ignore[call-arg]
+                show(f"{name}, {schedule}, horizon {horizon}", slow, quick, "≤ 12")
     print(f"Peak memory: {peak_megabytes(long):.0f} MB against {peak_megabytes(short):.0f} MB")
 
 

@@ -37,7 +37,8 @@ class Screen(NamedTuple):
     def holds_tail(self, growth: np.ndarray) -> bool:
         """Tell whether an outcome that ends with the kept paths has its tail well within them."""
         losses = self.losses(growth[:, -self.kept :])
-        return np.count_nonzero(losses > losses[-int(_GUARDED * self.tail) :].max()) >= self.tail
+        guard = losses[-int(_GUARDED * self.tail) :].max()
+        return int(np.count_nonzero(losses > guard)) >= self.tail
 
 
 def screen_for(
