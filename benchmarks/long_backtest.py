@@ -1,6 +1,7 @@
 """Ten times the dates of a backtest, against the time and memory of the shorter one.
 
-Times are of the processor, with the refits taken out. The returns are simulated from a fit.
+Times are of the processor, with the refits taken out, and with them the garbage collection that
+follows a slow one. The returns are simulated from a fit.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import pandas as pd
 
 import bayescop as bc
 from bayescop._api.forecasters import ModelForecaster
+from bayescop._evaluation.backtesting import engine
 from benchmarks.common import show
 
 WINDOW, FORECAST_DATES, PATHS = 1000, 640, 2048
@@ -56,7 +58,8 @@ def forecasting_time(models: Any, returns: pd.DataFrame, **options: Any) -> floa
         return fitted
 
     call = {"window": WINDOW, "method": "ifm", "paths": PATHS, "units": "decimal", "seed": 1}
-    with mock.patch.object(kind, "_fit_window", timed):
+    uncollected = mock.patch.object(engine, "_SECONDS_WORTH_COLLECTING", float("inf"))
+    with mock.patch.object(kind, "_fit_window", timed), uncollected:
         start = time.process_time()
         bc.backtest(models, returns, **call, progress=False, **options)
         return time.process_time() - start - in_refits
