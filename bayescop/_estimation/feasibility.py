@@ -89,7 +89,8 @@ class Workload:
         whole = self.parameters, self._work
         optimised = [*self._stages, whole] if method in ("nuts", "ml") else self._stages
         values = 0.0 if method == "tau" else _search(optimised)
-        iterations = options.chains * ((options.draws or 1000) + (options.tune or 150))
+        draws = options.least_draws if options.until_converged else options.draws or 1000
+        iterations = options.chains * (draws + (options.tune or 150))
         if method in BAYESIAN_METHODS:
             for size, work in [whole] if method == "nuts" else self._stages:
                 values += iterations * 4 * size**0.25 * work / min(options.chains, 2)

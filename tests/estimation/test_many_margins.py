@@ -78,7 +78,7 @@ def test_more_assets_than_dates_with_gaps_have_their_conjugate_posteriors():
     estimate = methods.estimate(likelihood, "two-stage", Options(seed=1))
     assert not estimate.problems
     exact = stats.invgamma(3 + data.count() / 2, scale=1e-3 + (data**2).sum() / 2)
-    assert stats.kstest(exact.cdf(estimate.pooled[::10]).ravel(), "uniform").statistic < 0.015
+    assert stats.kstest(exact.cdf(estimate.pooled[::5]).ravel(), "uniform").statistic < 0.015
 
 
 @pytest.mark.usefixtures("all_are_many")
@@ -181,6 +181,6 @@ def test_costly_dates_are_scored_with_fewer_draws(monkeypatch):
     data = returns(60, 2)
     fit = bc.Model(VARIANCE, INDEPENDENT).fit(data[:40], "two-stage", **QUIET)
     monkeypatch.setattr(importance, "_AFFORDABLE_WORK", 1)
-    deviations = np.sqrt(fit.draws.to_numpy()[::40, None])
+    deviations = np.sqrt(fit.draws.to_numpy()[:: len(fit.draws) // 100, None])
     densities = stats.norm.pdf(data[40:], scale=deviations).prod(axis=2)
     np.testing.assert_allclose(fit.log_predictive(data[40:]), np.log(densities.mean(axis=0)))

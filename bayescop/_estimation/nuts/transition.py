@@ -86,7 +86,7 @@ def _transitions(record: Any) -> None:
 
 
 @compiled
-def _grow(record: Any, facts: Any) -> tuple[int, int]:
+def _grow(record: Any, facts: Any) -> tuple[Any, Any]:
     """Double the trajectory from state 0 until it turns. Return its first state and its length."""
     first, count, tried, turns = np.int64(0), np.int64(1), 0, int(facts[TURNS])
     going = True
