@@ -11,6 +11,7 @@ import argparse
 import base64
 import io
 import os
+import re
 import sys
 import time
 from pathlib import Path
@@ -51,6 +52,16 @@ def reduce(notebook):
     cell.source += "\n" + notebook.metadata["reduced"]
 
 
+def drop_compiling_notices(notebook):
+    """Remove the line that says only that this machine's cache of kernels was cold."""
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", ())):
+            if output.output_type == "stream":
+                output.text = re.sub(r"(?m)^Compiling kernels .*\n", "", output.text)
+                if not output.text:
+                    cell.outputs.remove(output)
+
+
 def shrink_pictures(notebook):
     """Store plots with 256 colours, which takes a third of the room."""
     for output in (output for cell in notebook.cells for output in cell.get("outputs", ())):
@@ -87,6 +98,7 @@ def main():
             print(f"{path.name} FAILED\n{error}", file=sys.stderr)
             continue
         if not arguments.reduced:
+            drop_compiling_notices(notebook)
             shrink_pictures(notebook)
             nbformat.write(notebook, path)
         print(f"{path.name:<44} {time.perf_counter() - start:>5.0f} s", flush=True)
