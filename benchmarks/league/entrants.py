@@ -113,12 +113,14 @@ def entrant(name: str, order: int, folder: Path) -> Any:
         return bc.baselines.FilteredHistoricalSimulation(volatility="gjr")
     recommended, few = bc.Model.named(OURS), order <= _MOST_FOR_NUTS
     targeted = bc.Model(dependence=bc.Copula("t", "dcc", targeting=True))
+    # Maximising hundreds of loadings would take hours in all, so ML takes a shrunk target.
+    shrunk = replace(recommended, dependence=replace(recommended.dependence, targeting="shrunk"))
     model, method = {
         OURS: (recommended, usual_method(recommended, order)),
         "own GJR, Bayes": (bc.Margin(), "nuts"),
         "own GJR, arch": (bc.Margin(), "ml"),
         "t-dcc": (bc.Model(), "nuts") if few else (targeted, "ifm"),
-        "recommended by ML": (recommended, "ifm"),
+        "recommended by ML": (recommended if few else shrunk, "ifm"),
     }[name]
     kind = ByArch if name == "own GJR, arch" else Remembering
     return kind(model._for_method(method), method, _SHORT, folder=folder)
