@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ class Stretch(NamedTuple):
     """
 
     first: int
-    states: list[State]
+    states: Sequence[State]
     paths: list[np.ndarray]
     whole: Likelihood
 

@@ -88,7 +88,7 @@ class Simulation(NamedTuple):
             return found._replace(growth=found.growth[order], limited=found.limited[order])
 
         if screen:
-            pilots = np.arange(PILOTS) * len(draws) // PILOTS
+            pilots = [number * len(draws) // PILOTS for number in range(PILOTS)]
             with single_threaded_blas():
                 picks = screen.picks([outcome(draw, *shared).growth for draw in pilots])
             kept = [shared[0].take(picks, axis=2)]

@@ -16,10 +16,12 @@ WILD = [np.nan, np.inf, -np.inf, 1e300, -1e300, 1e-300, 0.0, -1.0]
 REASONS_TO_END = {
     "_borrow": "counts up to a size, then waits for another thread to end one pass",
     "_count_below": "halves a size",
+    "_grow": "doubles a count up to a size",
     "_interpolate": "counts up to a size",
     "_log_tail": "counts up to a constant",
     "_run": "walks a program that has no jumps",
     "_solve": "halves a constant",
+    "_step": "counts up to a constant",
     "_trapezoid": "counts down from a size",
 }
 

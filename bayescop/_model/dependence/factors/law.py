@@ -101,7 +101,8 @@ class FactorLaw(CopulaLaw):
         # Assets in a shuffled ring, each paired with its next few: sectors listed together mix.
         ring = np.random.RandomState(0).permutation(order)
         others = np.concatenate([np.roll(ring, step) for step in steps[: max(count, 2)]])
-        return self._of_pairs(np.resize(ring, len(others)), others).average_dependence(measure)
+        pairs = np.array([np.resize(ring, len(others)), others])
+        return ops.sum_rows(self.pair_dependence(measure, pairs, order)) / len(others)
 
     def _forms(self, x: Array, seen: Array, v: Array) -> Forms:
         """Return the observed assets' forms in x, which is 0 in its gaps, and one column v."""

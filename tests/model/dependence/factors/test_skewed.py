@@ -95,3 +95,9 @@ def test_the_stages_find_the_skewness(dynamics):
 def test_only_the_markets_skewness_suits_factors():
     with pytest.raises(bc.SpecError, match="drop skew='common'"):
         bc.Copula("skewt", factors=2, skew="common")
+
+
+def test_the_average_of_very_many_pairs_is_near_that_of_all():
+    fit, _ = case(100, dates=5)
+    expected = fit.dependence()["mean"].mean("pair")
+    np.testing.assert_allclose(fit.dependence(average=True)["mean"], expected, atol=0.005)
