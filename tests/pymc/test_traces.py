@@ -21,7 +21,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def own(data):
-    return GAUSSIAN.fit(data, seed=1, progress=False)
+    return GAUSSIAN.fit(data, draws=1000, seed=1, progress=False)
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ def test_a_backtest_counts_its_refits_unless_it_is_quiet(capsys):
 def test_a_fit_names_each_phase_unless_it_is_quiet(capsys, recwarn):
     model, short = bc.Model(GARCH, bc.Copula("gaussian")), {"draws": 20, "chains": 1, "tune": 20}
     phases = {
-        "nuts": ["Finding the mode…", "Sampling: warm-up…", "Sampling…"],
+        "nuts": ["Sampling: finding the mode…", "Sampling: warm-up…", "Sampling…"],
         "two-stage": ["Sampling margin 2 of 2…", "Sampling the dependence…", "Joining the stages…"],
     }
     for method, wanted in phases.items():

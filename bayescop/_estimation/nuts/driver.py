@@ -63,7 +63,8 @@ def fit_by_nuts(likelihood: Likelihood, options: Options) -> Estimate:
 
 def sample(target: Target, options: Options, label: str = "Sampling") -> Sample:
     """Sample from where an earlier fit left off, if that converges, and otherwise from scratch."""
-    mode, guide = starting_point(target, options)
+    with progress_bar(f"{label}: finding the mode", 0, options.progress):
+        mode, guide = starting_point(target, options)
     if guide is not None:
         found = _Sampler(target, options, mode, guide).sample(label)
         if not found.problems:

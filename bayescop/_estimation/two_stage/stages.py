@@ -20,7 +20,6 @@ from bayescop._estimation.two_stage.uncertain_data import UncertainData
 from bayescop._model.likelihood import Likelihood
 from bayescop._model.objective import Objective
 from bayescop._parameters.parameter import Stage
-from bayescop._support.progress import progress_bar
 from bayescop._support.threads import in_threads
 
 _STEP_SIZES = (1.0, 0.5, 0.25, 0.0)
@@ -71,8 +70,7 @@ class Stages:
         self.blocks: list[Block] = []
         for number, (stage, own) in enumerate(objective.stages.items(), start=1):
             label = title + f", stage {number} of {len(objective.stages)}" * (number > 1)
-            with progress_bar(f"{label}: finding the mode", 0, options.progress):
-                run = sample(Target(objective, stage, self.centre), options, label)
+            run = sample(Target(objective, stage, self.centre), options, label)
             self.centre[own] = run.mode.point
             covariance = laplace_covariance(run.mode)
             self.blocks.append(Block(stage, own, self.centre.copy(), covariance, run))
