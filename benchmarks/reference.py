@@ -19,7 +19,6 @@ from benchmarks.common import REFERENCE_MODEL, best_time, gradient_time, run_alo
 from benchmarks.plain_jax import dcc_gradient
 
 WHOLE_FIT = """
-from benchmarks.catalogue import read
 from benchmarks.common import REFERENCE_MODEL, stocks
 REFERENCE_MODEL.fit(stocks(), seed=1, progress=False).risk(seed=1)
 """
