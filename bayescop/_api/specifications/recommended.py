@@ -177,12 +177,13 @@ def _choices(model: Model, table: Table) -> Iterator[str]:
         yield f"{order} assets have many pairs, so their long-run correlations are the sample's."
     else:
         yield f"With {order} assets, every long-run correlation is estimated."
-    if order > 1 and model.lagged_means and (late := followers(table)):
+    late = followers(table) if order > 1 else []
+    if late and model.lagged_means:
         yield (
             f"The means allow for closing times: {listed(late)} clearly "
             f"follow{'s' * (len(late) == 1)} the others' last returns."
         )
-    elif order > 1 and not followers(table):
+    elif order > 1 and not late:
         rest = "shrunk towards 0" if model.lagged_means else "left out"
         yield f"No asset clearly follows the others' last returns, so lagged means are {rest}."
     if idle := model._with_zeros(table):

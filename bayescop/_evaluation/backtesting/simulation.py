@@ -25,6 +25,7 @@ from bayescop._model.simulator import on_columns
 from bayescop._risk.budget import check_budget, simulation_seconds
 from bayescop._risk.predictive import power_of_two
 from bayescop._risk.scenarios import Outcome, QuasiNoise
+from bayescop._risk.var_es import mass_within, ranked_var_and_es
 
 _THINNING = 32
 _FEWEST_SURVIVORS = 16
@@ -186,16 +187,13 @@ def weighted_risk(
 
     The weights sum to 1. If they are equal, VaR and ES are those of `var_and_es`.
     """
-    order, tails = np.argsort(-losses), np.array(levels)[:, None]
+    order = np.argsort(-losses)
     reached = weights.take(order).cumsum()
     # Scenarios just short of the VaR count too: they are the first sign of a stale ranking.
-    order = order[: reached.searchsorted(2 * tails.max()) + 2]
+    order = order[: reached.searchsorted(2 * max(levels)) + 2]
     losses, weights, reached = losses.take(order), weights.take(order), reached[: len(order)]
-    before = reached - weights
-    parts = np.maximum(np.minimum(tails - before, weights), 0.0) * losses
-    var, es = np.interp(levels, reached - weights / 2, losses), parts.sum(axis=1) / levels
-    size = np.abs(parts)
+    size = np.array([mass_within(weights, level) for level in levels]) * np.abs(losses)
     share = size[:, limited.take(order)].sum(axis=1) / np.maximum(size.sum(axis=1), _TINY)
-    counts = [np.count_nonzero(before < 2 * level) for level in levels]
+    counts = [np.count_nonzero(reached - weights < 2 * level) for level in levels]
     sizes = [reached[count - 1] ** 2 / np.square(weights[:count]).sum() for count in counts]
-    return np.array([var, es, share]), np.array(sizes)
+    return np.vstack([ranked_var_and_es(losses, weights, levels), share]), np.array(sizes)
